@@ -1,0 +1,69 @@
+"""Exact answers to sizing questions about unreliable computer systems.
+
+The names here, with `sojourn.testing.check_model`, are the whole public interface.
+They are imported on first use, which keeps the command line quick to start.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from sojourn.api import evaluate, load, run
+    from sojourn.errors import InputError, SojournWarning
+    from sojourn.files import InputFile
+    from sojourn.plugin.batch import Batch
+    from sojourn.plugin.contract import Given, Model
+    from sojourn.plugin.declaration import Output, Parameter
+    from sojourn.plugin.hooks import hookimpl
+    from sojourn.plugin.scalar import model
+    from sojourn.result import Result
+    from sojourn.units import convert
+
+_HOMES = {
+    "Batch": "plugin.batch",
+    "Given": "plugin.contract",
+    "InputError": "errors",
+    "InputFile": "files",
+    "Model": "plugin.contract",
+    "Output": "plugin.declaration",
+    "Parameter": "plugin.declaration",
+    "Result": "result",
+    "SojournWarning": "errors",
+    "convert": "units",
+    "evaluate": "api",
+    "hookimpl": "plugin.hooks",
+    "load": "api",
+    "model": "plugin.scalar",
+    "run": "api",
+}
+
+__all__ = [
+    "Batch",
+    "Given",
+    "InputError",
+    "InputFile",
+    "Model",
+    "Output",
+    "Parameter",
+    "Result",
+    "SojournWarning",
+    "convert",
+    "evaluate",
+    "hookimpl",
+    "load",
+    "model",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'sojourn' has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"sojourn.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""The model contract, and how plugins are found."""

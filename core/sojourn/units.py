@@ -1,0 +1,105 @@
+"""Numbers with units of time, such as `234 d` or `6.5 per 1000 d`.
+
+Time is the only dimension that is ever converted, so a table of its units is enough.
+"""
+
+import math
+import numbers
+import re
+from typing import Any
+
+from sojourn.errors import InputError, unknown
+
+_DAY = 86_400.0
+_SECONDS = {
+    name: seconds
+    for names, seconds in (
+        ("ns nanosecond nanoseconds", 1e-9),
+        ("us µs microsecond microseconds", 1e-6),
+        ("ms millisecond milliseconds", 1e-3),
+        ("s sec secs second seconds", 1.0),
+        ("min mins minute minutes", 60.0),
+        ("h hr hrs hour hours", 3600.0),
+        ("d day days", _DAY),
+        ("w wk week weeks", 7 * _DAY),
+        ("mo month months", 365.25 / 12 * _DAY),
+        ("y yr year years", 365.25 * _DAY),
+    )
+    for name in names.split()
+}
+_INFINITE = {"inf", ".inf", "infinity", "infinite", "unlimited"}
+_NUMBER = r"(?:\d[\d_]*\.?\d*|\.\d+)(?:e[-+]?\d+)?"
+_QUANTITY = re.compile(
+    rf"""(?P<amount>[-+]?{_NUMBER}) \s*
+         (?: (?P<per> / | per\b | (?<=\s)1\s*/ ) \s* (?P<count>{_NUMBER})? \s* )?
+         (?P<unit>[^\W\d_]+) (?P<inverse> \s* (?:\^|\*\*) \s* -1 )?""",
+    re.VERBOSE,
+)
+_LONGEST_QUANTITY = 100
+_KINDS = {1: "a time", -1: "a rate", 0: "a plain number"}
+_EXAMPLES = {1: "'12 h'", -1: "'0.5 / h'", 0: "12"}
+
+
+def seconds_in(time_unit: str) -> float:
+    """The length of a unit of time."""
+    if not isinstance(time_unit, str) or time_unit.lower() not in _SECONDS:
+        raise InputError(unknown("unit of time", time_unit, ["ms", "s", "min", "h", "d", "week", "year"]))
+    return _SECONDS[time_unit.lower()]
+
+
+def time_power(unit: str) -> int:
+    """1 for a declared unit of `time`, -1 for anything per time, and otherwise 0."""
+    return 1 if unit == "time" else -1 if unit.endswith("/time") else 0
+
+
+def spell(unit: str, time_unit: str) -> str:
+    """A declared unit as a result shows it: `1/time` becomes `1/h`, and no unit `1`."""
+    return re.sub(r"\btime\b", time_unit, unit) or "1"
+
+
+def convert(value: Any, unit: str = "time", time_unit: str = "h") -> float:
+    """`value` as a float in `time_unit`, for a quantity declared with `unit`.
+
+    A bare number is in `time_unit` already. Text may carry a unit: `convert("2 d")` is 48.0,
+    and `convert("6 / d", "1/time")` is 0.25. Anything else raises `InputError`.
+    """
+    power = time_power(unit)
+    try:
+        if isinstance(value, str):
+            number = _read(value.strip(), power, time_unit)
+        elif isinstance(value, numbers.Number) and not isinstance(value, bool | complex):
+            number = float(value)  # type: ignore[arg-type]
+        elif hasattr(value, "total_seconds") and power == 1:
+            number = value.total_seconds() / seconds_in(time_unit)
+        else:
+            number = math.nan
+    except OverflowError:
+        raise InputError("the number is too large") from None
+    if math.isnan(number):
+        shown = "an empty value" if value is None else f"{value!r:.{_LONGEST_QUANTITY}}"
+        raise InputError(f"expected {_KINDS[power]}, such as {_EXAMPLES[power]}, but got {shown}")
+    return number
+
+
+def _read(text: str, power: int, time_unit: str) -> float:
+    """The number that `text` spells, or NaN."""
+    if text.lower() in _INFINITE:
+        return math.inf
+    percent = power == 0 and text.endswith("%")
+    try:
+        return float(text[:-1]) / 100 if percent else float(text)
+    except ValueError:
+        pass
+    match = _QUANTITY.fullmatch(text.lower()) if len(text) <= _LONGEST_QUANTITY else None
+    if match is None or (power == 0 and match["unit"] not in _SECONDS):
+        return math.nan
+    span = seconds_in(match["unit"]) * float(match["count"] or 1)
+    written = -1 if match["per"] or match["inverse"] else 1
+    if written != power:
+        raise InputError(
+            f"{text!r} is {_KINDS[written]}, but {_KINDS[power]} belongs here, such as {_EXAMPLES[power]}"
+        )
+    amount, target = float(match["amount"]), seconds_in(time_unit)
+    if power == 1:
+        return amount * span / target
+    return amount * target / span if span else math.nan
