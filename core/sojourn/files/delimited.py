@@ -1,0 +1,84 @@
+"""Tables as text, separated by commas, semicolons, tabs or bars."""
+
+import csv
+import re
+from collections.abc import Collection, Sequence
+from itertools import islice
+from pathlib import Path
+
+from sojourn.errors import InputError
+from sojourn.files import limits
+from sojourn.files.grid import to_cells
+from sojourn.files.header import Header, find_header
+from sojourn.files.table import Cells
+
+# A table of one column takes the first, which leaves its decimal commas whole.
+_SEPARATORS = "\t,;|"
+_DECLARED_SEPARATOR = re.compile(r'"?sep=([^\w"\n])"?$', re.IGNORECASE)
+_LONGEST_HEADER = 1 << 18
+_END = "\x00"  # Decoded text has none.
+
+
+def read_delimited(text: str, expect: Collection[str], path: Path) -> Cells:
+    # The limit is shared by the whole process, and a task's predecessors may well pass its 128 kB.
+    csv.field_size_limit(max(csv.field_size_limit(), limits.MOST_BYTES))
+    lines = text.split("\n")
+    separator, top = _layout(lines, expect)
+    rows, numbers = _parse(lines[top:], separator, top + 1)
+    width = max(position for position, cell in enumerate(rows[0], start=1) if cell.strip())
+    limits.check_table(len(rows), width)
+    for row, line in zip(rows, numbers, strict=True):
+        if len(row) != width or row[0].startswith("# "):
+            _fit_to_width(row, width, line, is_header=row is rows[0])
+    columns = [[row[position].strip() for row in rows] for position in range(width)]
+    return to_cells(columns, numbers, expect, path, semicolons=separator == ";")
+
+
+def _layout(lines: list[str], expect: Collection[str]) -> tuple[str, int]:
+    """The separator, and the index of the header's line."""
+    filled = list(islice((n for n, line in enumerate(lines) if line.strip()), limits.HEADER_WITHIN_ROWS))
+    separators = _SEPARATORS
+    if filled and (declared := _DECLARED_SEPARATOR.match(lines[filled[0]].strip(" "))):
+        separators, filled = declared[1], filled[1:]
+
+    def header_with(separator: str) -> Header:
+        # Line by line, so that a stray quote in a title cannot swallow the header.
+        heads = ([lines[index][:_LONGEST_HEADER]] for index in filled)
+        rows = [next(csv.reader(head, delimiter=separator, skipinitialspace=True)) for head in heads]
+        return find_header([row[: limits.MOST_COLUMNS] for row in rows], expect)
+
+    headers = {separator: header_with(separator) for separator in separators}
+    separator = max(separators, key=lambda each: _rank(headers[each], each, lines, filled))
+    if not any(re.search(r"\w", lines[index]) for index in filled):
+        raise InputError("the file holds no table")
+    return separator, filled[headers[separator].row]
+
+
+def _rank(header: Header, separator: str, lines: list[str], filled: list[int]) -> tuple[int, int, int]:
+    """Of separators that find equally many usual names, the one that splits the most lines wins."""
+    splits = sum(separator in lines[index] for index in filled) if header.width > 1 else 0
+    return header.usual_names, splits, -header.row
+
+
+def _parse(lines: list[str], separator: str, first_line: int) -> tuple[list[list[str]], Sequence[int]]:
+    """Rows, and the line that each starts on."""
+    reader = csv.reader((line + "\n" for line in [*lines, _END]), delimiter=separator, skipinitialspace=True)
+    rows, numbers = [], [first_line]
+    for row in reader:
+        rows.append(row)
+        numbers.append(first_line + reader.line_num)
+    if rows.pop() != [_END]:
+        raise InputError('a quote (") opens in this row and never closes', line=numbers[-2])
+    return rows, numbers[:-2]
+
+
+def _fit_to_width(row: list[str], width: int, line: int, is_header: bool) -> None:
+    if row and row[0].startswith("# ") and not is_header:
+        row.clear()
+    if any(cell.strip() for cell in row[width:]):
+        raise InputError(
+            f"this row has {len(row)} cells, and the header {width}; "
+            "put quotes around any cell that holds the separator, such as a number with a decimal comma",
+            line=line,
+        )
+    row[:] = row[:width] + [""] * (width - len(row))

@@ -1,0 +1,76 @@
+"""From the rows of a text file or a sheet to columns, leaving out the rows that hold no data."""
+
+import math
+import warnings
+from collections.abc import Collection, Sequence
+from itertools import compress
+from pathlib import Path
+
+from sojourn.errors import SojournWarning
+from sojourn.files import numerals
+from sojourn.files.header import letters, name_columns
+from sojourn.files.table import Cells
+
+_TOTAL = {
+    "total",
+    "totals",
+    "grandtotal",
+    "sum",
+    "summe",
+    "gesamt",
+    "итого",
+    "всего",
+    "разом",
+    "合计",
+    "合計",
+}
+
+
+def to_cells(
+    columns: list[list[str]],
+    lines: Sequence[int],
+    expect: Collection[str],
+    path: Path,
+    semicolons: bool = False,
+) -> Cells:
+    """The table in `columns` of stripped cells, each of which starts with its header."""
+    header = [column[0] for column in columns]
+    names, units = name_columns(header, expect, lines[0])
+    named = {name: column for name, column in zip(names, columns, strict=True) if any(column)}
+    keep = _data_rows(list(named.values()))
+    named = {name: list(compress(column, keep)) for name, column in named.items()}
+    lines = list(compress(lines, keep))
+    if _ends_in_totals(list(named.values())):
+        warnings.warn(f"{path}:{lines.pop()}: the row of totals was left out", SojournWarning, stacklevel=2)
+        for column in named.values():
+            column.pop()
+    return Cells(named, lines, units, semicolons)
+
+
+def _data_rows(columns: list[list[str]]) -> list[bool]:
+    """False for the header, for its repeats where files were joined, and for empty rows."""
+    header = [column[0] for column in columns]
+    keep = [True] * len(columns[0])
+    for unwanted in (header, [""] * len(columns)):
+        rows: Sequence[int] = range(len(keep))
+        for column, cell in zip(columns, unwanted, strict=True):
+            rows = [row for row in rows if column[row] == cell]
+        for row in rows:
+            keep[row] = False
+    return keep
+
+
+def _ends_in_totals(columns: list[list[str]]) -> bool:
+    """Whether the last row is a label such as "Total" and the sums of columns. A task may have that name."""
+    filled = [column for column in columns if len(column) > 2 and column[-1]]
+    if not filled or letters(filled[0][-1]) not in _TOTAL:
+        return False
+    return all(any(_adds_up(column, mark) for mark in ".,") for column in filled[1:])
+
+
+def _adds_up(column: list[str], mark: str) -> bool:
+    try:
+        *terms, total = (float(numerals.plain(numerals.tidy(cell), mark)) for cell in column if cell)
+    except ValueError:
+        return False
+    return math.isclose(sum(terms), total, rel_tol=1e-3)

@@ -1,0 +1,99 @@
+"""Tables as JSON: an array of records, perhaps inside an object, or one record a line."""
+
+import json
+import re
+import unicodedata
+from collections.abc import Collection, Iterable
+from typing import Any
+
+from sojourn.errors import InputError
+from sojourn.files import limits
+from sojourn.files.document import read_document
+from sojourn.files.header import letters, name_columns
+from sojourn.files.json_reader import json_values, skip_space
+from sojourn.files.table import Cells, Number
+
+_OPENING = re.compile(r'\[\s*[{\]]|\{\s*["}]')
+
+
+def looks_like_records(text: str) -> bool:
+    return bool(_OPENING.match(text, skip_space(text)))
+
+
+def read_records(text: str, expect: Collection[str]) -> Cells:
+    """A nested object's fields become columns such as `fault_level`."""
+    columns: dict[str, list[str]] = {}
+    lines: list[int] = []
+    for line, record in _records(text, expect):
+        if not isinstance(record, dict):
+            raise InputError('expected a record, such as {"name": "a", "value": 1}', line=line)
+        if record:
+            _add(record, "", columns, len(lines), depth=1)
+            lines.append(line)
+    if not lines:
+        raise InputError("the file holds no records")
+    limits.check_table(len(lines), len(columns))
+    columns = _join_spellings(columns, lines)
+    names, units = name_columns(list(columns), expect, lines[0])
+    return Cells(dict(zip(names, columns.values(), strict=True)), lines, units)
+
+
+def _records(text: str, expect: Collection[str]) -> Iterable[tuple[int, Any]]:
+    start = skip_space(text)
+    if text.startswith("[", start):
+        return json_values(text, start + 1, in_array=True)
+    values = json_values(text)
+    first = next(values, None)
+    if first is None or not isinstance(first[1], dict) or next(values, None):
+        return json_values(text)
+    lists = {key: value for key, value in first[1].items() if isinstance(value, list) and value}
+    tables = [key for key, value in lists.items() if isinstance(value[0], dict)]
+    if not tables:
+        return [first]
+    usual = {letters(name) for name in expect}
+    key = max(tables, key=lambda each: len(usual.intersection(map(letters, lists[each][0]))))
+    document = read_document(text, named_json=True)
+    return ((document.line(key, row) or first[0], record) for row, record in enumerate(lists[key]))
+
+
+def _add(record: dict[str, Any], prefix: str, columns: dict[str, list[str]], row: int, depth: int) -> None:
+    if depth > limits.DEEPEST_NESTING:
+        raise limits.too_deep()
+    for key, value in record.items():
+        if type(value) is dict:
+            _add(value, f"{prefix}{key}.", columns, row, depth + 1)
+            continue
+        column = columns.setdefault(prefix + key, [])
+        if len(column) != row:
+            if len(column) > row:
+                raise InputError(f"the field {prefix + key!r} is given twice in record {row + 1}")
+            limits.check_table(row, len(columns))
+            column.extend([""] * (row - len(column)))
+        column.append(_cell(value))
+
+
+def _cell(value: Any) -> str:
+    if type(value) is str:
+        if value.isascii():
+            return value.strip()
+        # An escape may spell half of a surrogate pair, which no output could take.
+        return unicodedata.normalize("NFC", value.encode(errors="replace").decode()).strip()
+    if type(value) in (int, float):
+        return "" if value != value else Number(repr(value).removesuffix(".0"))
+    if type(value) is list and not any(type(item) in (dict, list) for item in value):
+        return ", ".join(map(_cell, value))
+    return "" if value is None else json.dumps(value)
+
+
+def _join_spellings(columns: dict[str, list[str]], lines: list[int]) -> dict[str, list[str]]:
+    """Full columns, where `Node` in some records and `node` in others are one."""
+    spellings: dict[str, str] = {}
+    joined: dict[str, list[str]] = {}
+    for key, column in columns.items():
+        column.extend([""] * (len(lines) - len(column)))
+        first = spellings.setdefault(letters(key), key)
+        if first == key or any(map(all, zip(joined[first], column, strict=True))):
+            joined[key] = column
+        else:
+            joined[first] = [one or other for one, other in zip(joined[first], column, strict=True)]
+    return joined

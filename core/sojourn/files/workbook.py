@@ -1,0 +1,110 @@
+"""Tables in spreadsheets. A row's line is its number in the sheet."""
+
+import datetime
+import io
+import re
+import unicodedata
+import zipfile
+from collections.abc import Collection
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from sojourn.errors import InputError, unknown
+from sojourn.files import limits
+from sojourn.files.grid import to_cells
+from sojourn.files.header import find_header
+from sojourn.files.options import how_to_set
+from sojourn.files.packing import ZIP
+from sojourn.files.table import Cells, Number
+
+
+def read_workbook(content: bytes, sheet: str | int | None, expect: Collection[str], path: Path) -> Cells:
+    sheets = _load(content, sheet)
+    headers = {name: _header(rows, expect) for name, rows in sheets.items() if rows}
+    if not headers:
+        raise InputError("the workbook holds no table")
+    most = max(usual_names for usual_names, _ in headers.values())
+    fitting = [name for name, (usual_names, _) in headers.items() if usual_names == most]
+    if len(fitting) > 1:
+        raise InputError(
+            f"the sheets {', '.join(map(repr, fitting))} could each be the table. "
+            f"Name one: {how_to_set(path, 'sheet', fitting[0])}"
+        )
+    rows, top = sheets[fitting[0]], headers[fitting[0]][1]
+    columns = [list(map(_cell, column)) for column in zip(*rows[top:], strict=True)]
+    return to_cells(columns, range(top + 1, len(rows) + 1), expect, path)
+
+
+def _header(rows: list[list[Any]], expect: Collection[str]) -> tuple[int, int]:
+    """How many usual names a sheet's header has, and its row."""
+    filled = list(
+        islice((n for n, row in enumerate(rows) if any(map(_cell, row))), limits.HEADER_WITHIN_ROWS)
+    )
+    header = find_header([list(map(_cell, rows[index])) for index in filled], expect)
+    return header.usual_names, filled[header.row]
+
+
+def _load(content: bytes, sheet: str | int | None) -> dict[str, list[list[Any]]]:
+    """The rows of the sheet asked for, or of every visible one that is not empty."""
+    try:
+        import python_calamine as calamine
+    except ImportError:
+        raise InputError(
+            "reading a workbook needs the xlsx extra (pip install python-calamine); or save the sheet as CSV"
+        ) from None
+    try:
+        if content.startswith(ZIP):
+            _check_extent(content)
+        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
+        if sheet is None:
+            names = [
+                each.name
+                for each in book.sheets_metadata
+                if each.visible == calamine.SheetVisibleEnum.Visible
+                and each.typ == calamine.SheetTypeEnum.WorkSheet
+            ]
+        else:
+            names = [_named(str(sheet), book.sheet_names)]
+        sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+    except (calamine.CalamineError, zipfile.BadZipFile, OSError) as error:
+        raise InputError(f"cannot read the workbook: {error}") from None
+    return {name: rows for name, rows in sheets.items() if any(any(map(_cell, row)) for row in rows)}
+
+
+def _named(sheet: str, names: list[str]) -> str:
+    for name in names:
+        if name.strip().casefold() == sheet.strip().casefold():
+            return name
+    if sheet.isdecimal() and 1 <= int(sheet) <= len(names):
+        return names[int(sheet) - 1]
+    raise InputError(unknown("sheet", sheet, names))
+
+
+def _check_extent(content: bytes) -> None:
+    """A sheet is loaded as a full rectangle, so one far cell in a small file could take all the memory."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        for name in archive.namelist():
+            if name.startswith("xl/worksheets/") and name.endswith(".xml"):
+                # Cells that close at once hold only a style, and are not loaded.
+                cells = re.findall(
+                    rb"""c\s[^<>]*?\br=["']([A-Z]{1,3})(\d{1,9})[^<>/]*>""", archive.read(name)
+                )
+                rows = max((int(row) for _, row in cells), default=0)
+                limits.check_table(rows, max(map(_column_number, {column for column, _ in cells}), default=0))
+
+
+def _column_number(name: bytes) -> int:
+    return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(name)))
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        return unicodedata.normalize("NFC", value).strip()
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        return Number(repr(value).removesuffix(".0"))
+    if isinstance(value, datetime.timedelta):
+        return Number(f"{value.total_seconds()} s")
+    return str(value)

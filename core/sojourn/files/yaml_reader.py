@@ -1,0 +1,174 @@
+"""YAML 1.2 as plain data, with the line of every value.
+
+libyaml finds the structure. Scalars are typed here, by the core schema of YAML 1.2, since PyYAML's
+own rules are those of 1.1, where `1e-3` is text and `4:6` is 246.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import yaml
+
+from sojourn.errors import InputError
+from sojourn.files import limits
+
+_WORDS = {
+    spelling: value
+    for word, value in {"null": None, "true": True, "false": False}.items()
+    for spelling in (word, word.title(), word.upper())
+} | {"": None, "~": None}
+_NUMBER = re.compile(
+    r"""(?P<whole> [-+]?[0-9]+ )
+      | (?P<based> 0o[0-7]+ | 0x[0-9a-fA-F]+ )
+      | (?P<real> [-+]? (?: \.[0-9]+ | [0-9]+(?:\.[0-9]*)? ) (?:[eE][-+]?[0-9]+)? )
+      | (?P<special> [-+]?\.(?:inf|Inf|INF) | \.(?:nan|NaN|NAN) )""",
+    re.VERBOSE,
+)
+_LONGEST_NUMBER = 400
+_STANDARD = "tag:yaml.org,2002:"
+_TEXT_TAGS = {"!", _STANDARD + "str"}
+_TAGS = {None, *_TEXT_TAGS, *(_STANDARD + name for name in ("int", "float", "bool", "null", "seq", "map"))}
+_PASTED_SPACES = re.compile(r"(?:^|(?<=[:,-]))[ \xa0]+", re.MULTILINE)
+
+
+class Node(NamedTuple):
+    """A value, the line that it starts on, and the nodes of its items."""
+
+    value: Any
+    line: int
+    items: "dict[Any, Node] | list[Node] | None" = None
+
+
+def read_yaml(text: str) -> Node:
+    if len(text) > limits.MOST_YAML_CHARACTERS:
+        most = limits.MOST_YAML_CHARACTERS / limits.MEGABYTE
+        raise InputError(f"the file is larger than the limit of {most:g} MB for YAML; use JSON or a table")
+    if "\xa0" in text:
+        text = _PASTED_SPACES.sub(lambda spaces: " " * len(spaces[0]), text)
+    try:
+        events = yaml.parse(text, Loader=getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+        return _Composer(events, len(text)).document()
+    except yaml.MarkedYAMLError as error:
+        raise _syntax_error(error, text) from None
+    except (yaml.YAMLError, UnicodeError):
+        control = yaml.reader.Reader.NON_PRINTABLE.search(text)
+        line = text.count("\n", 0, control.start()) + 1 if control else None
+        raise InputError("not valid YAML: remove the control character", line=line) from None
+
+
+def _syntax_error(error: yaml.MarkedYAMLError, text: str) -> InputError:
+    lines = text.rstrip().split("\n")
+    line = min(error.problem_mark.line + 1 if error.problem_mark else 1, len(lines))
+    if re.match(r" *\t", lines[line - 1]):
+        return InputError("this line is indented with a tab; YAML takes only spaces", line=line)
+    begun = f" ({error.context} from line {error.context_mark.line + 1})" if error.context_mark else ""
+    return InputError(f"not valid YAML: {error.problem}{begun}", line=line)
+
+
+def _typed(text: str) -> Any:
+    """The value of a scalar that has no quotes."""
+    if text in _WORDS:
+        return _WORDS[text]
+    match = _NUMBER.fullmatch(text) if len(text) <= _LONGEST_NUMBER else None
+    if match is None:
+        return text
+    if match["whole"] or match["based"]:
+        return int(text, 10 if match["whole"] else 0)
+    return float(text if match["real"] else text.replace(".", ""))
+
+
+class _Composer:
+    """Builds nodes from the parser's events, counting nesting and size as if aliases were written out."""
+
+    def __init__(self, events: Iterator[Any], length: int) -> None:
+        self._events = events
+        self._anchors: dict[str, tuple[Node, int, int]] = {}  # the node, its size and its height
+        self._size = 0
+        self._deepest = 0
+        self._allowance = max(limits.MOST_ALIASED_CHARACTERS, limits.MOST_ALIASED_FACTOR * length)
+
+    def document(self) -> Node:
+        root = Node(None, 1)
+        for event in self._events:
+            if isinstance(event, yaml.NodeEvent) and (node := self._node(event, 0)).value is not None:
+                if root.value is not None:
+                    raise InputError("a second document starts here; keep one to a file", line=node.line)
+                root = node
+        return root
+
+    def _node(self, event: Any, depth: int) -> Node:
+        line = event.start_mark.line + 1
+        if type(event) is yaml.AliasEvent:
+            return self._alias(event.anchor, line, depth)
+        if event.tag not in _TAGS:
+            raise InputError(
+                f"the tag {event.tag!r} is not read; put text that starts with ! in quotes", line=line
+            )
+        size_before, deepest_before = self._size, self._deepest
+        self._deepest = depth
+        if type(event) is yaml.ScalarEvent:
+            is_text = event.tag in _TEXT_TAGS or (event.style and event.tag is None)
+            node = Node(event.value if is_text else _typed(event.value), line)
+            self._size += len(event.value)
+        else:
+            self._reach(depth + 1, line)
+            build = self._mapping if type(event) is yaml.MappingStartEvent else self._sequence
+            node = build(line, depth + 1)
+        self._size += 1
+        if event.anchor:
+            self._anchors[event.anchor] = node, self._size - size_before, self._deepest - depth
+        self._deepest = max(self._deepest, deepest_before)
+        return node
+
+    def _reach(self, depth: int, line: int) -> None:
+        if depth > limits.DEEPEST_NESTING:
+            raise limits.too_deep(line)
+        self._deepest = max(self._deepest, depth)
+
+    def _alias(self, name: str, line: int, depth: int) -> Node:
+        if name not in self._anchors:
+            raise InputError(f"the alias *{name} has no finished anchor &{name} before it", line=line)
+        node, size, height = self._anchors[name]
+        self._reach(depth + height, line)
+        self._size += size
+        self._allowance -= size
+        if self._allowance < 0:
+            raise InputError("aliases make the document larger than the limit; use fewer of them", line=line)
+        return node._replace(line=line)
+
+    def _children(self, depth: int) -> Iterator[Node]:
+        for event in self._events:
+            if isinstance(event, yaml.CollectionEndEvent):
+                return
+            yield self._node(event, depth)
+
+    def _sequence(self, line: int, depth: int) -> Node:
+        items = list(self._children(depth))
+        return Node([item.value for item in items], line, items)
+
+    def _mapping(self, line: int, depth: int) -> Node:
+        items: dict[Any, Node] = {}
+        children = self._children(depth)
+        for key, item in zip(children, children, strict=True):
+            if key.items is not None:
+                raise InputError("a key must be a name or a number, not a list or a mapping", line=key.line)
+            if key.value in items:
+                first = items[key.value].line
+                raise InputError(
+                    f"the key {key.value!r} is given twice, first on line {first}", line=key.line
+                )
+            items[key.value] = Node(item.value, key.line, item.items)
+        if "<<" in items:
+            items = _merged(items.pop("<<")) | items
+        return Node({key: item.value for key, item in items.items()}, line, items)
+
+
+def _merged(node: Node) -> dict[Any, Node]:
+    """The items that a merge key brings in. An earlier mapping wins over a later one."""
+    items: dict[Any, Node] = {}
+    for source in reversed(node.items) if isinstance(node.items, list) else [node]:
+        if not isinstance(source.items, dict):
+            raise InputError("the merge key << takes a mapping, or a list of mappings", line=node.line)
+        items |= source.items
+    return items

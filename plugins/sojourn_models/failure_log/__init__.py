@@ -1,0 +1,1 @@
+"""From a log of outages to the rates that the models take."""
