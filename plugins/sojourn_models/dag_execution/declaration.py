@@ -1,0 +1,147 @@
+"""The parameters and outputs of `dag_execution`."""
+
+from dataclasses import replace
+
+from sojourn import Output, Parameter
+from sojourn_models._common import DEADLINE, PROBABILITY, RUNS, SEED
+from sojourn_models.dag_execution.graph import DISCIPLINES, LARGEST_CV, LONGEST_DURATION, Graph
+
+
+def _load(source: object, time_unit: str) -> Graph:
+    from sojourn_models.dag_execution.readers import load_graph
+
+    return load_graph(source, time_unit)
+
+
+_EXAMPLE_GRAPH = {
+    "tasks": [
+        {"id": "fetch", "duration": 1},
+        {"id": "compile", "duration": 3, "after": ["fetch"]},
+        {"id": "lint", "duration": 2, "after": ["fetch"]},
+        {"id": "docs", "duration": 3, "after": ["fetch"]},
+        {"id": "unit_tests", "duration": 3, "after": ["compile"]},
+        {"id": "system_tests", "duration": 4, "after": ["compile"]},
+        {"id": "release", "duration": 1, "after": ["lint", "docs", "unit_tests", "system_tests"]},
+    ]
+}
+
+PARAMETERS = (
+    Parameter("graph", "The tasks, their mean durations and their order", load=_load, example=_EXAMPLE_GRAPH),
+    Parameter(
+        "processors",
+        "Number of processors; may be unlimited",
+        type=int,
+        unit="processors",
+        at_least=1,
+        infinite=True,
+        example=[1, 2, 3, 4],
+    ),
+    Parameter(
+        "speed", "Speed of a processor; durations are given for speed 1", default=1.0, above=0, question=True
+    ),
+    Parameter("discipline", "Which ready task a free processor takes", choices=DISCIPLINES, default="listed"),
+    Parameter(
+        "task_cv",
+        "Coefficient of variation of a task without its own: 0 is fixed, 1 exponential, else gamma",
+        default=1.0,
+        at_least=0,
+        at_most=LARGEST_CV,
+    ),
+    Parameter(
+        "default_duration",
+        "Mean duration of a task that the graph gives none",
+        unit="time",
+        default=None,
+        at_least=0,
+        at_most=LONGEST_DURATION,
+    ),
+    replace(DEADLINE, example=26),
+    PROBABILITY,
+    Parameter("processor_cost", "Price of one processor", unit="money", default=1.0, at_least=0),
+    Parameter(
+        "solver",
+        "auto is exact where it can be, and otherwise simulates",
+        choices=("auto", "exact", "simulate"),
+        default="auto",
+    ),
+    Parameter(
+        "max_states",
+        "Largest chain that is solved exactly",
+        type=int,
+        default=2_000_000,
+        at_least=1,
+        at_most=10**9,
+    ),
+    RUNS,
+    SEED,
+)
+
+_GRAPH = ("graph", "default_duration")
+_BOUND = (*_GRAPH, "processors")
+_UNLIMITED = (*_GRAPH, "task_cv", "solver", "max_states", "runs", "seed")
+_SOLUTION = (*_UNLIMITED, "processors", "discipline")
+_ENGINE = tuple(name for name in _SOLUTION if name not in ("runs", "seed"))
+
+OUTPUTS = (
+    Output(
+        "mean_time",
+        "Mean completion time",
+        unit="time",
+        questions=("speed",),
+        depends_on=_SOLUTION,
+        error=True,
+        deviation="std_time",
+    ),
+    Output(
+        "std_time",
+        "Standard deviation of the completion time",
+        unit="time",
+        questions=("speed",),
+        depends_on=_SOLUTION,
+        error=True,
+    ),
+    Output(
+        "time_quantile",
+        "Time by which all is done, with the given probability",
+        unit="time",
+        questions=("speed", "probability"),
+        depends_on=_SOLUTION,
+        error=True,
+    ),
+    Output(
+        "miss_probability",
+        "Probability of ending after the deadline",
+        questions=("speed", "deadline"),
+        depends_on=_SOLUTION,
+        error=True,
+    ),
+    Output(
+        "miss_floor",
+        "Miss probability on unlimited processors",
+        questions=("speed", "deadline"),
+        depends_on=_UNLIMITED,
+        cheap=False,
+        error=True,
+    ),
+    Output(
+        "speed_needed",
+        "Speed that meets the deadline with the given probability",
+        questions=("deadline", "probability"),
+        depends_on=_SOLUTION,
+        error=True,
+    ),
+    Output("total_work", "Sum of the mean durations, at speed 1", unit="time", depends_on=_GRAPH),
+    Output("critical_path", "Longest path by mean durations, at speed 1", unit="time", depends_on=_GRAPH),
+    Output("serial_fraction", "Critical path over total work", depends_on=_GRAPH),
+    Output("speedup", "Mean time on one processor over that on these", depends_on=_SOLUTION, error=True),
+    Output("utilization", "Share of the processors' time spent working", depends_on=_SOLUTION, error=True),
+    Output(
+        "speedup_bound", "The lesser of the processors and total work over critical path", depends_on=_BOUND
+    ),
+    Output("amdahl_speedup", "Amdahl's estimate from the serial fraction; not a bound", depends_on=_BOUND),
+    Output("cost", "Price of all the processors", unit="money", depends_on=("processors", "processor_cost")),
+    Output("states", "States of the Markov chain", type=int, depends_on=_ENGINE),
+    Output(
+        "solved_exactly", "Whether the point was solved exactly, not simulated", type=bool, depends_on=_ENGINE
+    ),
+)

@@ -1,0 +1,124 @@
+"""The `dag_execution` model. Its kernels are imported only when a point needs them."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sojourn import Batch, Given, InputError, Model
+from sojourn_models.dag_execution.declaration import OUTPUTS, PARAMETERS
+from sojourn_models.dag_execution.graph import Graph, graph_at
+
+_RATIOS = {"serial_fraction", "speedup_bound", "amdahl_speedup"}
+_FROM_MEANS = {"total_work", "critical_path", *_RATIOS}
+_ESTIMABLE = {output.name for output in OUTPUTS if output.error}
+
+
+class DagExecution(Model):
+    """Completion time of a graph of tasks on a given number of processors."""
+
+    name = "dag_execution"
+    parameters = PARAMETERS
+    outputs = OUTPUTS
+    assumptions = (
+        "Durations are independent, and exponential unless task_cv or the graph says otherwise. Measured "
+        "runtimes usually vary less, so the exponential default tends to overstate the chance of a miss.",
+        "Processors are identical and never fail. A task takes one and keeps it to the end.",
+        "A free processor takes a ready task at once. Moving data and scheduling take no time.",
+    )
+    example_optimize = {  # noqa: RUF012
+        "minimize": "cost",
+        "over": {"processors": {"from": 1, "to": 4}},
+        "subject_to": ["miss_probability <= 0.05"],
+    }
+
+    def evaluate(self, batch: Batch, outputs: Collection[str]) -> Mapping[str, ArrayLike]:
+        wanted = {name.removesuffix("_error") for name in outputs}
+        found: dict[str, NDArray[np.float64]] = {}
+        if "cost" in wanted:
+            price = batch["processor_cost"]
+            found["cost"] = np.where(price > 0, batch["processors"], 0) * price
+        if wanted & _FROM_MEANS:
+            found |= _from_means(batch, wanted)
+        if solved := wanted - _FROM_MEANS - {"cost"}:
+            from sojourn_models.dag_execution.answers import answer
+
+            found |= answer(batch, solved)
+        return found
+
+    def check(self, given: Given, outputs: Collection[str]) -> None:
+        if set(outputs) <= {"cost"}:
+            return
+        for graph in given.get("graph", ()):
+            if "default_duration" not in given:
+                graph.with_default(None)
+            if set(given["solver"]) == {"exact"} and not set(outputs) <= {*_FROM_MEANS, "cost"}:
+                spreads = [graph.cvs_with_default(cv)[graph.durations != 0] for cv in given["task_cv"]]
+                if not any((each == 1).all() or not each.any() for each in spreads):
+                    raise InputError(
+                        "exact needs durations that are all exponential (a cv of 1) or all fixed; "
+                        "use auto or simulate",
+                        key="solver",
+                    )
+
+    def estimated(self, given: Given) -> Collection[str]:
+        if set(given["solver"]) == {"exact"} or "graph" not in given:
+            return ()
+        exact = "simulate" not in given["solver"] and all(
+            _surely_exact(graph, given) for graph in given["graph"]
+        )
+        return () if exact else _ESTIMABLE
+
+    def advise(self, design: Batch, broken: Mapping[str, float]) -> Sequence[str]:
+        from sojourn_models.dag_execution.advice import way_out
+
+        return way_out(design, broken) if "graph" in design and "processors" in design else ()
+
+    def figures(self, design: Batch) -> Sequence[Mapping[str, Any]]:
+        from sojourn_models.dag_execution.drawing import draw
+        from sojourn_models.dag_execution.solutions import Problem
+
+        if "graph" not in design:
+            return ()
+        problem = Problem(design, 0)
+        return draw(problem.graph, problem.critical_shares(), design.time_unit)
+
+
+def _from_means(batch: Batch, wanted: Collection[str]) -> dict[str, NDArray[np.float64]]:
+    first, inverse = batch.distinct(*(["default_duration"] if "default_duration" in batch else []))
+    graphs = (graph_at(batch, row) for row in first)
+    work, path = np.array([(graph.total_work, graph.critical_path) for graph in graphs])[inverse].T
+    with np.errstate(invalid="ignore"):
+        serial = path / work
+    if (work == 0).any() and not _RATIOS.isdisjoint(wanted):
+        batch.undefined(_RATIOS, "A graph with no work in it has no serial fraction.")
+    found = {"total_work": work, "critical_path": path, "serial_fraction": serial}
+    if "speedup_bound" in wanted or "amdahl_speedup" in wanted:
+        found["speedup_bound"] = np.minimum(batch["processors"], 1 / serial)
+        found["amdahl_speedup"] = 1 / (serial + (1 - serial) / batch["processors"])
+    return found
+
+
+def _surely_exact(graph: Graph, given: Given) -> bool:
+    """Whether `auto` can be seen, without solving, to need no simulation."""
+    spreads = {
+        cv for task_cv in given["task_cv"] for cv in np.unique(graph.cvs_with_default(task_cv)).tolist()
+    }
+    if len(given["task_cv"]) > 1 or len(spreads) > 1:
+        return False
+    if spreads == {0}:
+        return "random" not in given["discipline"]
+    if spreads != {1}:
+        return False
+    # Cover the graph with paths. On a path of n tasks a state has one of 2n + 1 positions.
+    covered, bound = [False] * len(graph), 1
+    for task in graph.order.tolist():
+        length = 0
+        while task is not None and not covered[task]:
+            covered[task], length = True, length + 1
+            task = next((later for later in graph.successors[task] if not covered[later]), None)
+        bound *= 2 * length + 1
+        if bound > min(given["max_states"]):
+            return False
+    return True
