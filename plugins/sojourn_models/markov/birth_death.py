@@ -21,7 +21,7 @@ from sojourn_models.markov.stationary import (
 )
 
 # Moments above this order rest on tails that only a careful run keeps.
-_HIGHEST_PLAIN_ORDER = 6
+HIGHEST_PLAIN_ORDER = 6
 
 _NO_LAW = (
     "there is no stationary law, as arrivals outrun the servers, or it spreads over more than "
@@ -29,7 +29,7 @@ _NO_LAW = (
 )
 _TOO_LONG = (
     "the law at this time cannot be found to full accuracy within the limit of about half a minute "
-    f"a point; try a shorter time, a start nearer the stationary state, or an order up to {_HIGHEST_PLAIN_ORDER}"
+    f"a point; try a shorter time, a start nearer the stationary state, or an order up to {HIGHEST_PLAIN_ORDER}"
 )
 _ORDER_TOO_HIGH = "a moment of this order rests on probabilities too small for a float; ask for a lower order"
 
@@ -139,7 +139,7 @@ def _solve_transient(
     """One point. A call for each keeps a long sweep open to an interrupt."""
     chain = make_chain(numbers)
     pending = np.argsort(times)[: np.isfinite(times).sum()]
-    careful = any(asked.orders > _HIGHEST_PLAIN_ORDER)
+    careful = any(asked.orders > HIGHEST_PLAIN_ORDER)
     while len(pending):
         found, sums = np.empty((len(pending), rows.shape[1])), np.empty((len(pending), VARIANCE))
         fates = transient.follow(

@@ -87,10 +87,10 @@ def stationary_answers(
 
 
 @kernel
-def ceiling(chain: Chain, start: float) -> float:
-    """A count that the chain is unlikely ever to pass from `start`: the odds are below 1e-24."""
+def ceiling(chain: Chain, start: float, cutoff: float) -> float:
+    """A count above `start` and the peak, which the chain reaches with odds below `cutoff`."""
     count, odds = max(start, peak(chain)), 1.0
-    while count < chain.size and odds > 1e-24 * (1 - chain.spill):
+    while count < chain.size and odds > cutoff * (1 - chain.spill):
         odds *= lift(chain, count) / down(chain, count + 1)
         count += 1
     return count
@@ -105,7 +105,7 @@ def descent_time(chain: Chain, start: float) -> float:
     """
     if start <= chain.servers:
         return 0.0
-    count, back, total = ceiling(chain, start), 0.0, 0.0
+    count, back, total = ceiling(chain, start, _NEGLIGIBLE), 0.0, 0.0
     while count > chain.servers:
         step = (1 + up(chain, count) * back) / down(chain, count)
         if step == math.inf:

@@ -1,0 +1,127 @@
+"""The parameters and outputs of `repair_modes`."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+from sojourn import Output, Parameter
+from sojourn_models._common import FAILURE_RATE, LEVEL, ORDER, PROBABILITY, REPAIR_RATE, RUNS, SEED, TIME
+
+MOST_MACHINES = 10**7
+
+PARAMETERS = (
+    Parameter(
+        "machines",
+        "Machines in the fleet, spares included",
+        type=int,
+        unit="machines",
+        at_least=1,
+        at_most=MOST_MACHINES,
+        example=[100, 400, 1000],
+    ),
+    Parameter(
+        "devices",
+        "Repair devices, each serving one machine at a time",
+        type=int,
+        unit="devices",
+        at_least=1,
+        at_most=10**12,
+        example=[5, 10, 20, 40, 80],
+    ),
+    replace(FAILURE_RATE, at_most=1e50, example=0.024),
+    replace(REPAIR_RATE, at_most=1e50, example=0.7),
+    Parameter(
+        "switch_rate",
+        "Returns to service by one repaired machine; infinity is at once",
+        unit="1/time",
+        default=math.inf,
+        above=0,
+        infinite=True,
+    ),
+    Parameter(
+        "burst", "Mean number of machines that one incident takes down", default=1.0, at_least=1, at_most=1e6
+    ),
+    Parameter(
+        "repair_cv",
+        "Coefficient of variation of a repair: 0 is fixed, 1 exponential, anything else gamma",
+        default=1.0,
+        at_least=0,
+        at_most=100,
+    ),
+    Parameter(
+        "failed_at_start", "Machines failed at time 0", type=int, unit="machines", default=0, at_least=0
+    ),
+    Parameter(
+        "switching_at_start", "Machines switching at time 0", type=int, unit="machines", default=0, at_least=0
+    ),
+    TIME,
+    replace(
+        LEVEL, meaning="The number of failed machines that a probability is asked about", unit="machines"
+    ),
+    ORDER,
+    replace(PROBABILITY, meaning="Share of the time for which the spares must suffice"),
+    Parameter(
+        "solver",
+        "The Markov chain, the papers' approximation, or a simulation",
+        type=str,
+        default="exact",
+        choices=("exact", "closed_form", "simulate"),
+    ),
+    RUNS,
+    SEED,
+)
+
+RATES = ("machines", "failure_rate", "repair_rate")
+STEADY = (*RATES, "devices", "switch_rate", "burst", "repair_cv", "solver", "runs", "seed")
+FLEET = (*STEADY, "failed_at_start", "switching_at_start")
+
+_at_time = partial(Output, questions=("time",), depends_on=FLEET, error=True)
+
+OUTPUTS = (
+    _at_time("availability", "Mean share of machines working"),
+    _at_time("mean_failed", "Mean number failed", unit="machines", variance="var_failed"),
+    _at_time("var_failed", "Variance of the number failed", unit="machines^2"),
+    _at_time("mean_working", "Mean number working", unit="machines"),
+    _at_time("mean_switching", "Mean number switching back into service", unit="machines"),
+    _at_time("mean_busy", "Mean number of devices busy", unit="devices"),
+    _at_time("occupancy", "Mean share of devices busy"),
+    _at_time(
+        "spares",
+        "Machines to hold in reserve: the least s with P(failed <= s) >= probability",
+        type=int,
+        unit="machines",
+        questions=("time", "probability"),
+    ),
+    _at_time("prob_level", "Probability that exactly `level` are failed", questions=("time", "level")),
+    _at_time("prob_exceed", "Probability that more than `level` are failed", questions=("time", "level")),
+    _at_time("raw_moment", "Moment of the number failed", questions=("time", "order")),
+    _at_time("central_moment", "Moment of the number failed about its mean", questions=("time", "order")),
+    Output(
+        "mean_downtime",
+        "Stationary mean length of an outage, waiting and switching included",
+        unit="time",
+        depends_on=STEADY,
+        error=True,
+    ),
+    Output(
+        "high_capacity",
+        "Whether the devices outnumber the machines under repair, on average",
+        type=bool,
+        depends_on=(*RATES, "devices", "switch_rate"),
+    ),
+    Output(
+        "recovery_time",
+        "Mean time from the start until no failed machine waits for a device",
+        unit="time",
+        depends_on=FLEET,
+        cheap=False,
+        error=True,
+    ),
+    Output(
+        "transition_time",
+        "The paper's estimate of the time to clear the queue",
+        unit="time",
+        depends_on=(*RATES, "devices", "failed_at_start"),
+        cheap=False,
+    ),
+)

@@ -1,0 +1,114 @@
+"""How a solver hands its results to the models.
+
+A solver is a function `solve(batch, times, wanted)`. It gives at least the `wanted` ones among:
+
+- over (points, times): `mean_working`, `mean_failed`, `mean_switching` and `mean_busy`; their
+  integrals from time 0, `total_working` and so on; and `var_failed`;
+- with an axis for their question: `prob_level`, `prob_exceed`, `spares` and the two moments.
+
+It may add `mean_idle` and `total_idle`, where it knows better than the devices less the busy ones.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn import Batch
+
+if TYPE_CHECKING:
+    from sojourn_models.markov.birth_death import Answers
+
+Floats = NDArray[np.float64]
+Quantities = dict[str, NDArray[Any]]
+Failures = list[tuple[NDArray[np.bool_], str]]
+
+PARTS = ("failed", "working", "switching", "busy", "idle")
+QUESTIONS = {
+    "prob_level": "level",
+    "prob_exceed": "level",
+    "spares": "probability",
+    "raw_moment": "order",
+    "central_moment": "order",
+}
+
+
+@dataclass
+class Solution:
+    """Quantities by name.
+
+    Attributes:
+        failures: Masks over the points and times without an answer, each with its reason.
+        replicates: From a simulation, each quantity as it would be without each group of runs,
+            along a first axis. Any smooth function of them thus gets a standard error.
+        errors: Standard errors that the replicates cannot give.
+    """
+
+    values: Quantities
+    failures: Failures = field(default_factory=list)
+    replicates: Quantities = field(default_factory=dict)
+    errors: Quantities = field(default_factory=dict)
+
+    def spread(self, rows: NDArray[np.intp]) -> "Solution":
+        """The solution for points that repeat these rows."""
+        return Solution(
+            {name: values[rows] for name, values in self.values.items()},
+            [(mask[rows], reason) for mask, reason in self.failures],
+            {name: values[:, rows] for name, values in self.replicates.items()},
+            {name: values[rows] for name, values in self.errors.items()},
+        )
+
+
+class Fleet(NamedTuple):
+    """The numbers of one point."""
+
+    machines: float
+    devices: float
+    failure_rate: float
+    repair_rate: float
+    switch_rate: float
+    burst: float
+    repair_cv: float
+    failed_at_start: float
+    switching_at_start: float
+
+    @classmethod
+    def at(cls, batch: Batch, point: int) -> "Fleet":
+        return cls(*(float(batch[name][point]) for name in cls._fields))
+
+    @property
+    def overfull(self) -> bool:
+        """Whether the start is impossible. The model fails such a point, and solvers skip it."""
+        return self.failed_at_start + self.switching_at_start > self.machines
+
+
+def questions_for(wanted: Collection[str]) -> list[str]:
+    return sorted({QUESTIONS[name] for name in wanted if name in QUESTIONS})
+
+
+def question_values(batch: Batch, wanted: Collection[str], rows: Any) -> list[NDArray[Any] | None]:
+    """Levels, probabilities and orders at these rows; None for those that nothing wanted asks."""
+    asked = questions_for(wanted)
+    return [batch[name][rows] if name in asked else None for name in ("level", "probability", "order")]
+
+
+def law_quantities(answers: "Answers") -> Quantities:
+    """What the law of the number failed tells, as views of `answers`."""
+    return {
+        "mean_failed": answers.mean,
+        "mean_busy": answers.busy,
+        "mean_idle": answers.idle,
+        "var_failed": answers.variance,
+        "prob_level": answers.prob_level,
+        "prob_exceed": answers.prob_exceed,
+        "spares": answers.quantile,
+        "raw_moment": answers.raw_moment,
+        "central_moment": answers.central_moment,
+    }
+
+
+def jackknife_error(replicates: Floats) -> Floats:
+    """The standard error of an estimate, from its values with each group left out."""
+    return np.sqrt(len(replicates) - 1) * (replicates - replicates[0]).std(axis=0)
