@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from os import PathLike
 
-_MOST_NAMES_LISTED = 30
+_MOST_NAMES_LISTED = 40
+_LONGEST_REASON = 1000
 
 
 class InputError(ValueError):
@@ -43,3 +44,9 @@ def unknown(what: str, name: object, known: Iterable[str]) -> str:
         return f"unknown {what} {name!r}; did you mean {near[0]!r}?"
     more = ", ..." if len(names) > _MOST_NAMES_LISTED else ""
     return f"unknown {what} {name!r}; choose from: {', '.join(names[:_MOST_NAMES_LISTED]) or 'none'}{more}"
+
+
+def reason_for(error: BaseException) -> str:
+    """An exception as the stored reason why a point failed."""
+    text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return text[:_LONGEST_REASON]

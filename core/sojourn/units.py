@@ -11,22 +11,21 @@ from typing import Any
 from sojourn.errors import InputError, unknown
 
 _DAY = 86_400.0
-_SECONDS = {
-    name: seconds
-    for names, seconds in (
-        ("ns nanosecond nanoseconds", 1e-9),
-        ("us µs microsecond microseconds", 1e-6),
-        ("ms millisecond milliseconds", 1e-3),
-        ("s sec secs second seconds", 1.0),
-        ("min mins minute minutes", 60.0),
-        ("h hr hrs hour hours", 3600.0),
-        ("d day days", _DAY),
-        ("w wk week weeks", 7 * _DAY),
-        ("mo month months", 365.25 / 12 * _DAY),
-        ("y yr year years", 365.25 * _DAY),
-    )
-    for name in names.split()
-}
+# Each unit's symbol comes first.
+_UNITS = (
+    ("ns nanosecond nanoseconds", 1e-9),
+    ("us µs microsecond microseconds", 1e-6),
+    ("ms millisecond milliseconds", 1e-3),
+    ("s sec secs second seconds", 1.0),
+    ("min mins minute minutes", 60.0),
+    ("h hr hrs hour hours", 3600.0),
+    ("d day days", _DAY),
+    ("week w wk weeks", 7 * _DAY),
+    ("month mo months", 365.25 / 12 * _DAY),
+    ("year y yr years", 365.25 * _DAY),
+)
+_SECONDS = {name: seconds for names, seconds in _UNITS for name in names.split()}
+_SYMBOLS = {seconds: names.split()[0] for names, seconds in _UNITS}
 _INFINITE = {"inf", ".inf", "infinity", "infinite", "unlimited"}
 _NUMBER = r"(?:\d[\d_]*\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _QUANTITY = re.compile(
@@ -43,8 +42,13 @@ _EXAMPLES = {1: "'12 h'", -1: "'0.5 / h'", 0: "12"}
 def seconds_in(time_unit: str) -> float:
     """The length of a unit of time."""
     if not isinstance(time_unit, str) or time_unit.lower() not in _SECONDS:
-        raise InputError(unknown("unit of time", time_unit, ["ms", "s", "min", "h", "d", "week", "year"]))
+        raise InputError(unknown("unit of time", time_unit, _SYMBOLS.values()))
     return _SECONDS[time_unit.lower()]
+
+
+def symbol(time_unit: str) -> str:
+    """The short name of a unit of time. With `hours`, xarray would read numbers as durations."""
+    return _SYMBOLS[seconds_in(time_unit)]
 
 
 def time_power(unit: str) -> int:

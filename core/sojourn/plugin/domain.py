@@ -1,0 +1,55 @@
+"""The values that a parameter may take."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn.plugin.declaration import Parameter
+
+# Past this a float no longer holds every integer.
+LARGEST_INTEGER = 2**53
+
+
+def outside(parameter: Parameter, values: Any) -> Any:
+    """Where `values`, one float or an array of them, are not in the parameter's domain."""
+    size = abs(values)
+    good = size <= LARGEST_INTEGER if parameter.type is int else size < math.inf
+    if parameter.type is int:
+        good &= np.floor(values) == values
+    if parameter.infinite:
+        good |= values == math.inf
+    if parameter.at_least is not None:
+        good &= values >= parameter.at_least
+    if parameter.above is not None:
+        good &= values > parameter.above
+    if parameter.at_most is not None:
+        good &= (values <= parameter.at_most) | (parameter.infinite & (values == math.inf))
+    if parameter.below is not None:
+        good &= values < parameter.below
+    return np.logical_not(good)
+
+
+def typed(parameter: Parameter, values: NDArray[Any]) -> NDArray[Any]:
+    """Numbers of the domain, in the type that a batch holds."""
+    return values.astype(np.int64 if parameter.type is int and not parameter.infinite else float, copy=False)
+
+
+def describe(parameter: Parameter) -> str:
+    """The domain in words, such as `a whole number, at least 1`."""
+    if parameter.choices:
+        return "one of " + ", ".join(parameter.choices)
+    if parameter.load is not None:
+        return "a file or a mapping"
+    if parameter.type in (bool, str):
+        return "true or false" if parameter.type is bool else "a text"
+    limits = {
+        "at least": parameter.at_least,
+        "above": parameter.above,
+        "at most": parameter.at_most,
+        "below": parameter.below,
+    }
+    parts = ["a whole number" if parameter.type is int else "a number"]
+    parts += [f"{words} {limit:,.12g}" for words, limit in limits.items() if limit is not None]
+    return ", ".join([*parts, "or inf"] if parameter.infinite else parts)

@@ -1,0 +1,56 @@
+"""Plugins that are one Python file beside a study. Their source travels to the workers."""
+
+import atexit
+import hashlib
+import shutil
+import sys
+import tempfile
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+
+from sojourn.errors import InputError
+
+_importing = threading.Lock()
+
+
+@dataclass(frozen=True)
+class LocalPlugin:
+    name: str
+    source: bytes
+
+    @classmethod
+    def read(cls, path: Path) -> "LocalPlugin":
+        try:
+            return cls(path.name, path.read_bytes())
+        except OSError as error:
+            raise InputError(f"cannot read the plugin {path}: {error.strerror}") from None
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(self.source).hexdigest()
+
+    def load(self, path: Path | None = None) -> ModuleType:
+        """Run the source, once in each process. A worker has no `path`, and makes its own copy.
+
+        The module is named for its content, so pickles find it everywhere and an edit is seen.
+        """
+        name = f"sojourn_local_{self.digest[:16]}"
+        with _importing:
+            if name not in sys.modules:
+                module = sys.modules[name] = ModuleType(name)
+                module.__file__ = str(path or self._copy())
+                try:
+                    exec(compile(self.source, module.__file__, "exec"), module.__dict__)
+                except BaseException:
+                    del sys.modules[name]
+                    raise
+            return sys.modules[name]
+
+    def _copy(self) -> Path:
+        # Tracebacks and numba's cache need a real file.
+        folder = Path(tempfile.mkdtemp(prefix="sojourn-plugin-"))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        (folder / self.name).write_bytes(self.source)
+        return folder / self.name

@@ -1,0 +1,92 @@
+"""Finds plugins, and keeps a broken one from taking the others down."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from functools import cache, partial
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import pluggy
+
+from sojourn.errors import InputError, SojournWarning, reason_for, unknown
+from sojourn.plugin import hooks
+from sojourn.plugin.contract import Model
+from sojourn.plugin.local import LocalPlugin
+from sojourn.plugin.signature import Signature
+
+
+class Registry:
+    """The models and commands of some plugins.
+
+    Attributes:
+        broken: Why each plugin that could not be loaded failed, by its name.
+    """
+
+    def __init__(self) -> None:
+        self.models: dict[str, Signature] = {}
+        self.commands: list[Callable[..., None]] = []
+        self.broken: dict[str, str] = {}
+
+    def find(self, name: str) -> Signature:
+        if name not in self.models:
+            causes = "".join(f". The plugin {key} did not load: {why}" for key, why in self.broken.items())
+            raise InputError(unknown("model", name, sorted(self.models)) + causes)
+        return self.models[name]
+
+    def with_files(self, files: Mapping[Path, LocalPlugin]) -> "Registry":
+        """A registry that also has these local plugins."""
+        wider = Registry()
+        wider.models, wider.broken = dict(self.models), dict(self.broken)
+        for path, plugin in files.items():
+            wider.add(plugin.name, partial(plugin.load, path))
+        return wider
+
+    def add(self, name: str, load: Callable[[], Any]) -> None:
+        """Take all that a plugin offers, or nothing of it."""
+        try:
+            models, commands = _ask(name, load())
+            signatures = {signature.name: signature for signature in map(Signature, models)}
+            if len(signatures) < len(models):
+                raise InputError("two of its models have one name")
+            if taken := sorted(signatures.keys() & self.models.keys()):
+                raise InputError(f"another plugin already has a model named {taken[0]!r}")
+        except (Exception, SystemExit) as error:
+            self.broken[name] = reason_for(error)
+            warnings.warn(
+                f"The plugin {name} did not load: {self.broken[name]}", SojournWarning, stacklevel=2
+            )
+        else:
+            self.models |= signatures
+            self.commands += commands
+
+
+def _ask(name: str, plugin: Any) -> tuple[list[Model], list[Callable[..., None]]]:
+    # A manager of its own for each plugin: a fault in a hook then has one owner.
+    manager = pluggy.PluginManager(hooks.PROJECT)
+    manager.add_hookspecs(hooks)
+    manager.register(plugin, name)
+    manager.check_pending()
+    if not manager.get_hookcallers(plugin):
+        # With no hook, the models that a module holds are what it offers.
+        members = vars(plugin).values() if isinstance(plugin, ModuleType) else [plugin]
+        if found := list({id(member): member for member in members if isinstance(member, Model)}.values()):
+            return found, []
+        raise InputError("it has no model, and no hook marked with @sojourn.hookimpl")
+    models = [model for offered in manager.hook.sojourn_models() for model in offered]
+    commands = [command for offered in manager.hook.sojourn_commands() for command in offered]
+    return models, commands
+
+
+@cache
+def installed() -> Registry:
+    """The plugins under the entry-point group. Sojourn's own come first, so none can shadow them."""
+    registry = Registry()
+    for entry in sorted(entry_points(group=hooks.PROJECT), key=_rank):
+        registry.add(entry.name, entry.load)
+    return registry
+
+
+def _rank(entry: EntryPoint) -> tuple[bool, str]:
+    return entry.dist is None or entry.dist.name != hooks.PROJECT, entry.name

@@ -1,0 +1,144 @@
+"""A plain function of one point as a model."""
+
+import inspect
+import sys
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
+from itertools import repeat
+from pkgutil import resolve_name
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sojourn.errors import InputError, reason_for, unknown
+from sojourn.plugin.batch import Batch
+from sojourn.plugin.contract import Model
+from sojourn.plugin.declaration import REQUIRED, Output, Parameter, is_setting
+
+_Function = Callable[..., Any]
+_TYPES = {kind.__name__: kind for kind in (float, int, bool, str)}
+
+
+@overload
+def model(function: _Function, /) -> Model: ...
+@overload
+def model(
+    *,
+    outputs: Sequence[Output | str] = ...,
+    parameters: Sequence[Parameter] = ...,
+    name: str | None = ...,
+    version: str = ...,
+) -> Callable[[_Function], Model]: ...
+def model(
+    function: _Function | None = None,
+    /,
+    *,
+    outputs: Sequence[Output | str] = ("value",),
+    parameters: Sequence[Parameter] = (),
+    name: str | None = None,
+    version: str = "1",
+) -> Any:
+    """Make a model of a function that takes one point and returns its outputs.
+
+        @sojourn.model(outputs=["utilization", "wait"])
+        def one_server(arrivals: float, service: float = 1.0):
+            return arrivals / service, 1 / (service - arrivals)
+
+    The function returns a number, a tuple in the order of `outputs`, or a mapping by name. Its
+    arguments are the parameters, with their annotated types and defaults; declare one under
+    `parameters` to give it a unit, a domain or a meaning. An exception fails that point alone.
+    """
+
+    def decorate(function: _Function) -> Model:
+        return _ScalarModel(function, outputs, parameters, name or function.__name__, version)
+
+    return decorate if function is None else decorate(function)
+
+
+class _ScalarModel(Model):
+    def __init__(
+        self,
+        function: _Function,
+        outputs: Sequence[Output | str],
+        parameters: Sequence[Parameter],
+        name: str,
+        version: str,
+    ) -> None:
+        arguments = inspect.signature(function).parameters
+        declared = {parameter.name: parameter for parameter in parameters}
+        for parameter in parameters:
+            if parameter.name not in arguments:
+                raise InputError(unknown(f"argument of {name}", parameter.name, arguments))
+            if parameter.question:
+                raise InputError(f"{parameter.name!r} is a question, which needs a sojourn.Model class")
+        self._function = function
+        self._by_position = all(a.kind is not a.KEYWORD_ONLY for a in arguments.values())
+        self.__doc__ = function.__doc__
+        self.name, self.version = name, version
+        self.parameters = [_declare(argument, declared.get(key)) for key, argument in arguments.items()]
+        listed = [outputs] if isinstance(outputs, str | Output) else outputs
+        self.outputs = [Output(o, o.replace("_", " ")) if isinstance(o, str) else o for o in listed]
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return self._function(*args, **kwargs)
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        # The model has taken its function's name, so pickle cannot find the function by itself.
+        module, name = self._function.__module__, self._function.__qualname__
+        if module != "__main__" and getattr(sys.modules.get(module), name, None) is self:
+            return resolve_name, (f"{module}:{name}",)
+        return super().__reduce_ex__(protocol)
+
+    def evaluate(self, batch: Batch, outputs: Collection[str]) -> Mapping[str, ArrayLike]:
+        names = [output.name for output in self.outputs]
+        columns = [_column(batch, parameter) for parameter in self.parameters]
+        calls = map(self._function if self._by_position else self._call_by_name, *columns)
+        answers: list[Any] = []
+        failed: dict[str, list[int]] = {}
+        # `extend` keeps what came before an exception, and `map` goes on after one.
+        while len(answers) < len(batch):
+            try:
+                answers.extend(calls if columns else [self._function()])
+            except Exception as error:
+                failed.setdefault(reason_for(error), []).append(len(answers))
+                answers.append(None)
+        done = np.ones(len(batch), dtype=bool)
+        for reason, rows in failed.items():
+            batch.fail(np.isin(np.arange(len(batch)), rows), reason)
+            done[rows] = False
+        if failed:
+            answers = [answer for answer, good in zip(answers, done, strict=True) if good]
+        if answers and isinstance(answers[0], Mapping):
+            answers = [[answer[name] for name in names] for answer in answers]
+        table = np.full((len(batch), len(names)), np.nan)
+        found = np.array(answers, dtype=float)
+        if found.size != len(answers) * len(names):
+            raise TypeError(f"{self.name} must return a number for each of its outputs: {', '.join(names)}")
+        table[done] = found.reshape(len(answers), len(names))
+        return {name: table[:, column] for column, name in enumerate(names) if name in outputs}
+
+    def _call_by_name(self, *values: Any) -> Any:
+        return self._function(**{p.name: value for p, value in zip(self.parameters, values, strict=True)})
+
+
+def _declare(argument: inspect.Parameter, declared: Parameter | None) -> Parameter:
+    default = REQUIRED if argument.default is argument.empty else argument.default
+    if declared is not None:
+        return declared if declared.default is not REQUIRED else replace(declared, default=default)
+    if argument.kind in (argument.VAR_POSITIONAL, argument.VAR_KEYWORD):
+        raise InputError(f"a model's function must name each argument, but it has {argument}")
+    written = getattr(argument.annotation, "__name__", str(argument.annotation)).removesuffix(" | None")
+    # `rate=1` seldom means that the rate is whole, so only a flag or a text goes by its default.
+    kind = _TYPES.get(written, type(default) if isinstance(default, bool | str) else float)
+    infinite = isinstance(default, float) and default == np.inf
+    meaning = argument.name.replace("_", " ")
+    return Parameter(argument.name, meaning, type=kind, default=default, infinite=infinite)
+
+
+def _column(batch: Batch, parameter: Parameter) -> Any:
+    if parameter.name not in batch:
+        return repeat(None, len(batch))
+    if is_setting(parameter):
+        return repeat(batch.setting(parameter.name), len(batch))
+    return batch[parameter.name].tolist()

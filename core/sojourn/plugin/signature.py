@@ -1,0 +1,145 @@
+"""A model's declaration, checked and indexed."""
+
+import inspect
+import keyword
+from collections import Counter
+from dataclasses import replace
+
+from sojourn.errors import InputError
+from sojourn.plugin import domain
+from sojourn.plugin.contract import Model
+from sojourn.plugin.declaration import ERROR_SUFFIX, REQUIRED, Output, Parameter, is_setting
+
+# Keywords of `Dataset.sel` and of `evaluate`, and the names that results use themselves.
+RESERVED = frozenset(
+    {"method", "tolerance", "drop", "indexers", "outputs", "time_unit"}
+    | {"case", "status", "reason", "objective", "feasible", "proven", "evaluations", "estimated"}
+    | {"broken", "binding", "marginal", "advice", "trial", "sample", "candidate"}
+)
+
+# Not the model's own output: 1 where it called `mark_estimated`. A search asks for it.
+ESTIMATED = Output("estimated", "Whether the outputs are estimates", type=bool)
+
+
+class Signature:
+    """What a model takes and gives.
+
+    Attributes:
+        parameters: By the names that the model reads.
+        inputs: By every name that users may write, reciprocals such as `mtbf` included.
+        outputs: By name, the `<name>_error` ones included.
+    """
+
+    def __init__(self, model: Model) -> None:
+        _check_shape(model)
+        self.model = model
+        self.name = model.name
+        self.summary = inspect.cleandoc(model.__doc__ or "").partition("\n")[0]
+        self.parameters = {p.name: p for p in model.parameters}
+        self.questions = tuple(p.name for p in model.parameters if p.question)
+        self.rate_of = {p.reciprocal: p.name for p in model.parameters if p.reciprocal}
+        self.inputs = self.parameters | {t: _reciprocal(self.parameters[r]) for t, r in self.rate_of.items()}
+        errors = [_error_of(output) for output in model.outputs if output.error]
+        self.outputs = {output.name: output for output in (*model.outputs, *errors)}
+        self.estimate_of = {error.name: error.name.removesuffix(ERROR_SUFFIX) for error in errors}
+        names = [*(p.name for p in model.parameters), *self.rate_of, *(o.name for o in model.outputs)]
+        if faults := [*_name_faults([*names, *self.estimate_of]), *self._reference_faults()]:
+            raise InputError(f"the model {self.name!r} is declared wrongly: {'; '.join(faults)}")
+        plain = [name for name in self.parameters if name not in self.questions]
+        self._depends = {
+            output.name: (*(plain if output.depends_on is None else output.depends_on), *output.questions)
+            for output in (*self.outputs.values(), ESTIMATED)
+        }
+
+    def output(self, name: str) -> Output:
+        return ESTIMATED if name == ESTIMATED.name else self.outputs[name]
+
+    def depends(self, output: str) -> tuple[str, ...]:
+        """The parameters that an output depends on, its questions included."""
+        return self._depends[output]
+
+    def canonical(self, name: str) -> str:
+        """The name that the model reads for one that a user wrote."""
+        return self.rate_of.get(name, name)
+
+    def _reference_faults(self) -> list[str]:
+        faults = []
+        for p in self.parameters.values():
+            if p.type not in (float, int, bool, str):
+                faults.append(f"the type of {p.name!r} is not float, int, bool or str")
+            elif is_setting(p) and (p.question or p.reciprocal):
+                faults.append(f"{p.name!r} is not a number, so it is no question and has no reciprocal")
+            elif not _default_fits(p):
+                faults.append(f"the default of {p.name!r} is not {domain.describe(p)}")
+        for o in self.model.outputs:
+            for names, known, what in (
+                (o.questions, self.questions, "a question"),
+                (o.depends_on or (), self.parameters, "a parameter"),
+                (filter(None, (o.deviation, o.variance)), self.outputs, "an output"),
+            ):
+                faults += [f"{o.name!r} names {n!r}, which is not {what}" for n in names if n not in known]
+        return faults
+
+
+def _check_shape(model: Model) -> None:
+    if not isinstance(model, Model):
+        raise InputError(f"{model!r:.80} is not an instance of sojourn.Model")
+    name = getattr(model, "name", None)
+    if not isinstance(name, str) or not name:
+        raise InputError(f"the model {type(model).__name__} has no name")
+    for field, kind in (("parameters", Parameter), ("outputs", Output)):
+        declared = getattr(model, field, None)
+        if not isinstance(declared, list | tuple) or not all(isinstance(item, kind) for item in declared):
+            raise InputError(f"the {field} of the model {name!r} must be a list of sojourn.{kind.__name__}")
+    if not model.outputs:
+        raise InputError(f"the model {name!r} declares no outputs")
+
+
+def _name_faults(names: list[str]) -> list[str]:
+    faults = [f"{name!r} is declared twice" for name, count in Counter(names).items() if count > 1]
+    for name in names:
+        if name in RESERVED:
+            faults.append(f"the name {name!r} is reserved, since xarray or the result uses it")
+        elif not name.isidentifier() or keyword.iskeyword(name) or name.startswith("_"):
+            faults.append(f"{name!r} is not a plain name")
+    return faults
+
+
+def _default_fits(p: Parameter) -> bool:
+    if p.default is REQUIRED or p.default is None:
+        return True
+    if is_setting(p):
+        return not p.choices or p.default in p.choices
+    return isinstance(p.default, int | float) and not domain.outside(p, float(p.default))
+
+
+def _reciprocal(rate: Parameter) -> Parameter:
+    """The parameter that is one over `rate`. Its domain is the rate's, turned over."""
+
+    def over(limit: float | None) -> float | None:
+        return 1 / limit if limit else None
+
+    return Parameter(
+        str(rate.reciprocal),
+        f"One over {rate.name}",
+        unit={"1/time": "time", "time": "1/time"}.get(rate.unit, ""),
+        at_least=over(rate.at_most) or (0 if rate.infinite else None),
+        above=over(rate.below) or (None if rate.infinite or rate.at_most else 0),
+        at_most=over(rate.at_least),
+        below=over(rate.above),
+        infinite=not domain.outside(rate, 0.0),
+        question=rate.question,
+    )
+
+
+def _error_of(output: Output) -> Output:
+    return replace(
+        output,
+        name=output.name + ERROR_SUFFIX,
+        meaning=f"Standard error of {output.name}",
+        type=float,
+        cheap=False,
+        error=False,
+        deviation=None,
+        variance=None,
+    )

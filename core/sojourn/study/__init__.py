@@ -1,0 +1,1 @@
+"""From a study, as a file or a mapping, to a checked grid and a goal."""

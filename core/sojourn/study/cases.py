@@ -1,0 +1,103 @@
+"""Values that vary together, along the dimension `case`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sojourn.errors import InputError
+from sojourn.plugin.declaration import REQUIRED, Parameter, is_setting
+from sojourn.study import numbers, settings
+from sojourn.study.grid import CASE, Column, Grid
+from sojourn.study.inputs import InputReader, refuse_both_forms
+from sojourn.study.place import Place
+
+_Row = tuple[Mapping[str, Any], Place]
+
+
+def with_cases(grid: Grid, raw: Any, reader: InputReader, place: Place) -> Grid:
+    """The grid with a first dimension `case`, from a list of mappings or a table file."""
+    if settings.names_file(raw):
+        with place.blame():
+            rows = _table_rows(raw, reader)
+    elif isinstance(raw, list | tuple) and all(isinstance(row, Mapping) for row in raw):
+        rows = [(row, place / index) for index, row in enumerate(raw)]
+    else:
+        raise place.error("must be a list of mappings, such as [{name: a, machines: 4}], or a table file")
+    if not rows:
+        raise place.error("there are no cases; give at least one")
+    first_use: dict[str, Place] = {}
+    for row, at in rows:
+        first_use |= {name: at / name for name in row if name != "name" and name not in first_use}
+    columns = {}
+    for name, at in first_use.items():
+        parameter = reader.parameter(name, at)
+        with at.blame():
+            refuse_both_forms(grid.signature, name, {*first_use, *grid.columns, *grid.derived})
+            if name in grid.derived or name in grid.axes:
+                raise InputError("it varies under parameters too; give it in one place")
+            if name in grid.columns and all(name in row for row, _ in rows):
+                raise InputError("every case gives it, so its value under parameters is never used; drop one")
+        columns[name] = _column(parameter, rows, grid.columns.get(name), reader)
+    axes = {CASE: np.array(_names(rows), dtype=object), **grid.axes}
+    return replace(grid, axes=axes, columns={**grid.columns, **columns})
+
+
+def _names(rows: list[_Row]) -> list[str]:
+    names: dict[str, None] = {}
+    for number, (row, at) in enumerate(rows, 1):
+        if (name := str(row.get("name", f"case {number}"))) in names:
+            raise (at / "name").error(f"two cases are named {name!r}")
+        names[name] = None
+    return list(names)
+
+
+def _column(parameter: Parameter, rows: list[_Row], shared: Column | None, reader: InputReader) -> Column:
+    """A case that lacks the parameter takes its value under `parameters`, or else its default."""
+    values: list[Any] = []
+    for number, (row, at) in enumerate(rows, 1):
+        with (at / parameter.name).blame():
+            if parameter.name not in row and shared is not None:
+                values.append(shared.options[0] if shared.options else float(shared.values))
+            elif parameter.name not in row and parameter.default in (REQUIRED, None):
+                raise InputError("this case has no value for it, though another case has")
+            elif is_setting(parameter):
+                values.append(reader.option(parameter, row.get(parameter.name, parameter.default), number))
+            else:
+                values.append(
+                    numbers.one(parameter, row.get(parameter.name, parameter.default), reader.time_unit)
+                )
+    if is_setting(parameter):
+        return Column((CASE,), np.arange(len(values)), tuple(values))
+    return Column((CASE,), numbers.labels(parameter, np.array(values)))
+
+
+def _table_rows(raw: Any, reader: InputReader) -> list[_Row]:
+    file = settings.input_file(raw, reader.place.folder)
+    inputs = reader.signature.inputs
+    table = file.table(["name", CASE, *inputs])
+    reader.files[str(raw["file"] if isinstance(raw, Mapping) else raw)] = settings.digest(file)
+    # A table's headers come in lower case, whatever the model's own names are.
+    spelled = {name.lower(): name for name in inputs} | {CASE: "name"}
+    cells: dict[str, list[Any]] = {}
+    for header in table.columns:
+        name = spelled.get(header, header)
+        if name != "name":
+            reader.parameter(name, Place(file.path) / name)
+        if name == "name" or is_setting(inputs[name]):
+            cells[name] = [text or None for text in table.texts(header)]
+        else:
+            found = table.numbers(header, inputs[name].unit, reader.time_unit)
+            cells[name] = [None if np.isnan(number) else number for number in found.tolist()]
+    return [
+        (
+            {name: column[index] for name, column in cells.items() if column[index] is not None},
+            _row(file, line),
+        )
+        for index, line in enumerate(table.lines.tolist())
+    ]
+
+
+def _row(file: Any, line: int) -> Place:
+    return Place(file.path, lambda *keys: line)

@@ -1,0 +1,186 @@
+"""The points of a study, held as axes and never as their product."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn.plugin.declaration import REQUIRED, is_setting
+from sojourn.plugin.signature import Signature
+from sojourn.study.expression import Expression
+from sojourn.study.settings import Option
+
+CASE = "case"
+
+Region = Mapping[str, slice]
+"""A box of a grid. A dimension that it leaves out is whole."""
+
+
+@dataclass(frozen=True)
+class Column:
+    """The values of one input, over the dimensions along which it varies.
+
+    A setting has `options`, and its `values` are positions in them.
+    """
+
+    dims: tuple[str, ...]
+    values: NDArray[Any]
+    options: tuple[Option, ...] | None = None
+
+    def labels(self) -> NDArray[Any]:
+        """The values as a result shows them."""
+        if self.options is None:
+            return self.values
+        return np.asarray(
+            np.array([option.label for option in self.options], dtype=object)[self.values], object
+        )
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A model, and a value of its inputs at every point of some axes.
+
+    Attributes:
+        axes: The labels of each dimension, in order.
+        columns: By the names that the user wrote, so `mtbf` and not `failure_rate`.
+        derived: Inputs that are computed from others, each after those that it uses.
+    """
+
+    signature: Signature
+    time_unit: str
+    axes: Mapping[str, NDArray[Any]]
+    columns: Mapping[str, Column]
+    derived: Mapping[str, Expression] = field(default_factory=dict)
+
+    @cached_property
+    def sizes(self) -> dict[str, int]:
+        return {dim: len(labels) for dim, labels in self.axes.items()}
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.sizes.values())
+
+    @cached_property
+    def written_as(self) -> dict[str, str]:
+        """For each parameter that the user gave, the name under which it was given."""
+        return {self.signature.canonical(name): name for name in (*self.columns, *self.derived)}
+
+    @cached_property
+    def question_dims(self) -> dict[str, str]:
+        """The dimensions that one solve serves, with the model's name for each question.
+
+        A question's axis is an ordinary one if any other input varies along it.
+        """
+        shared = {dim for name in self.written_as.values() for dim in self.dims_of([name]) if dim != name}
+        names = ((self.written_as.get(question), question) for question in self.signature.questions)
+        return {dim: question for dim, question in names if dim in self.axes and dim not in shared}
+
+    @cached_property
+    def point_dims(self) -> tuple[str, ...]:
+        return tuple(dim for dim in self.axes if dim not in self.question_dims)
+
+    def has(self, name: str) -> bool:
+        """Whether an input has a value here, given or by default."""
+        parameter = self.signature.parameters[self.signature.canonical(name)]
+        return parameter.name in self.written_as or parameter.default not in (REQUIRED, None)
+
+    def sources(self, names: Iterable[str]) -> set[str]:
+        """The columns from which these inputs come, directly or through expressions."""
+        found: set[str] = set()
+        for name in names:
+            found |= self._sources.get(self.written_as.get(self.signature.canonical(name), name), set())
+        return found
+
+    @cached_property
+    def _sources(self) -> dict[str, set[str]]:
+        sources = {name: {name} for name in self.columns}
+        for name, expression in self.derived.items():
+            used = (self.written_as.get(self.signature.canonical(other), other) for other in expression.names)
+            sources[name] = set().union(*(sources.get(other, ()) for other in used))
+        return sources
+
+    def dims_of(self, names: Iterable[str]) -> tuple[str, ...]:
+        """The dimensions along which any of these inputs varies."""
+        used = {dim for name in self.sources(names) for dim in self.columns[name].dims}
+        return tuple(dim for dim in self.axes if dim in used)
+
+    def output_dims(self, output: str) -> tuple[str, ...]:
+        return self.dims_of(self.signature.depends(output))
+
+    def shape(self, region: Region, dims: Iterable[str] | None = None) -> tuple[int, ...]:
+        dims = self.axes if dims is None else dims
+        return tuple(len(range(self.sizes[dim])[region.get(dim, slice(None))]) for dim in dims)
+
+    def mesh(self, region: Region) -> dict[str, NDArray[Any]]:
+        """Each column within a region, shaped to broadcast over all dimensions."""
+        return {
+            name: align(column.values[box(region, column.dims)], column.dims, tuple(self.axes))
+            for name, column in self.columns.items()
+        }
+
+    def numbers(self, columns: Mapping[str, NDArray[Any]]) -> "Numbers":
+        return Numbers(self, columns)
+
+    def changed(
+        self,
+        *,
+        without: Collection[str] = (),
+        axes: Mapping[str, NDArray[Any]] | None = None,
+        columns: Mapping[str, Column] | None = None,
+    ) -> "Grid":
+        """This grid less the dimensions `without` and their columns, then with further ones.
+
+        A new column replaces one for the same parameter, under either of its names.
+        """
+        replaced = {self.signature.canonical(name) for name in columns or ()}
+        kept = {
+            name: column
+            for name, column in self.columns.items()
+            if self.signature.canonical(name) not in replaced and not set(column.dims) & set(without)
+        }
+        kept_axes = {dim: labels for dim, labels in self.axes.items() if dim not in without}
+        return replace(self, axes={**kept_axes, **(axes or {})}, columns={**kept, **(columns or {})})
+
+
+class Numbers(dict[str, Any]):
+    """Every number of some points by name: given, derived, default or reciprocal, made on demand."""
+
+    def __init__(self, grid: Grid, columns: Mapping[str, NDArray[Any]]) -> None:
+        super().__init__(columns)
+        self._grid = grid
+
+    def __missing__(self, name: str) -> Any:
+        signature = self._grid.signature
+        rate = signature.canonical(name)
+        written = self._grid.written_as.get(rate, rate)
+        if name != written:
+            with np.errstate(divide="ignore", over="ignore"):
+                value = np.divide(1.0, self[written])
+        elif name in self._grid.derived:
+            value = self._grid.derived[name](self)
+            if signature.inputs[name].type is int:
+                # So that 0.07 * 100 counts as 7.
+                value = np.where(np.isclose(value, np.rint(value), rtol=1e-12, atol=0), np.rint(value), value)
+        elif self._grid.has(name) and not is_setting(signature.parameters[name]):
+            value = np.asarray(signature.parameters[name].default, dtype=float)
+        else:
+            raise KeyError(name)
+        self[name] = value
+        return value
+
+
+def box(region: Region, dims: Iterable[str]) -> tuple[Any, ...]:
+    """The index of a region in an array over `dims`. It gives an array even with no dimensions."""
+    return (*(region.get(dim, slice(None)) for dim in dims), ...)
+
+
+def align(values: NDArray[Any], dims: tuple[str, ...], to: tuple[str, ...]) -> NDArray[Any]:
+    """An array over `dims` in the order `to`, with length 1 along those that it lacks."""
+    if dims == to:
+        return values
+    ordered = values.transpose([dims.index(dim) for dim in to if dim in dims])
+    return ordered[(*(slice(None) if dim in dims else np.newaxis for dim in to), ...)]

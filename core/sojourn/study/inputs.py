@@ -1,0 +1,110 @@
+"""A study's `parameters` and `cases` as a grid."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn.errors import InputError, unknown
+from sojourn.plugin.declaration import Parameter, is_setting
+from sojourn.plugin.signature import Signature
+from sojourn.study import numbers
+from sojourn.study.expression import Expression
+from sojourn.study.grid import Column, Grid
+from sojourn.study.place import Place
+from sojourn.study.settings import Option, read_option
+
+
+@dataclass
+class InputReader:
+    """Reads values for one model, and remembers which files it read."""
+
+    signature: Signature
+    time_unit: str
+    place: Place
+    files: dict[str, str] = field(default_factory=dict)
+
+    def parameter(self, name: Any, place: Place) -> Parameter:
+        if name not in self.signature.inputs:
+            raise place.error(unknown(f"parameter of {self.signature.name}", name, self.signature.inputs))
+        return self.signature.inputs[name]
+
+    def option(self, parameter: Parameter, raw: Any, number: int = 1) -> Option:
+        option = read_option(parameter, raw, self.place.folder, self.time_unit, number)
+        if option.file_digest:
+            self.files[option.label] = option.file_digest
+        return option
+
+    def column(self, parameter: Parameter, raw: Any) -> Column:
+        """A fixed value, or an axis under the parameter's name."""
+        if not is_setting(parameter):
+            if is_list(raw) or isinstance(raw, Mapping):
+                return Column((parameter.name,), numbers.axis(parameter, raw, self.time_unit))
+            return Column((), np.asarray(numbers.one(parameter, raw, self.time_unit)))
+        if not is_list(raw):
+            return Column((), np.zeros((), np.intp), (self.option(parameter, raw),))
+        options: dict[str, Option] = {}
+        for number, item in enumerate(raw, 1):
+            option = self.option(parameter, item, number)
+            first = options.setdefault(option.label, option)
+            if first is not option and first.fingerprint() != option.fingerprint():
+                raise InputError(f"two different values are both named {option.label!r}")
+        if not options:
+            raise InputError("the axis is empty; give at least one value")
+        return Column((parameter.name,), np.arange(len(options)), tuple(options.values()))
+
+    def grid(self, parameters: Mapping[str, Any], place: Place) -> Grid:
+        axes: dict[str, NDArray[Any]] = {}
+        columns: dict[str, Column] = {}
+        derived: dict[str, Expression] = {}
+        for name, raw in parameters.items():
+            parameter = self.parameter(name, place / name)
+            with (place / name).blame():
+                refuse_both_forms(self.signature, name, parameters)
+                if isinstance(raw, Mapping) and "expr" in raw and not is_setting(parameter):
+                    derived[name] = self._expression(raw)
+                else:
+                    columns[name] = self.column(parameter, raw)
+                    if columns[name].dims:
+                        axes[name] = columns[name].labels()
+        return Grid(self.signature, self.time_unit, axes, columns, self._in_order(derived, place))
+
+    def _expression(self, raw: Mapping[str, Any]) -> Expression:
+        if len(raw) > 1:
+            raise InputError("expr stands alone, with no other key beside it")
+        return Expression.parse(raw["expr"], number_names(self.signature))
+
+    def _in_order(self, derived: dict[str, Expression], place: Place) -> dict[str, Expression]:
+        written = {self.signature.canonical(name): name for name in derived}
+        uses = {
+            name: sorted(written[n] for n in map(self.signature.canonical, expression.names) if n in written)
+            for name, expression in derived.items()
+        }
+        try:
+            return {name: derived[name] for name in TopologicalSorter(uses).static_order()}
+        except CycleError as error:
+            cycle = error.args[1]
+            raise (place / cycle[0]).error(f"it is derived from itself: {' -> '.join(cycle)}") from None
+
+
+def is_list(raw: Any) -> bool:
+    """Whether a value is an axis. A table, such as a DataFrame for a structure, is not."""
+    if isinstance(raw, list | tuple | range):
+        return True
+    return hasattr(raw, "dtype") and getattr(raw, "ndim", 0) > 0
+
+
+def number_names(signature: Signature) -> list[str]:
+    """The inputs that an expression may use."""
+    return [name for name, parameter in signature.inputs.items() if not is_setting(parameter)]
+
+
+def refuse_both_forms(signature: Signature, name: str, others: Any) -> None:
+    """Raise if `others` has the other form of the rate that `name` gives."""
+    rate = signature.canonical(name)
+    time = signature.parameters[rate].reciprocal
+    if time and (time if name == rate else rate) in others:
+        raise InputError(f"{rate} and {time} are two forms of one parameter; give only one")

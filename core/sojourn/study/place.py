@@ -1,0 +1,46 @@
+"""Where in a study an error lies."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from sojourn.errors import InputError
+
+Key = str | int
+
+
+@dataclass(frozen=True)
+class Place:
+    """A path of keys into a file, or into a mapping that has no file."""
+
+    file: Path | None = None
+    line_of: Callable[..., int | None] | None = None
+    keys: tuple[Key, ...] = ()
+
+    def __truediv__(self, key: Key) -> "Place":
+        return replace(self, keys=(*self.keys, key))
+
+    @property
+    def folder(self) -> Path:
+        """What paths here are relative to."""
+        return self.file.parent if self.file else Path()
+
+    def error(self, message: str) -> InputError:
+        key = "".join(f"[{k}]" if isinstance(k, int) else f".{k}" for k in self.keys).lstrip(".")
+        line = self.line_of(*self.keys) if self.line_of else None
+        return InputError(message, file=self.file, line=line, key=key or None)
+
+    def locate(self, error: InputError) -> InputError:
+        """Give this place to an error that names no file of its own."""
+        if error.file is not None:
+            return error
+        return (self / error.key if error.key and error.key not in self.keys else self).error(error.message)
+
+    @contextmanager
+    def blame(self) -> Iterator[None]:
+        """Locate any `InputError` that is raised inside."""
+        try:
+            yield
+        except InputError as error:
+            raise self.locate(error) from None

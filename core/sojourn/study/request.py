@@ -1,0 +1,132 @@
+"""Which outputs a grid is asked for, and whether it can give them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sojourn.errors import InputError, unknown
+from sojourn.plugin import domain
+from sojourn.plugin.contract import Given
+from sojourn.plugin.declaration import ERROR_SUFFIX, REQUIRED, is_setting
+from sojourn.study.grid import Grid
+from sojourn.study.place import Place
+
+MOST_POINTS = 2_000_000_000
+MOST_POINTS_IN_MEMORY = 100_000_000
+# A derived parameter is checked beforehand on at most this many values of each axis.
+_PREVIEW_POINTS = 1_000_000
+
+
+def check_size(grid: Grid, in_memory: bool, what: str = "the grid") -> None:
+    limit = MOST_POINTS_IN_MEMORY if in_memory else MOST_POINTS
+    if grid.size > limit:
+        sizes = " x ".join(f"{size:,} {dim}" for dim, size in grid.sizes.items())
+        mend = "thin an axis"
+        if in_memory and grid.size <= MOST_POINTS:
+            mend += ", or run it as a study into a folder"
+        where = " in memory" if in_memory else ""
+        raise InputError(
+            f"{what} has {grid.size:,} points ({sizes}), and the limit{where} is {limit:,}; {mend}"
+        )
+
+
+class Request:
+    """Checks outputs against one grid, with the model's own `check`."""
+
+    def __init__(self, grid: Grid, parameters: Place) -> None:
+        self._grid = grid
+        self._signature = grid.signature
+        self._parameters = parameters
+        self._given = self._preview()
+
+    def named(self, names: Any, place: Place) -> tuple[str, ...]:
+        """The outputs that the user listed, or the defaults, with the errors that go with them."""
+        if names is None:
+            return self.checked(self._defaults())
+        listed = [names] if isinstance(names, str) else list(names)
+        if not listed:
+            raise place.error("the list is empty; name an output, or leave the list out")
+        for index, name in enumerate(listed):
+            if not isinstance(name, str) or name not in self._signature.outputs:
+                at = place / index if place.file else place
+                raise at.error(unknown(f"output of {self._signature.name}", name, self._signature.outputs))
+        return self.checked(listed)
+
+    def checked(self, names: Sequence[str]) -> tuple[str, ...]:
+        """These outputs with their errors, if the grid has all that they need."""
+        for name in names:
+            if missing := self._missing(name):
+                raise self._parameters.error(f"{name} needs a value for {' and '.join(missing)}")
+        self._check([self._signature.estimate_of.get(name, name) for name in names])
+        estimates = self._signature.model.estimated(self._given)
+        found = []
+        for name in names:
+            with_error = name in estimates and self._signature.outputs[name].error
+            found += [name, name + ERROR_SUFFIX] if with_error else [name]
+        return tuple(dict.fromkeys(found))
+
+    def _defaults(self) -> list[str]:
+        cheap = [output.name for output in self._signature.model.outputs if output.cheap]
+        cheap = cheap or [output.name for output in self._signature.model.outputs]
+        at_hand = [name for name in cheap if not self._missing(name)]
+        # With none to give, the nearest one's complaint is the most useful.
+        nearest = at_hand[:1] or [min(cheap, key=lambda name: len(self._missing(name)))]
+        return [name for name in at_hand if self._accepts(name)] or nearest
+
+    def _accepts(self, name: str) -> bool:
+        try:
+            self._signature.model.check(self._given, [name])
+        except InputError:
+            return False
+        return True
+
+    def _check(self, names: Sequence[str]) -> None:
+        try:
+            self._signature.model.check(self._given, list(dict.fromkeys(names)))
+        except InputError as error:
+            error.key = self._grid.written_as.get(error.key or "", error.key)
+            raise self._parameters.locate(error) from None
+
+    def _missing(self, output: str) -> list[str]:
+        parameters = (self._signature.parameters[name] for name in self._signature.depends(output))
+        return [
+            f"{p.name} (or {p.reciprocal})" if p.reciprocal else p.name
+            for p in parameters
+            if p.default is REQUIRED and p.name not in self._grid.written_as
+        ]
+
+    def _preview(self) -> Given:
+        grid = self._grid
+        given: dict[str, Any] = {}
+        derived = {name: self._derived_values(name) for name in grid.derived}
+        values = grid.numbers({name: column.values for name, column in grid.columns.items()} | derived)
+        for name, parameter in self._signature.parameters.items():
+            column = grid.columns.get(name)
+            if not grid.has(name):
+                continue
+            if not is_setting(parameter):
+                given[name] = domain.typed(parameter, np.ravel(values[name]))
+            elif column is not None and column.options is not None:
+                given[name] = [option.value for option in column.options]
+            else:
+                given[name] = [parameter.default]
+        return given
+
+    def _derived_values(self, name: str) -> Any:
+        """Its values that lie in its domain. The other points fail when they are reached."""
+        grid, place = self._grid, self._parameters / name
+        for used in sorted(grid.derived[name].names):
+            if not grid.has(used):
+                raise place.error(f"the expression uses {used}, which has no value")
+        dims = grid.dims_of([name])
+        whole = np.prod(grid.shape({}, dims), dtype=float) <= _PREVIEW_POINTS
+        each = _PREVIEW_POINTS if whole else max(2, int(_PREVIEW_POINTS ** (1 / len(dims))))
+        region = {dim: slice(None, None, -(-grid.sizes[dim] // each)) for dim in dims}
+        values = np.ravel(grid.numbers(grid.mesh(region))[name])
+        parameter = self._signature.inputs[name]
+        bad = domain.outside(parameter, values)
+        if bad.all():
+            mend = "; use round, floor or ceil" if parameter.type is int and values[0] % 1 > 0 else ""
+            raise place.error(f"must be {domain.describe(parameter)}, but comes to {values[0]:.12g}{mend}")
+        return values[~bad]

@@ -1,0 +1,106 @@
+"""Values that are not numbers: choices, flags, and structures such as graphs."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sojourn.errors import InputError, unknown
+from sojourn.plugin import domain
+from sojourn.plugin.declaration import Parameter
+
+if TYPE_CHECKING:
+    from sojourn.files import InputFile
+
+
+@dataclass(frozen=True)
+class Option:
+    """One value of a setting.
+
+    Attributes:
+        label: Its name in a result.
+        value: What the model gets.
+        source: What it was made from, unless that was a file.
+        file_digest: The SHA-256 of the file that it was read from.
+    """
+
+    label: str
+    value: Any
+    source: Any = None
+    file_digest: str | None = None
+
+    def fingerprint(self) -> str:
+        """A text that changes whenever the value does."""
+        if self.file_digest is None and self.source is None:
+            return self.label
+        text = json.dumps([self.file_digest, self.source], default=_token, skipkeys=True)
+        return hashlib.sha256(text.encode()).hexdigest()
+
+
+def read_option(parameter: Parameter, raw: Any, folder: Path, time_unit: str, number: int = 1) -> Option:
+    """One value of a setting. `number` names a structure that has no name of its own."""
+    if parameter.load is None:
+        return _plain(parameter, raw.item() if isinstance(raw, np.generic) else raw)
+    if raw is None or isinstance(raw, int | float):
+        raise InputError(f"must be {domain.describe(parameter)}, but is {raw}")
+    if not names_file(raw):
+        name = raw.get("name") if isinstance(raw, Mapping) else getattr(raw, "name", None)
+        label = name if name and isinstance(name, str) else f"{parameter.name} {number}"
+        return Option(label, parameter.load(raw, time_unit), source=raw)
+    file = input_file(raw, folder)
+    options = (
+        {key: value for key, value in raw.items() if key != "file"} if isinstance(raw, Mapping) else None
+    )
+    label = str(raw["file"] if isinstance(raw, Mapping) else raw)
+    return Option(label, parameter.load(file, time_unit), options, digest(file))
+
+
+def names_file(raw: Any) -> bool:
+    return isinstance(raw, str | PathLike) or (isinstance(raw, Mapping) and "file" in raw)
+
+
+def input_file(raw: Any, folder: Path) -> "InputFile":
+    """The file that a path, or a mapping of `file` and how to read it, names."""
+    from sojourn.files import InputFile
+
+    options = dict(raw) if isinstance(raw, Mapping) else {"file": raw}
+    path = options.pop("file")
+    known = [field.name for field in fields(InputFile) if field.init and field.name != "path"]
+    for key in options:
+        if key not in known:
+            raise InputError(unknown("key", key, ["file", *known]))
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"file must be a path, but is {path!r:.80}")
+    if not (found := folder / Path(path).expanduser()).exists():
+        raise InputError(f"there is no file {found}")
+    return InputFile(found, **{key: str(value) for key, value in options.items()})
+
+
+def digest(file: "InputFile") -> str:
+    with Path(file.path).open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _plain(parameter: Parameter, raw: Any) -> Option:
+    if parameter.type is bool and not parameter.choices:
+        if (label := str(raw).lower()) not in ("true", "false"):
+            raise InputError(f"must be true or false, but is {raw!r:.80}")
+        return Option(label, label == "true")
+    if parameter.choices and raw not in parameter.choices:
+        raise InputError(unknown("choice", raw, parameter.choices))
+    if not isinstance(raw, str):
+        raise InputError(f"must be a text, but is {raw!r:.80}")
+    return Option(raw, raw)
+
+
+def _token(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    from dask.base import tokenize
+
+    return tokenize(value)

@@ -1,0 +1,50 @@
+"""Checks the keys and types of a file against a pydantic model, and words what is wrong."""
+
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from sojourn.errors import unknown
+from sojourn.study.place import Place
+
+
+class Section(BaseModel):
+    """A mapping with fixed keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True, defer_build=True)
+
+
+_Section = TypeVar("_Section", bound=Section)
+
+
+def checked(section: type[_Section], data: Any, place: Place) -> _Section:
+    """`data` as a section, or an `InputError` with the line of its first fault."""
+    try:
+        return section.model_validate(data)
+    except ValidationError as error:
+        # A misspelt key also leaves one missing, and the spelling is the cause.
+        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    keys = fault["loc"]
+    if fault["type"] == "missing":
+        keys, message = keys[:-1], f"the key {keys[-1]!r} is missing"
+    elif fault["type"] == "extra_forbidden":
+        message = unknown("key", keys[-1], _keys_at(section, keys[:-1]))
+    elif fault["type"] in ("model_type", "dict_type"):
+        message = f"must be a mapping of keys to values, but is {fault['input']!r:.80}"
+    else:
+        wanted = (
+            fault["msg"].replace("Input should", "must").removeprefix("Value error, ").split(", unable")[0]
+        )
+        message = f"{wanted}, but is {fault['input']!r:.80}"
+    for key in keys:
+        place = place / key
+    raise place.error(message)
+
+
+def _keys_at(section: type[Section], keys: tuple[Any, ...]) -> list[str]:
+    for key in keys:
+        if key in section.model_fields:
+            annotation = section.model_fields[key].annotation
+            kinds = (annotation, *get_args(annotation))
+            section = next((k for k in kinds if isinstance(k, type) and issubclass(k, Section)), section)
+    return [field.alias or name for name, field in section.model_fields.items()]

@@ -1,0 +1,1 @@
+"""Evaluates a grid in blocks, here or on a cluster, into a store."""

@@ -1,0 +1,131 @@
+"""Runs a model on points, and holds it to its contract."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sojourn.errors import reason_for
+from sojourn.plugin import domain
+from sojourn.plugin.batch import Batch
+from sojourn.plugin.declaration import is_setting
+from sojourn.plugin.signature import ESTIMATED
+from sojourn.study.grid import Grid, align
+from sojourn.sweep.job import Job, Outcome, Points, Task
+
+_POINT = "point "  # no parameter can have this name
+
+
+def solve(job: Job, task: Task) -> Outcome:
+    """The outcome of a task. Whatever the model raises fails the points at fault, and no others."""
+    start = time.perf_counter()
+    outcome = isolating(lambda points: _solve(job.grid, points), task.points(job.grid), Exception)
+    outcome.seconds = time.perf_counter() - start
+    return outcome
+
+
+def isolating(attempt: Callable[[Points], Outcome], points: Points, fault: type[BaseException]) -> Outcome:
+    """Try `points` together, and on a `fault` halve them until it lies with single points."""
+    try:
+        return attempt(points)
+    except fault as error:
+        if points.size == 1:
+            return Outcome.failed(points, reason_for(error))
+    parts = [(rows, isolating(attempt, points.take(rows), fault)) for rows in points.halves()]
+    return Outcome.joined(points, parts)
+
+
+def uniform_parts(grid: Grid, points: Points) -> Iterator[tuple[NDArray[np.intp] | None, Batch | str]]:
+    """Rows that share their settings, with their batch or the reason why they can have none.
+
+    The rows are None when all points make one batch.
+    """
+    kinds = np.zeros(1, np.intp)
+    for name, values in points.columns.items():
+        if (options := grid.columns[name].options) and len(values) > 1:
+            kinds = np.unique(kinds * len(options) + values, return_inverse=True)[1]
+    numbers = grid.numbers(points.columns)
+    faults = [""]
+    for name in grid.derived:
+        parameter = grid.signature.inputs[name]
+        if (bad := domain.outside(parameter, numbers[name])).any():
+            kinds = np.where(bad, -len(faults), kinds)
+            faults.append(f"{name} must be {domain.describe(parameter)}, and its expression here is not")
+    if not kinds.any():
+        yield None, _batch(grid, points, numbers)
+        return
+    kinds = np.broadcast_to(kinds, points.size)
+    order = np.argsort(kinds, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1):
+        kind, part = kinds[rows[0]], points.take(rows)
+        yield rows, faults[-kind] if kind < 0 else _batch(grid, part, grid.numbers(part.columns))
+
+
+def laid_out(grid: Grid, points: Points, values: ArrayLike, questions: tuple[str, ...]) -> NDArray[Any]:
+    """An array that a model gave over its `questions`, in the layout of an `Outcome`."""
+    asked = {grid.signature.canonical(dim): len(labels) for dim, labels in points.asked.items()}
+    shape = (points.size, *(asked.get(question, 1) for question in questions))
+    values = np.asarray(values)
+    if values.shape != shape:
+        if values.ndim not in (0, len(shape)):
+            raise ValueError(f"the model gave an array of shape {values.shape}, where {shape} belongs")
+        values = np.broadcast_to(values, shape)
+    kept = tuple(question for question in questions if question in asked)
+    return align(values.reshape(points.size, *(asked[q] for q in kept)), (_POINT, *kept), (_POINT, *asked))
+
+
+def _solve(grid: Grid, points: Points) -> Outcome:
+    parts = []
+    for rows, batch in uniform_parts(grid, points):
+        part = points if rows is None else points.take(rows)
+        outcome = Outcome.failed(part, batch) if isinstance(batch, str) else _evaluate(grid, part, batch)
+        if rows is None:
+            return outcome
+        parts.append((rows, outcome))
+    return Outcome.joined(points, parts)
+
+
+def _batch(grid: Grid, points: Points, numbers: dict[str, Any]) -> Batch:
+    numbers.update({dim: labels[np.newaxis] for dim, labels in points.asked.items()})
+    arrays, settings = {}, {}
+    for name, parameter in grid.signature.parameters.items():
+        if not grid.has(name):
+            continue
+        if not is_setting(parameter):
+            values = domain.typed(parameter, np.atleast_1d(numbers[name]))
+            arrays[name] = values.reshape(len(values), -1) if parameter.question else values
+        elif name in grid.columns and (options := grid.columns[name].options):
+            settings[name] = options[points.columns[name][0]].value
+        else:
+            settings[name] = parameter.default
+    return Batch(points.size, arrays, settings, grid.time_unit)
+
+
+def _evaluate(grid: Grid, points: Points, batch: Batch) -> Outcome:
+    signature = grid.signature
+    own = [name for name in points.outputs if name != ESTIMATED.name]
+    estimates = [signature.estimate_of[name] for name in own if name in signature.estimate_of]
+    found: Mapping[str, ArrayLike] = {}
+    if own:
+        found = signature.model.evaluate(batch, tuple(dict.fromkeys([*own, *estimates])))
+    found = dict.fromkeys(signature.estimate_of, 0.0) | {ESTIMATED.name: batch._estimated} | dict(found)
+    outcome = Outcome({}, notes=set(batch._notes))
+    for mask, questions, reason in batch._failures:
+        outcome.fail(np.broadcast_to(laid_out(grid, points, mask, questions), points.shape), reason)
+    all_failed = outcome.reasons is not None and outcome.reasons.all()
+    for name in points.outputs:
+        if name not in found and not all_failed:
+            raise ValueError(f"the model did not return {name}")
+        values = laid_out(grid, points, found.get(name, np.nan), signature.output(name).questions)
+        outcome.values[name] = values = values.astype(float, copy=False)
+        explained = {name, signature.estimate_of.get(name)} & batch._undefined
+        if not explained and np.isnan(values.min()):
+            outcome.fail(np.broadcast_to(np.isnan(values), points.shape), f"the model gave NaN for {name}")
+    if outcome.reasons is not None:
+        for name, values in outcome.values.items():
+            # A value stands while any of the questions that it ignores has an answer.
+            ignored = tuple(axis for axis in range(1, values.ndim) if values.shape[axis] == 1)
+            outcome.values[name] = np.where(outcome.reasons.all(axis=ignored, keepdims=True), np.nan, values)
+    return outcome
