@@ -86,7 +86,7 @@ class InputFile:
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
-        """Name this file in errors, and rest the collector, which would scan the growing data again and again."""
+        """Name this file in errors, and rest the collector, which would keep scanning the growing data."""
         collecting = gc.isenabled()
         gc.disable()
         try:

@@ -1,10 +1,11 @@
 """A table's columns, read as text or as numbers."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -53,12 +54,19 @@ class Table:
         """A column's cells, stripped, and "" where blank."""
         return self._cells.columns[self._named(column)].copy()
 
-    def numbers(self, column: str, unit: str = "", time_unit: str = "h") -> "np.ndarray":
-        """A column as floats, NaN where blank. `unit` and `time_unit` are those of `sojourn.convert`."""
+    def numbers(
+        self, column: str, unit: str = "", time_unit: str = "h", *, blank: Collection[str] = ()
+    ) -> "np.ndarray":
+        """A column as floats, with NaN for a cell that is empty or among `blank`.
+
+        `unit` and `time_unit` are those of `sojourn.convert`.
+        """
         import numpy as np
 
         column = self._named(column)
         cells = self._cells.columns[column]
+        if blank:
+            cells = ["" if cell in blank else cell for cell in cells]
         header_unit = self._cells.units.get(column, "")
         if not header_unit and not self._may_group_with_points(cells):
             with suppress(ValueError):
@@ -77,6 +85,13 @@ class Table:
                     error.message, file=self._path, line=int(self.lines[row]), key=column
                 ) from None
         return values
+
+    def rows(self, keep: "np.ndarray") -> "Table":
+        """The table of the rows at which `keep` is true."""
+        columns = {name: list(compress(cells, keep)) for name, cells in self._cells.columns.items()}
+        return Table(
+            replace(self._cells, columns=columns, lines=self.lines[keep].tolist()), self._path, self._decimal
+        )
 
     def _named(self, column: str) -> str:
         if column in self._cells.columns:

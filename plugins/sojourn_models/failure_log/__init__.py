@@ -1,1 +1,27 @@
-"""From a log of outages to the rates that the models take."""
+"""From a log of outages to the rates that the models take: `sojourn fit`, and `fit` from Python."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import sojourn
+
+if TYPE_CHECKING:
+    from sojourn_models.failure_log.fitting import fit
+
+__all__ = ["fit", "sojourn_commands"]
+
+
+@sojourn.hookimpl
+def sojourn_commands() -> list[Callable[..., None]]:
+    from sojourn_models.failure_log import command
+
+    return [command.fit]
+
+
+def __getattr__(name: str) -> Any:
+    # Fitting imports pandas, which `sojourn --help` must not wait for.
+    if name != "fit":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from sojourn_models.failure_log.fitting import fit
+
+    return fit

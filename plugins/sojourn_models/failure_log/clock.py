@@ -1,0 +1,108 @@
+"""A log's times as seconds, whether it has dates, epoch seconds or numbers in some unit."""
+
+import re
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sojourn import InputError, convert
+from sojourn_models.failure_log import dates
+
+if TYPE_CHECKING:
+    from sojourn.files import Table
+
+# What exports put where an outage has no end yet.
+_NO_TIME_WORDS = r"- – — n/a na nan nat null none nil unknown open ongoing \n"
+_NO_TIME = frozenset(f"{_NO_TIME_WORDS} {_NO_TIME_WORDS.upper()} {_NO_TIME_WORDS.title()} NaN NaT".split())
+_NUMBER = re.compile(r"[-+]?(?:\d[\d'’\s]*|\d{1,3}(?:[.,]\d{3})+)(?:[.,]\d*)?(?:[eE][-+]?\d+)? ?[a-z]*")
+_COMPACT_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d(?:[0-2]\d[0-5]\d(?:[0-5]\d)?)?")
+_EPOCH_SECONDS = (6e8, 4e9)  # the years 1989 to 2096
+_LONGEST_TIME = 1e15
+
+
+@dataclass(frozen=True)
+class Clock:
+    """How a log tells the time. `unit` is that of its numbers, and None if it has dates."""
+
+    unit: str | None
+    from_epoch: bool
+    date_order: str = "ymd"
+
+    def read(self, value: Any, option: str) -> float:
+        """An end of the window, written as the log writes its times."""
+        text = value.isoformat() if isinstance(value, date) else str(value).strip()
+        if self.unit and _NUMBER.fullmatch(text):
+            try:
+                seconds = convert(text, "time", self.unit) * seconds_in(self.unit)
+            except InputError as error:
+                raise InputError(error.message, key=option) from None
+        else:
+            seconds = dates.read_dates([text], self.date_order)[0] if self.from_epoch else np.nan
+        if not abs(seconds) < _LONGEST_TIME:
+            wanted = (
+                "a date such as 2025-01-31" if self.from_epoch else f"a number of {self.unit}, as in the log"
+            )
+            raise InputError(f"expected {wanted}, but got {text!r}", key=option)
+        return float(seconds)
+
+    def show(self, seconds: float) -> str:
+        if self.from_epoch:
+            return (datetime(1970, 1, 1) + timedelta(seconds=round(seconds))).isoformat(" ")
+        return f"{seconds / seconds_in(self.unit or 's'):.10g} {self.unit}"
+
+
+def seconds_in(unit: str, option: str | None = None) -> float:
+    try:
+        convert("1 s", "time", unit)  # Only the name of a unit passes here.
+        return convert(f"1 {unit}", "time", "s")
+    except InputError:
+        raise InputError(f"expected a unit such as s, min, h or d, but got {unit!r}", key=option) from None
+
+
+def read_times(
+    table: "Table", columns: list[str], log_unit: str | None, date_order: str | None
+) -> tuple[Clock, list[np.ndarray]]:
+    """The log's clock, and each of `columns` in seconds, with NaN where it gives no time."""
+    texts = [table.texts(column) for column in columns]
+    first = next((cell for cells in texts for cell in cells if cell and cell not in _NO_TIME), None)
+    if first is None:
+        raise InputError("the log has no times in it")
+    if _NUMBER.fullmatch(first) and not (_COMPACT_DATE.fullmatch(first) and log_unit is None):
+        return _numbers(table, columns, log_unit)
+    texts = [cells if dates.all_iso(cells) else [_blanked(cell) for cell in cells] for cells in texts]
+    order = dates.settle_order((cells for cells in texts if not dates.all_iso(cells)), date_order)
+    times = [dates.read_dates(cells, order) for cells in texts]
+    for column, cells, seconds in zip(columns, texts, times, strict=True):
+        for row in np.flatnonzero(np.isnan(seconds)):
+            if cells[row]:
+                raise InputError(
+                    f"cannot read {cells[row]!r:.80} as a date; write it like 2025-01-31 14:00:00, "
+                    "with any zone as an offset such as +01:00",
+                    line=int(table.lines[row]),
+                    key=column,
+                )
+    return Clock(None, from_epoch=True, date_order=order), times
+
+
+def _blanked(cell: str) -> str:
+    return "" if cell in _NO_TIME else cell
+
+
+def _numbers(table: "Table", columns: list[str], log_unit: str | None) -> tuple[Clock, list[np.ndarray]]:
+    unit = log_unit or "s"
+    length = seconds_in(unit, "--log-unit")
+    times = [table.numbers(column, "time", unit, blank=_NO_TIME) * length for column in columns]
+    for column, seconds in zip(columns, times, strict=True):
+        if (huge := np.abs(seconds) > _LONGEST_TIME).any():
+            raise InputError("this time is too large", line=int(table.lines[huge.argmax()]), key=column)
+    earliest, latest = np.nanmin(np.concatenate(times)), np.nanmax(np.concatenate(times))
+    from_epoch = length <= 1 and _EPOCH_SECONDS[0] <= earliest and latest <= _EPOCH_SECONDS[1]
+    if log_unit is None and not from_epoch:
+        raise InputError(
+            f"the times are numbers from {earliest:g} to {latest:g}, neither dates nor epoch seconds; "
+            "give their unit with --log-unit s, min, h or d (ms for epoch milliseconds, d for the serial "
+            "dates of a spreadsheet)"
+        )
+    return Clock(unit, bool(from_epoch)), times

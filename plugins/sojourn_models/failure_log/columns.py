@@ -1,0 +1,110 @@
+"""Which column of a log is which, and which rows count."""
+
+import re
+from collections.abc import Iterable, Mapping
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sojourn import InputError
+
+if TYPE_CHECKING:
+    from sojourn.files import Table
+
+
+def _spellings(prefixes: str, stems: str, suffixes: str) -> list[str]:
+    parts = product(["", *prefixes.split()], stems.split(), ["", *suffixes.split()])
+    return ["_".join(filter(None, words)) for words in parts]
+
+
+_OF_OUTAGE = "outage fault failure downtime down event incident time date prob"
+_MOMENT = "time at date datetime timestamp ts utc time_utc on"
+USUAL = {
+    "node": _spellings(
+        "", "node host server machine instance system asset device serial", "id name num number"
+    ),
+    "start": _spellings(_OF_OUTAGE, "start started begin", _MOMENT)
+    + _spellings("", "down failed fail failure opened from since", _MOMENT),
+    "end": _spellings(_OF_OUTAGE, "end ended fixed", _MOMENT)
+    + _spellings("", "up finish finished stop resolved restored recovered repaired closed to until", _MOMENT),
+    "time": _spellings("event", "time timestamp datetime date ts", "utc"),
+    "event": ["event", "event_type", "action", "state", "status", "type", "kind"],
+}
+_MEANING = {
+    "node": "the machine's name",
+    "start": "start times",
+    "end": "end times",
+    "time": "the time of each event",
+    "event": "the kind of each event",
+}
+_MOST_LISTED = 12
+
+
+def letters(name: str) -> str:
+    return re.sub(r"[\W_]+", "", name.lower())
+
+
+def listed(names: Iterable[str]) -> str:
+    """Names from a user's file, quoted so that none can pass a control code to a terminal."""
+    shown = [f"{name!r:.60}" for name in names]
+    return ", ".join(shown[:_MOST_LISTED]) + (", ..." if len(shown) > _MOST_LISTED else "")
+
+
+def find_columns(table: "Table", named: Mapping[str, str]) -> dict[str, str]:
+    """The column for each role: node, start and end, or node, time and event. `named` is the user's word."""
+    if named.keys() & {"start", "end"} and named.keys() & {"time", "event"}:
+        raise InputError(
+            "give --start and --end for a log of outages, or --time and --event for one of events"
+        )
+    chosen = {role: _column(table, name, f"--{role}") for role, name in named.items()}
+    free = [column for column in table.columns if column not in chosen.values()]
+    found = {role: [chosen[role]] if role in chosen else _usual_columns(role, free) for role in USUAL}
+    has_outages = named.keys() & {"start", "end"} or (found["start"] and found["end"])
+    has_events = named.keys() & {"time", "event"} or (not has_outages and found["time"] and found["event"])
+    roles = ("node", "time", "event") if has_events else ("node", "start", "end")
+    for role in reversed(roles):
+        if not found[role]:
+            raise InputError(_missing(role, table))
+        if len(found[role]) > 1 and role in ("start", "end", "time"):
+            raise InputError(f"{listed(found[role])} could each hold {_MEANING[role]}; choose with --{role}")
+    columns = {role: found[role][0] for role in roles}
+    if len(set(columns.values())) < len(roles):
+        raise InputError(f"{', '.join('--' + role for role in roles)} must name three different columns")
+    return columns
+
+
+def _usual_columns(role: str, columns: list[str]) -> list[str]:
+    """The columns that have one of a role's usual names, the most usual first."""
+    stems = {re.sub(r"_(s|ms|min|h|d|sec|seconds|hours|days)$", "", column): column for column in columns}
+    stems |= {column: column for column in columns}
+    return [stems[name] for name in dict.fromkeys(USUAL[role]) if name in stems]
+
+
+def _missing(role: str, table: "Table") -> str:
+    message = f"found no column of {_MEANING[role]} among {listed(table.columns)}; name it with --{role}"
+    if role == "end":
+        message += ", or give --time and --event. Without end times, a log cannot tell how many were down"
+    return message
+
+
+def _column(table: "Table", name: str, option: str) -> str:
+    """The column that the user means: `Level` will do for a nested field `fault_type.Level`."""
+    exact = [column for column in table.columns if letters(column) == letters(name)]
+    matches = exact or [column for column in table.columns if column.endswith("_" + letters(name))]
+    if len(matches) != 1:
+        raise InputError(f"the log has no column {name!r}; it has {listed(table.columns)}", key=option)
+    return matches[0]
+
+
+def keep_where(table: "Table", where: Mapping[str, Any]) -> "Table":
+    """The rows in which every named column has one of its values, in any letter case."""
+    for name, values in where.items():
+        several = isinstance(values, Iterable) and not isinstance(values, str)
+        wanted = [str(value).strip().casefold() for value in (values if several else [values])]
+        cells = table.texts(_column(table, name, "--where"))
+        folded = {cell: cell.casefold() for cell in dict.fromkeys(cells)}
+        if absent := [value for value in wanted if value not in folded.values()]:
+            raise InputError(f"no row has {name} = {listed(absent)}; it has {listed(folded)}", key="--where")
+        table = table.rows(np.array([folded[cell] in wanted for cell in cells]))
+    return table

@@ -1,0 +1,104 @@
+"""The command `sojourn fit`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sojourn import InputError, InputFile
+
+
+def _option(panel: str, metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+def fit(
+    log: Annotated[
+        Path, typer.Argument(metavar="LOG", help="CSV, TSV, JSON, JSON Lines or xlsx, packed or not.")
+    ],
+    machines: Annotated[
+        int, typer.Option(metavar="N", help="The whole fleet, with machines that never failed.")
+    ],
+    probability: Annotated[
+        float, typer.Option(metavar="P", help="Share of the time that spares must cover.")
+    ] = 0.99,
+    time_unit: Annotated[str, typer.Option(metavar="UNIT", help="Unit of the answers.")] = "h",
+    node: Annotated[str | None, _option("Columns", "COLUMN", "The machine's name.")] = None,
+    start: Annotated[str | None, _option("Columns", "COLUMN", "When an outage starts.")] = None,
+    end: Annotated[str | None, _option("Columns", "COLUMN", "When it ends; blank if still open.")] = None,
+    time: Annotated[str | None, _option("Columns", "COLUMN", "In a log of events: when.")] = None,
+    event: Annotated[str | None, _option("Columns", "COLUMN", "In a log of events: what happened.")] = None,
+    down: Annotated[
+        list[str] | None, _option("Rows", "EVENT", "An event that starts a fault; repeatable.")
+    ] = None,
+    up: Annotated[list[str] | None, _option("Rows", "EVENT", "An event that ends one; repeatable.")] = None,
+    where: Annotated[
+        list[str] | None, _option("Rows", "COLUMN=VALUE", "Keep only these rows; repeatable.")
+    ] = None,
+    since: Annotated[
+        str | None, _option("Times", "TIME", "Start of the window; else the first event.")
+    ] = None,
+    until: Annotated[str | None, _option("Times", "TIME", "End of the window; else the last event.")] = None,
+    log_unit: Annotated[str | None, _option("Times", "UNIT", "Unit of plain numbers: s, min, h, d.")] = None,
+    date_order: Annotated[str | None, _option("Times", "ORDER", "dmy, mdy or ymd, for 03/04/2025.")] = None,
+    encoding: Annotated[str | None, _option("File", "NAME", "Code page, such as cp1251.")] = None,
+    decimal: Annotated[str | None, _option("File", "MARK", "Decimal mark: . or ,")] = None,
+    sheet: Annotated[str | None, _option("File", "NAME", "Sheet of a workbook.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.", rich_help_panel="Output")] = False,
+    study: Annotated[Path | None, _option("Output", "FILE", "Write a study with the fitted rates.")] = None,
+    plot: Annotated[
+        Path | None, _option("Output", "FILE.html", "Plot machines down against the spares.")
+    ] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace those files.", rich_help_panel="Output")
+    ] = False,
+) -> None:
+    """Estimate rates and spares from a failure log, and backtest them."""
+    from sojourn_models.failure_log import fitting, result
+
+    targets = [path for path in (study, plot) if path]
+    if len({path.resolve() for path in (log, *targets)}) <= len(targets):
+        raise InputError("the log, --study and --plot must be different files")
+    if plot and plot.suffix.lower() not in (".html", ".htm"):
+        raise InputError("the plot is a web page; give a name that ends in .html", key="--plot")
+    for path in targets:
+        result.check_target(path, force)
+    found = fitting.fit(
+        InputFile(log, encoding, decimal, sheet),
+        machines,
+        node=node,
+        start=start,
+        end=end,
+        time=time,
+        event=event,
+        down=down or (),
+        up=up or (),
+        where=_conditions(where or []),
+        log_unit=log_unit,
+        date_order=date_order,
+        since=since,
+        until=until,
+        probability=probability,
+        time_unit=time_unit,
+    )
+    for target, write in ((study, found.write_study), (plot, found.write_plot)):
+        if target:
+            write(target, force=force)
+            typer.echo(f"Wrote {target}", err=True)
+    text = json.dumps(found.to_dict(), indent=2, allow_nan=False) if as_json else str(found)
+    # A terminal that cannot show a file's name must still show the answer.
+    terminal = sys.stdout.encoding or "utf-8"
+    print(text.encode(terminal, "backslashreplace").decode(terminal))
+
+
+def _conditions(where: list[str]) -> dict[str, list[str]]:
+    """Values given for one column are alternatives."""
+    conditions: dict[str, list[str]] = {}
+    for condition in where:
+        column, equals, value = condition.partition("=")
+        if not equals or column.endswith(("!", "<", ">")):
+            raise InputError(f"expected COLUMN=VALUE, but got {condition!r}", key="--where")
+        conditions.setdefault(column.strip().lower(), []).append(value)
+    return conditions

@@ -1,0 +1,86 @@
+"""A self-contained page: the machines down over time, against the spares."""
+
+from importlib.resources import files
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sojourn_models.failure_log.clock import seconds_in
+from sojourn_models.failure_log.reading import Log
+from sojourn_models.failure_log.summary import WAYS, backtest_rows, estimate_rows, percent, printable
+
+if TYPE_CHECKING:
+    from sojourn_models.failure_log.result import Fit
+
+_MOST_STEPS = 20_000
+# From the palette of Okabe and Ito, which readers with colour blindness can tell apart.
+_LINES = {"independent": ("#D55E00", "dash"), "burst": ("#009E73", "solid"), "observed": ("#555555", "dot")}
+
+
+def plot_page(fit: "Fit", log: Log) -> str:
+    import jinja2
+
+    template = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    return jinja2.Template(template, autoescape=True).render(
+        fit=fit,
+        log=printable(fit.log),
+        probability=percent(fit.probability),
+        figure=_figure(fit, log),
+        thinned=len(log.window.steps[1]) > _MOST_STEPS,
+        estimates=estimate_rows(fit),
+        backtest=backtest_rows(fit.backtest),
+        second_half=fit.second_half and backtest_rows(fit.second_half),
+    )
+
+
+def _figure(fit: "Fit", log: Log) -> str:
+    import plotly.graph_objects as go
+
+    seconds, down = peaks(*log.window.steps)
+    clock = log.clock
+    times = (
+        (seconds * 1000).astype("datetime64[ms]")
+        if clock.from_epoch
+        else seconds / seconds_in(clock.unit or "s")
+    )
+    figure = go.Figure(
+        go.Scatter(
+            x=times,
+            y=np.append(down, down[-1]),
+            name="machines down",
+            mode="lines",
+            line={"shape": "hv", "width": 1, "color": "#0072B2"},
+            fill="tozeroy",
+            fillcolor="rgba(0, 114, 178, 0.2)",
+        )
+    )
+    row = next(row for row in fit.backtest if row["probability"] == fit.probability)
+    for way, (colour, dash) in _LINES.items():
+        figure.add_scatter(
+            x=times[[0, -1]],
+            y=[row[way]["spares"]] * 2,
+            name=f"{WAYS[way]}: {row[way]['spares']} spares, exceeded {row[way]['exceeded']:.2%}",
+            mode="lines",
+            line={"color": colour, "dash": dash, "width": 2},
+            hoverinfo="skip",
+        )
+    figure.update_layout(
+        template="simple_white",
+        margin={"l": 50, "r": 10, "t": 10, "b": 50},
+        legend={"orientation": "h", "yanchor": "bottom", "y": 1.01},
+        hovermode="x",
+        xaxis_title=None if clock.from_epoch else f"time ({clock.unit})",
+        yaxis={"title": "machines down", "rangemode": "tozero", "showgrid": True},
+    )
+    config = {"displaylogo": False, "responsive": True}
+    return figure.to_html(
+        full_html=False, include_plotlyjs=True, config=config, div_id="down", default_height="480px"
+    )
+
+
+def peaks(times: np.ndarray, down: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Steps that lasted, and few enough for a browser: a long run of them gives way to its highest."""
+    lasted = np.diff(times) > 0
+    starts, down = times[:-1][lasted], down[lasted]
+    firsts = np.arange(0, len(down), -(-len(down) // _MOST_STEPS))
+    return np.append(starts[firsts], times[-1]), np.maximum.reduceat(down, firsts)

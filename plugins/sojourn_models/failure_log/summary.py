@@ -1,0 +1,87 @@
+"""A fit as plain text."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sojourn_models.failure_log.result import Fit
+
+WAYS = {"independent": "independent model", "burst": "burst model", "observed": "observed"}
+_COUNTS = {
+    "filtered": "rows filtered out",
+    "incomplete": "incomplete rows left out",
+    "merged": "overlapping faults merged",
+    "outside_window": "outages outside the window",
+    "open_at_start": "open at the start",
+    "open_at_end": "open at the end",
+}
+
+
+def printable(text: str) -> str:
+    """A user's text on one line, with control codes spelt out."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def percent(share: float) -> str:
+    return f"{share * 100:.10g}%"
+
+
+def summary(fit: "Fit") -> str:
+    counts, window = fit.counts, fit.window
+    account = ", ".join(f"{counts[key]} {words}" for key, words in _COUNTS.items() if counts[key])
+    lines = [
+        f"{printable(fit.log)}: {counts['rows']} rows, {counts['machines_seen']} of {fit.machines} machines",
+        f"Columns: {', '.join(f'{role} = {name}' for role, name in fit.columns.items())}",
+        f"Window:  {window['since']} to {window['until']} ({window['length']:.6g} {fit.time_unit})",
+        f"Counts:  {account or 'nothing merged, censored or left out'}",
+        "",
+        *_aligned(estimate_rows(fit)),
+        "",
+        "Backtest: spares, and the share of the time that more machines were down",
+        *_aligned(backtest_rows(fit.backtest)),
+    ]
+    if fit.second_half:
+        lines += [
+            "",
+            "Fitted on the first half, scored on the second",
+            *_aligned(backtest_rows(fit.second_half)),
+        ]
+    return "\n".join([*lines, "", *fit.notes])
+
+
+def estimate_rows(fit: "Fit") -> list[list[str]]:
+    def row(name: str, value: str, meaning: str, form: str) -> list[str]:
+        low, high = fit.intervals[name]
+        return [
+            name,
+            value,
+            f"{low:{form}} to {high:{form}}" if math.isfinite(high) else "unbounded",
+            meaning,
+        ]
+
+    unit = fit.time_unit
+    return [
+        ["", "estimate", "95% interval", ""],
+        ["outages", str(fit.outages), "", ""],
+        row(
+            "failure_rate", f"{fit.failure_rate:.3e} / {unit}", f"mtbf {fit.mtbf:.5g} {unit} a machine", ".2e"
+        ),
+        row("mttr", f"{fit.mttr:.5g} {unit}", "mean length of an outage", ".4g"),
+        row("repair_cv", f"{fit.repair_cv:.3g}", "spread of lengths; 1 is exponential", ".3g"),
+        row("burst", f"{fit.burst:.3g}", "machines an incident; 1 is independent", ".3g"),
+        ["spares", str(fit.spares), "", f"enough {percent(fit.probability)} of the time"],
+    ]
+
+
+def backtest_rows(backtest: list[dict[str, Any]]) -> list[list[str]]:
+    rows = [
+        [percent(row["probability"]), *(f"{row[way]['spares']} ({row[way]['exceeded']:.2%})" for way in WAYS)]
+        for row in backtest
+    ]
+    return [["probability", *WAYS.values()], *rows]
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
