@@ -1,0 +1,116 @@
+"""The declaration of `task_flow`: a queue whose servers are groups of machines."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sojourn import Batch, Given, InputError, Model, Output, Parameter
+from sojourn_models._common import LEVEL, ORDER, TIME
+from sojourn_models.markov.count_sums import MOST_ORDER
+from sojourn_models.task_flow import solvers
+
+_DRAIN = ("drain_mean", "drain_std")
+_DRAIN_INPUTS = ("arrival_rate", "service_rate", "machines", "machines_per_task", "tasks_at_start")
+
+
+class TaskFlow(Model):
+    """How many tasks are in a system of reliable machines, and when is a batch done?"""
+
+    name = "task_flow"
+    parameters = (
+        Parameter("arrival_rate", "Arrivals of tasks", unit="1/time", default=0, at_least=0, example=10),
+        Parameter(
+            "service_rate",
+            "Tasks that one machine finishes",
+            unit="1/time",
+            above=0,
+            example=0.1,
+        ),
+        Parameter(
+            "machines",
+            "Machines that run tasks",
+            type=int,
+            unit="machines",
+            default=math.inf,
+            at_least=1,
+            infinite=True,
+            example=[105, 110, 120],
+        ),
+        Parameter(
+            "machines_per_task",
+            "Machines that a task takes; it runs that many times faster",
+            type=int,
+            unit="machines",
+            default=1,
+            at_least=1,
+        ),
+        Parameter(
+            "tasks_at_start",
+            "Tasks in the system at time 0",
+            type=int,
+            unit="tasks",
+            default=0,
+            at_least=0,
+            at_most=10**12,
+            example=50,
+        ),
+        Parameter(
+            "solver",
+            "The chain, or the paper's formulas",
+            type=str,
+            default="exact",
+            choices=("exact", "closed_form"),
+        ),
+        replace(TIME, example=[0, 5, 10, 20, 40, 80]),
+        replace(LEVEL, meaning="A number of tasks", unit="tasks"),
+        replace(ORDER, at_most=MOST_ORDER),
+    )
+    outputs = (
+        Output(
+            "mean_tasks",
+            "Mean tasks running or waiting",
+            unit="tasks",
+            questions=("time",),
+            variance="var_tasks",
+        ),
+        Output("var_tasks", "Variance of the number of tasks", unit="tasks^2", questions=("time",)),
+        Output("central_moment", "Central moment of the number of tasks", questions=("time", "order")),
+        Output("raw_moment", "Moment about zero of the number of tasks", questions=("time", "order")),
+        Output("prob_level", "P(tasks = level)", questions=("time", "level")),
+        Output("prob_exceed", "P(tasks > level)", questions=("time", "level")),
+        Output(
+            "drain_mean",
+            "Mean time to finish all tasks, with no arrivals",
+            unit="time",
+            depends_on=_DRAIN_INPUTS,
+            deviation="drain_std",
+        ),
+        Output("drain_std", "Standard deviation of that time", unit="time", depends_on=_DRAIN_INPUTS),
+    )
+    assumptions = (
+        "Machines never fail.",
+        "Tasks arrive at random (a Poisson stream) and take exponential times.",
+        "A task on n machines runs n times faster. Machines too few for one more task stay idle.",
+    )
+
+    def check(self, given: Given, outputs: Collection[str]) -> None:
+        if any(name in outputs for name in _DRAIN) and (given["arrival_rate"] > 0).all():
+            raise InputError(
+                "the time to finish all tasks is defined only with a rate of 0", key="arrival_rate"
+            )
+
+    def evaluate(self, batch: Batch, outputs: Collection[str]) -> Mapping[str, ArrayLike]:
+        queue = solvers.queue_of(batch)
+        found: dict[str, NDArray[np.float64]] = {}
+        if any(name in outputs for name in _DRAIN):
+            found.update(zip(_DRAIN, solvers.drain_time(queue), strict=True))
+            if (streams := queue.arrival_rate > 0).any():
+                batch.undefined(_DRAIN, "The time to finish all tasks is defined only with `arrival_rate` 0.")
+                found = {name: np.where(streams, np.nan, values) for name, values in found.items()}
+        if of_law := [name for name in outputs if name not in _DRAIN]:
+            solve = solvers.exact if batch.setting("solver") == "exact" else solvers.closed_form
+            found |= solve(batch, queue, of_law)
+        return {name: found[name] for name in outputs}
