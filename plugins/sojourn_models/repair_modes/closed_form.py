@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from sojourn import Batch
 from sojourn_models.markov.count_sums import Arrivals, Ask, Binomial, answer_sum, survival
+from sojourn_models.repair_modes.capacity import high_capacity
 
 _NUMBERS = (
     "machines",
@@ -48,7 +49,7 @@ def solve(batch: Batch, times: NDArray[Any], wanted: Collection[str]) -> dict[st
 def _law(batch: Batch, times: NDArray[Any], asked: Mapping[str, Ask]) -> dict[str, NDArray[Any]]:
     """The high-capacity law or the low-capacity one, whichever holds at each point and time."""
     n, m, lam, mu, nu, failed = (batch[name][:, None] for name in _NUMBERS[:6])
-    instant, overloaded = np.isinf(nu), n * lam > m * (lam + mu)
+    instant, overloaded = np.isinf(nu), ~high_capacity(batch)[:, None]
     if not instant.all():
         batch.undefined(
             asked, "The closed form has no variance or probabilities with switching; `solver: exact` has."
