@@ -21,15 +21,15 @@ from sojourn_models.markov.stationary import (
 )
 
 # Moments above this order rest on tails that only a careful run keeps.
-HIGHEST_PLAIN_ORDER = 6
+HIGHEST_PLAIN_ORDER = 4
 
 _NO_LAW = (
     "there is no stationary law, as arrivals outrun the servers, or it spreads over more than "
     f"{LONGEST_WALK:,} states; ask for a finite time"
 )
 _TOO_LONG = (
-    "the law at this time cannot be found to full accuracy within the limit of about half a minute "
-    f"a point; try a shorter time, a start nearer the stationary state, or an order up to {HIGHEST_PLAIN_ORDER}"
+    "the law at this time cannot be found to full accuracy within the limit of about half a minute a point; "
+    f"try a shorter time, a start nearer the stationary state, or an order up to {HIGHEST_PLAIN_ORDER}"
 )
 _ORDER_TOO_HIGH = "a moment of this order rests on probabilities too small for a float; ask for a lower order"
 
@@ -108,7 +108,7 @@ def solve(
     if finite.any():
         answers.totals = np.full((*times.shape, VARIANCE), np.nan)
         starts = np.broadcast_to(np.asarray(start, float), points)
-        for point in np.flatnonzero(finite.any(axis=1)):
+        for point in np.flatnonzero(finite.any(axis=1)).tolist():
             asked = questions_at(answers.asked, point)
             rows, totals = answers.rows[point], answers.totals[point]
             _solve_transient(chains[point], starts[point], times[point], asked, rows, totals)

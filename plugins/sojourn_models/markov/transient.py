@@ -22,7 +22,7 @@ from sojourn_models.markov.steps import LOWER_DEGREE_POLES, POLES, jump_chances,
 # What became of each time. FADED: its mean is the remnant of a far tail, and needs a careful run.
 DONE, FADED, TOO_LONG = range(3)
 
-_TOLERANCE = 2e-11
+TOLERANCE = 2e-11
 _CUTOFF, _CAREFUL_CUTOFF = 1e-20, 1e-300
 _SMALLEST_MEAN = 1e-270
 _FADING = 1e-3
@@ -79,8 +79,8 @@ def follow(
             cutoff *= _scale(means)
 
         if implicit:
-            excess = _norm(chain, low, error, means) / _TOLERANCE
-            stride = (until - now) * _stretch(excess)
+            excess = _norm(chain, low, error, means) / TOLERANCE
+            stride = (until - now) * stretch(excess)
             if not excess <= 1:
                 continue
         cramped_below = low > 0 and max(abs(after[0]), abs(average[0])) > 100 * cutoff
@@ -113,7 +113,7 @@ def follow(
 
 
 @kernel
-def _stretch(excess: float) -> float:
+def stretch(excess: float) -> float:
     """The factor for the next stride. The error of the lower order goes as its twelfth power."""
     return max(0.2, min(0.9 * excess ** (-1 / 12), 4.0)) if excess >= 0 else 0.2
 
@@ -162,7 +162,7 @@ def _settle(chain: Chain, low: float, weights: Floats, means: Floats, careful: b
         error[i] = abs(weights[i] - target[i])
         if careful and error[i] > 1e-10 * target[i] + 1e-250:
             return False
-    if not _norm(chain, low, error, means) <= _TOLERANCE:
+    if not _norm(chain, low, error, means) <= TOLERANCE:
         return False
     for i in range(len(target)):
         weights[i] = target[i]

@@ -7,9 +7,7 @@ import numpy as np
 
 from sojourn import Batch
 from sojourn_models.markov import birth_death
-from sojourn_models.markov.chain import make_chain
 from sojourn_models.markov.law import BUSY, COUNT, IDLE, ROOM
-from sojourn_models.markov.stationary import descent_time
 from sojourn_models.repair_modes import switching
 from sojourn_models.repair_modes.solution import (
     Fleet,
@@ -18,11 +16,6 @@ from sojourn_models.repair_modes.solution import (
     law_quantities,
     question_values,
     questions_for,
-)
-
-RECOVERY_TOO_LARGE = (
-    "with switching, the chain of this fleet is too large for an exact recovery_time; "
-    "use solver: simulate, or leave switch_rate out if a switch is far quicker than a repair"
 )
 
 
@@ -64,16 +57,8 @@ def _solve_rows(batch: Batch, rows: Any, times: Floats, wanted: Collection[str])
             known = answers.totals
             values[f"total_{part}"] = np.full(times.shape, np.nan) if known is None else known[..., column]
         points = np.arange(len(batch))[rows]
-        for row in np.flatnonzero(switches & finite.any(axis=1)):
+        for row in np.flatnonzero(switches & finite.any(axis=1)).tolist():
             fleet = Fleet.at(batch, points[row])
             if fleet.burst == 1 and not fleet.overfull:
                 switching.follow(fleet, times, row, answers, solution)
     return solution
-
-
-def recovery_time(fleet: Fleet) -> float:
-    """Mean time until no failed machine waits for a device; NaN if the chain is too large."""
-    if np.isfinite(fleet.switch_rate):
-        return switching.recovery_time(fleet)
-    numbers = [fleet.machines, 0, fleet.failure_rate, fleet.devices, fleet.repair_rate, fleet.burst]
-    return descent_time(make_chain(np.array(numbers, float)), fleet.failed_at_start)

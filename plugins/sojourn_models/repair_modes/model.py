@@ -11,7 +11,6 @@ from sojourn_models.repair_modes import capacity
 from sojourn_models.repair_modes.declaration import OUTPUTS, PARAMETERS
 from sojourn_models.repair_modes.solution import (
     QUESTIONS,
-    Fleet,
     Floats,
     Quantities,
     Solution,
@@ -52,7 +51,7 @@ class RepairModes(Model):
     parameters: Sequence[Parameter] = PARAMETERS
     outputs: Sequence[Output] = OUTPUTS
     assumptions: Sequence[str] = (
-        "Machines are alike, and each working one fails at a constant rate; a machine that is down does not fail.",
+        "Machines are alike: each fails at a constant rate while it works, and not while it is down.",
         "Failures are independent, unless burst is above 1.",
         "A device repairs one machine at a time, and never idles while a machine waits.",
         "Repair times are exponential, unless repair_cv says otherwise.",
@@ -120,7 +119,9 @@ class RepairModes(Model):
         if "mean_downtime" in outputs:
             results |= _mean_downtime(batch, stationary)
         if "recovery_time" in outputs:
-            results |= _recovery_time(batch)
+            from sojourn_models.repair_modes import recovery
+
+            results |= recovery.solve(batch)
         return results
 
     def bounds(self, batch: Batch, output: str) -> tuple[ArrayLike, ArrayLike] | None:
@@ -136,7 +137,7 @@ def _refusals(solver: str, numbers: Any) -> Iterator[tuple[Any, str, str]]:
     yield (
         numbers["failed_at_start"] > numbers["machines"] - numbers["switching_at_start"],
         "failed_at_start",
-        "more machines are failed or switching at the start than the fleet has; lower them, or raise machines",
+        "failed_at_start and switching_at_start add up to more than machines; lower them",
     )
     if solver == "simulate":
         return
@@ -194,24 +195,3 @@ def _mean_downtime(batch: Batch, stationary: Solution | None) -> Quantities:
         batch.undefined(["mean_downtime"], "without failures, there is no mean_downtime of a burst")
     derived = _derive(batch, {"mean_downtime": _DOWNTIME}, stationary)
     return {name: values[:, 0] for name, values in derived.items()}
-
-
-def _recovery_time(batch: Batch) -> Quantities:
-    from sojourn_models.repair_modes import exact, simulate
-
-    simulated = batch.setting("solver") == "simulate"
-    first, inverse = batch.distinct(*Fleet._fields, "runs", "seed")
-    means, errors = np.zeros(len(first)), np.zeros(len(first))
-    for row in np.flatnonzero(batch["failed_at_start"][first] > batch["devices"][first]):
-        point = first[row]
-        fleet = Fleet.at(batch, point)
-        if fleet.overfull:
-            continue
-        if simulated:
-            means[row], errors[row] = simulate.recovery_time(
-                fleet, int(batch["runs"][point]), int(batch["seed"][point])
-            )
-        else:
-            means[row] = exact.recovery_time(fleet)
-    batch.fail(np.isnan(means[inverse]), simulate.TOO_LONG if simulated else exact.RECOVERY_TOO_LARGE)
-    return {"recovery_time": means[inverse], "recovery_time_error": errors[inverse]}

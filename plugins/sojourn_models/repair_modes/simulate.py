@@ -11,6 +11,7 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sojourn import Batch
 from sojourn_models.markov import birth_death
@@ -55,7 +56,7 @@ class _Tally:
         self.sums: list[Floats] = []
 
     def estimate(self, fleet: Fleet, asked: Questions, runs: int, rows: Floats) -> tuple[Floats, Floats]:
-        """Fill `rows` from all groups, then without each. Returns such means of the sums, and the spares' error."""
+        """Fill `rows` from all groups, then without each. Returns the sums' means, and the spares' error."""
         low = min(first for first, _ in self.laws)
         weights = np.zeros((GROUPS, max(first + len(law) for first, law in self.laws) - low))
         for group, (first, law) in enumerate(self.laws):
@@ -65,7 +66,7 @@ class _Tally:
         for row, law in zip(rows, weights, strict=True):
             answer(chain, Law(float(low), law, 0.0), asked, row)
 
-        # A quantile moves in steps, so its error is read off the law: a quarter of a band of 2 errors each way.
+        # A quantile moves in steps, so its error is a quarter of the band of two errors each way.
         whole = weights.sum(axis=1, keepdims=True)
         below, wanted = weights.cumsum(axis=1) / whole, asked.probabilities
         found = np.searchsorted(below[0, :-1], wanted)
@@ -121,7 +122,7 @@ def solve(batch: Batch, times: Floats, wanted: Collection[str]) -> Solution:
     ).spread(inverse)
 
 
-def _tallies(fleet: Fleet, times: Floats, runs: int, seed: int) -> Iterator[tuple[Floats, _Tally]]:
+def _tallies(fleet: Fleet, times: Floats, runs: int, seed: int) -> Iterator[tuple[NDArray[np.bool_], _Tally]]:
     """Each distinct time that is within the limits: a mask of its places in `times`, and its tally."""
     finite = np.unique(times[np.isfinite(times)])
     # Failures come no faster than devices clear them, but for those that fill the queue.

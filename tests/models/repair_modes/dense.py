@@ -1,0 +1,114 @@
+"""The repair chain written out state by state and solved densely, to check the fast solvers against."""
+
+import itertools
+import math
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+import sojourn
+
+
+@dataclass
+class Fleet:
+    machines: int
+    devices: int
+    failure_rate: float
+    repair_rate: float
+    burst: float = 1.0
+    switch_rate: float = math.inf
+    failed_at_start: int = 0
+    switching_at_start: int = 0
+
+    def evaluate(self, *outputs, model="repair_modes", **more):
+        return sojourn.evaluate(model, outputs=list(outputs), **{**asdict(self), **more})
+
+
+class Dense:
+    def __init__(self, fleet):
+        self.fleet, size = fleet, fleet.machines
+        switches = math.isfinite(fleet.switch_rate)
+        pairs = itertools.product(range(size + 1), range(size + 1) if switches else [0])
+        index = {pair: i for i, pair in enumerate(pair for pair in pairs if sum(pair) <= size)}
+        self.failed, self.switching = np.array(list(index), float).T
+        self.working = size - self.failed - self.switching
+        self.busy = np.minimum(self.failed, fleet.devices)
+        self.start = index[fleet.failed_at_start, fleet.switching_at_start]
+
+        self.rates = np.zeros((len(index), len(index)))
+        for (failed, switching), i in index.items():
+            working, spill = size - failed - switching, 1 - 1 / fleet.burst
+            for hit in range(1, working + 1):
+                chance = spill ** (hit - 1) * (1 if hit == working else 1 - spill)
+                self.rates[i, index[failed + hit, switching]] = (
+                    working * fleet.failure_rate / fleet.burst * chance
+                )
+            if failed:
+                self.rates[i, index[failed - 1, switching + switches]] = self.busy[i] * fleet.repair_rate
+            if switching:
+                self.rates[i, index[failed, switching - 1]] = switching * fleet.switch_rate
+        self.generator = self.rates - np.diag(self.rates.sum(axis=1))
+
+    def at(self, time):
+        """The law and its integral, by squaring a short step. No term is negative, so stiffness is harmless."""
+        rate, identity = 1.01 * -self.generator.min(), np.eye(len(self.rates))
+        squarings = max(0, math.ceil(math.log2(4 * rate * time + 1e-300)))
+        span = time / 2**squarings
+        jump, power = identity + self.generator / rate, identity
+        weights = [math.exp(-rate * span) * (rate * span) ** n / math.factorial(n) for n in range(30)]
+        step, area = np.zeros_like(jump), np.zeros(len(jump))
+        for n, weight in enumerate(weights):
+            step, area = step + weight * power, area + sum(weights[n + 1 :]) / rate * power[self.start]
+            power = power @ jump
+        for _ in range(squarings):
+            area, step = area + area @ step, step @ step
+            step /= step.sum(axis=1, keepdims=True)
+        return step[self.start], area
+
+    def stationary(self):
+        """By state reduction (Grassmann, Taksar and Heyman), which keeps tails to full accuracy."""
+        rates = self.rates.astype(np.longdouble)
+        for n in range(len(rates) - 1, 0, -1):
+            rates[:n, n] /= rates[n, :n].sum()
+            rates[:n, :n] += np.outer(rates[:n, n], rates[n, :n])
+        law = np.ones(len(rates), np.longdouble)
+        for n in range(1, len(rates)):
+            law[n] = law[:n] @ rates[:n, n]
+        return (law / law.sum()).astype(float)
+
+    def recovery_time(self):
+        waiting = np.flatnonzero(self.failed > self.fleet.devices)
+        times = np.zeros(len(self.rates))
+        times[waiting] = np.linalg.solve(-self.generator[np.ix_(waiting, waiting)], np.ones(len(waiting)))
+        return times[self.start]
+
+    def of_failed(self, law):
+        return np.bincount(self.failed.astype(int), law)
+
+    def means(self, law):
+        return {
+            f"mean_{part}": law @ getattr(self, part) for part in ("failed", "working", "switching", "busy")
+        }
+
+
+def log_uniform(rng, low, high):
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def random_fleet(seed, most_machines, *, bursts=False, switches=False):
+    """By turns: any load over eighteen decades, the saturation point, and a load near it."""
+    rng = np.random.default_rng(seed)
+    machines = int(rng.integers(1, most_machines + 1))
+    devices, repair_rate = int(log_uniform(rng, 1, 2 * machines + 1)), log_uniform(rng, 1e-3, 1e3)
+    load = (log_uniform(rng, 1e-9, 1e9), 1.0, log_uniform(rng, 0.2, 5))[seed % 3]
+    failed = int(rng.choice([0, machines, rng.integers(machines + 1)]))
+    return Fleet(
+        machines,
+        devices,
+        load * devices * repair_rate / machines,
+        repair_rate,
+        burst=log_uniform(rng, 1, 50) if bursts else 1.0,
+        switch_rate=repair_rate * log_uniform(rng, 0.1, 100) if switches else math.inf,
+        failed_at_start=failed,
+        switching_at_start=int(rng.integers(machines - failed + 1)) if switches else 0,
+    )
