@@ -37,6 +37,11 @@ def decode(content: bytes, encoding: str | None, path: Path) -> str:
     return _without_fence(text.replace("\x00", "").removesuffix("\x1a"))
 
 
+def is_plain_ascii(content: bytes) -> bool:
+    """Whether decoding could change nothing but the line ends."""
+    return content.isascii() and b"\x00" not in content and content[-100:].rstrip()[-1:] not in b"`\x1a"
+
+
 def _decode(content: bytes, encoding: str | None, path: Path) -> str:
     if known := _marked_encoding(content, encoding):
         try:

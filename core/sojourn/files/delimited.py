@@ -8,14 +8,14 @@ from pathlib import Path
 
 from sojourn.errors import InputError
 from sojourn.files import limits
+from sojourn.files.cells import Cells
 from sojourn.files.grid import to_cells
 from sojourn.files.header import Header, find_header
-from sojourn.files.table import Cells
 
 # A table of one column takes the first, which leaves its decimal commas whole.
 _SEPARATORS = "\t,;|"
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([^\w"\n])"?$', re.IGNORECASE)
-_LONGEST_HEADER = 1 << 18
+_LONGEST_HEADER = 1 << 16
 _END = "\x00"  # Decoded text has none.
 
 
@@ -23,7 +23,7 @@ def read_delimited(text: str, expect: Collection[str], path: Path) -> Cells:
     # The limit is shared by the whole process, and a task's predecessors may well pass its 128 kB.
     csv.field_size_limit(max(csv.field_size_limit(), limits.MOST_BYTES))
     lines = text.split("\n")
-    separator, top = _layout(lines, expect)
+    separator, top = find_layout(lines, expect)
     rows, numbers = _parse(lines[top:], separator, top + 1)
     width = max(position for position, cell in enumerate(rows[0], start=1) if cell.strip())
     limits.check_table(len(rows), width)
@@ -34,7 +34,7 @@ def read_delimited(text: str, expect: Collection[str], path: Path) -> Cells:
     return to_cells(columns, numbers, expect, path, semicolons=separator == ";")
 
 
-def _layout(lines: list[str], expect: Collection[str]) -> tuple[str, int]:
+def find_layout(lines: list[str], expect: Collection[str]) -> tuple[str, int]:
     """The separator, and the index of the header's line."""
     filled = list(islice((n for n, line in enumerate(lines) if line.strip()), limits.HEADER_WITHIN_ROWS))
     separators = _SEPARATORS
@@ -43,15 +43,21 @@ def _layout(lines: list[str], expect: Collection[str]) -> tuple[str, int]:
 
     def header_with(separator: str) -> Header:
         # Line by line, so that a stray quote in a title cannot swallow the header.
-        heads = ([lines[index][:_LONGEST_HEADER]] for index in filled)
-        rows = [next(csv.reader(head, delimiter=separator, skipinitialspace=True)) for head in heads]
-        return find_header([row[: limits.MOST_COLUMNS] for row in rows], expect)
+        rows = [split_line(lines[index], separator)[: limits.MOST_COLUMNS] for index in filled]
+        return find_header(rows, expect)
 
     headers = {separator: header_with(separator) for separator in separators}
     separator = max(separators, key=lambda each: _rank(headers[each], each, lines, filled))
     if not any(re.search(r"\w", lines[index]) for index in filled):
         raise InputError("the file holds no table")
     return separator, filled[headers[separator].row]
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    """The cells of one line, or of its beginning if it is very long."""
+    return next(
+        csv.reader([line[:_LONGEST_HEADER].replace("\r", "")], delimiter=separator, skipinitialspace=True)
+    )
 
 
 def _rank(header: Header, separator: str, lines: list[str], filled: list[int]) -> tuple[int, int, int]:

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from sojourn.errors import SojournWarning
 from sojourn.files import numerals
+from sojourn.files.cells import Cells, Column
 from sojourn.files.header import letters, name_columns
-from sojourn.files.table import Cells
 
-_TOTAL = {
+TOTALS = {
     "total",
     "totals",
     "grandtotal",
@@ -44,7 +44,7 @@ def to_cells(
         warnings.warn(f"{path}:{lines.pop()}: the row of totals was left out", SojournWarning, stacklevel=2)
         for column in named.values():
             column.pop()
-    return Cells(named, lines, units, semicolons)
+    return Cells({name: Column(cells) for name, cells in named.items()}, lines, units, semicolons)
 
 
 def _data_rows(columns: list[list[str]]) -> list[bool]:
@@ -63,7 +63,7 @@ def _data_rows(columns: list[list[str]]) -> list[bool]:
 def _ends_in_totals(columns: list[list[str]]) -> bool:
     """Whether the last row is a label such as "Total" and the sums of columns. A task may have that name."""
     filled = [column for column in columns if len(column) > 2 and column[-1]]
-    if not filled or letters(filled[0][-1]) not in _TOTAL:
+    if not filled or letters(filled[0][-1]) not in TOTALS:
         return False
     return all(any(_adds_up(column, mark) for mark in ".,") for column in filled[1:])
 

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from sojourn.errors import InputError
@@ -14,6 +15,7 @@ _DATA = re.compile(r"[-+]?\d[\d.,:/ T+-]*")
 _LONGEST_NAME = 200
 
 
+@lru_cache(maxsize=4096)
 def letters(name: str) -> str:
     """What is left of a name without case, spaces and punctuation."""
     return _normal(name).replace("_", "")

@@ -8,12 +8,16 @@ from os import PathLike
 from pathlib import Path
 
 from sojourn.errors import InputError
-from sojourn.files.decoding import decode
+from sojourn.files.cells import Cells
+from sojourn.files.decoding import decode, is_plain_ascii
 from sojourn.files.delimited import read_delimited
 from sojourn.files.document import Document, read_document
 from sojourn.files.packing import is_workbook, read_bytes
 from sojourn.files.records import looks_like_records, read_records
 from sojourn.files.table import Table
+
+_LARGE = 1 << 20
+_PACKING = {".gz", ".bz2", ".xz", ".zip", ".tar"}
 
 
 @dataclass(frozen=True, init=False)
@@ -58,7 +62,7 @@ class InputFile:
     def document(self) -> Document:
         """The file as YAML 1.2 or JSON."""
         with self._reading():
-            return read_document(self.text(), named_json=".json" in self._suffixes())
+            return read_document(self.text(), named_json=self._format() == ".json")
 
     def table(self, expect: Collection[str] = ()) -> Table:
         """The file as a table: CSV, TSV, a workbook, JSON records or JSON Lines.
@@ -66,23 +70,35 @@ class InputFile:
         `expect` holds the usual column names, by which the header is found under a title.
         """
         with self._reading():
-            content = self.content()
-            if is_workbook(content):
-                from sojourn.files.workbook import read_workbook
+            return Table(self._cells(expect), self.path, self.decimal)
 
-                return Table(read_workbook(content, self.sheet, expect, self.path), self.path, self.decimal)
-            text = decode(content, self.encoding, self.path)
-            del content
-            if not text or text.isspace():
-                raise InputError("the file is empty")
-            if looks_like_records(text) or {".json", ".jsonl", ".ndjson"}.intersection(self._suffixes()):
-                return Table(read_records(text, expect), self.path, self.decimal)
-            return Table(read_delimited(text, expect, self.path), self.path, self.decimal)
+    def _cells(self, expect: Collection[str]) -> Cells:
+        content = self.content()
+        if is_workbook(content):
+            from sojourn.files.workbook import read_workbook
 
-    def _suffixes(self) -> list[str]:
+            return read_workbook(content, self.sheet, expect, self.path)
+        is_large = len(content) > _LARGE
+        # Plain ASCII needs no decoding, which would take a third as long as pandas does to parse it.
+        is_plain = is_large and self.encoding is None and is_plain_ascii(content)
+        text = None if is_plain else decode(content, self.encoding, self.path)
+        is_json = self._format() in (".json", ".jsonl", ".ndjson")
+        is_json = is_json or looks_like_records(content[:_LARGE].decode() if text is None else text)
+        if is_large and not is_json:
+            from sojourn.files.large import read_large
+
+            if cells := read_large(content if text is None else text.encode(), expect):
+                return cells
+        text = decode(content, None, self.path) if text is None else text
+        del content
+        if not text or text.isspace():
+            raise InputError("the file is empty")
+        return read_records(text, expect) if is_json else read_delimited(text, expect, self.path)
+
+    def _format(self) -> str:
         """The suffix that tells the format, under those of any packing."""
-        packing = {".gz", ".bz2", ".xz", ".zip", ".tar"}
-        return [suffix for suffix in map(str.lower, self.path.suffixes) if suffix not in packing][-1:]
+        suffixes = map(str.lower, reversed(self.path.suffixes))
+        return next((suffix for suffix in suffixes if suffix not in _PACKING), "")
 
     @contextmanager
     def _reading(self) -> Iterator[None]:

@@ -30,10 +30,10 @@ _PIECE = 1 << 24
 def read_bytes(path: Path) -> bytes:
     """The unpacked content of a file. A workbook stays as it is."""
     try:
-        if path.stat().st_size > limits.MOST_BYTES:
+        if (size := path.stat().st_size) > limits.MOST_BYTES:
             raise _too_large("the file is")
         with path.open("rb") as stream:
-            content = _read_within_limit(stream, "the file is")
+            content = _read_within_limit(stream, "the file is", max(size, _PIECE))
     except FileNotFoundError:
         raise InputError("no such file") from None
     except IsADirectoryError:
@@ -105,9 +105,9 @@ def _only_member(names: list[str], open_member: Callable[[str], IO[bytes]]) -> b
         return _read_within_limit(stream, "unpacked, the file is")
 
 
-def _read_within_limit(stream: IO[bytes], subject: str) -> bytes:
+def _read_within_limit(stream: IO[bytes], subject: str, at_once: int = _PIECE) -> bytes:
     pieces, size = [], 0
-    while piece := stream.read(_PIECE):
+    while piece := stream.read(at_once):
         size += len(piece)
         if size > limits.MOST_BYTES:
             raise _too_large(subject)

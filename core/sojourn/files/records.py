@@ -8,10 +8,10 @@ from typing import Any
 
 from sojourn.errors import InputError
 from sojourn.files import limits
+from sojourn.files.cells import Cells, Column, Number
 from sojourn.files.document import read_document
 from sojourn.files.header import letters, name_columns
 from sojourn.files.json_reader import json_values, skip_space
-from sojourn.files.table import Cells, Number
 
 _OPENING = re.compile(r'\[\s*[{\]]|\{\s*["}]')
 
@@ -35,7 +35,7 @@ def read_records(text: str, expect: Collection[str]) -> Cells:
     limits.check_table(len(lines), len(columns))
     columns = _join_spellings(columns, lines)
     names, units = name_columns(list(columns), expect, lines[0])
-    return Cells(dict(zip(names, columns.values(), strict=True)), lines, units)
+    return Cells(dict(zip(names, map(Column, columns.values()), strict=True)), lines, units)
 
 
 def _records(text: str, expect: Collection[str]) -> Iterable[tuple[int, Any]]:

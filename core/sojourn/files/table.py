@@ -1,16 +1,16 @@
 """A table's columns, read as text or as numbers."""
 
 import math
-from collections.abc import Collection, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+import re
+from collections.abc import Collection
+from dataclasses import replace
 from functools import cached_property
-from itertools import compress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sojourn.errors import InputError, unknown
 from sojourn.files import numerals
+from sojourn.files.cells import Cells, Number
 from sojourn.files.header import letters
 from sojourn.files.options import how_to_set
 from sojourn.units import convert
@@ -18,21 +18,7 @@ from sojourn.units import convert
 if TYPE_CHECKING:
     import numpy as np
 
-
-class Number(str):
-    """The text of a cell that a workbook or JSON stored as a number, so its point is a decimal point."""
-
-    __slots__ = ()
-
-
-@dataclass(frozen=True)
-class Cells:
-    """What a reader of one format finds. Cells are stripped, and "" where blank."""
-
-    columns: dict[str, list[str]]
-    lines: Sequence[int]
-    units: dict[str, str] = field(default_factory=dict)  # from headers such as `duration (min)`
-    semicolons: bool = False
+_CLEAR_DECIMAL_COMMA = re.compile(r",(?:\d\d?|\d{4,})\b")
 
 
 class Table:
@@ -52,7 +38,15 @@ class Table:
 
     def texts(self, column: str) -> list[str]:
         """A column's cells, stripped, and "" where blank."""
-        return self._cells.columns[self._named(column)].copy()
+        return self._cells.columns[self._named(column)].texts().copy()
+
+    def labels(self, column: str) -> tuple["np.ndarray", list[str]]:
+        """A column's distinct texts, and before them each row's index among these."""
+        return self._cells.columns[self._named(column)].labels()
+
+    def parsed(self, column: str) -> "np.ndarray | None":
+        """A large file's column of plain numbers or ISO dates, typed as it was read. Otherwise None."""
+        return self._cells.columns[self._named(column)].parsed()
 
     def numbers(
         self, column: str, unit: str = "", time_unit: str = "h", *, blank: Collection[str] = ()
@@ -64,15 +58,14 @@ class Table:
         import numpy as np
 
         column = self._named(column)
-        cells = self._cells.columns[column]
-        if blank:
-            cells = ["" if cell in blank else cell for cell in cells]
         header_unit = self._cells.units.get(column, "")
-        if not header_unit and not self._may_group_with_points(cells):
-            with suppress(ValueError):
-                values = np.array([cell or "nan" for cell in cells], dtype=float)
-                if np.isnan(values).sum() == cells.count(""):
-                    return values
+        parsed = None if header_unit or self._points_may_group else self.parsed(column)
+        if parsed is not None and parsed.dtype.kind == "f":
+            return parsed.copy()
+        cells = ["" if cell in blank else cell for cell in self.texts(column)]
+        values = None if header_unit else self._at_once(cells)
+        if values is not None:
+            return values
         shown = numerals.marks_shown(self._written(column))
         values = np.full(len(cells), math.nan)
         for row, cell in enumerate(cells):
@@ -81,17 +74,14 @@ class Table:
                     suffix = f" {header_unit}" if header_unit and text[-1].isdigit() else ""
                     values[row] = convert(text + suffix, unit, time_unit)
             except InputError as error:
-                raise InputError(
-                    error.message, file=self._path, line=int(self.lines[row]), key=column
-                ) from None
+                line = int(self.lines[row])
+                raise InputError(error.message, file=self._path, line=line, key=column) from None
         return values
 
     def rows(self, keep: "np.ndarray") -> "Table":
         """The table of the rows at which `keep` is true."""
-        columns = {name: list(compress(cells, keep)) for name, cells in self._cells.columns.items()}
-        return Table(
-            replace(self._cells, columns=columns, lines=self.lines[keep].tolist()), self._path, self._decimal
-        )
+        columns = {name: column.rows(keep) for name, column in self._cells.columns.items()}
+        return Table(replace(self._cells, columns=columns, lines=self.lines[keep]), self._path, self._decimal)
 
     def _named(self, column: str) -> str:
         if column in self._cells.columns:
@@ -102,11 +92,26 @@ class Table:
         raise InputError(unknown("column", column, self.columns), file=self._path)
 
     def _written(self, column: str) -> set[str]:
-        return {numerals.tidy(cell) for cell in self._cells.columns[column] if not isinstance(cell, Number)}
+        return {numerals.tidy(cell) for cell in self.texts(column) if not isinstance(cell, Number)}
 
-    def _may_group_with_points(self, cells: list[str]) -> bool:
-        suspect = self._decimal == "," or (self._decimal is None and self._cells.semicolons)
-        return suspect and any("." in cell for cell in cells)
+    @property
+    def _points_may_group(self) -> bool:
+        return self._decimal == "," or (self._decimal is None and self._cells.semicolons)
+
+    def _at_once(self, cells: list[str]) -> "np.ndarray | None":
+        """A column of bare numbers that leave no doubt about their decimal mark."""
+        import numpy as np
+
+        text = ";".join(cells)
+        if "." in text and self._points_may_group:
+            return None
+        if "." not in text and self._decimal != "." and _CLEAR_DECIMAL_COMMA.search(text):
+            cells = [cell.replace(",", ".") for cell in cells]
+        try:
+            values = np.array([cell or "nan" for cell in cells], dtype=float)
+        except ValueError:
+            return None
+        return values if np.isnan(values).sum() == cells.count("") else None
 
     @cached_property
     def _marks_in_table(self) -> set[str]:

@@ -12,11 +12,11 @@ from typing import Any
 
 from sojourn.errors import InputError, unknown
 from sojourn.files import limits
+from sojourn.files.cells import Cells, Number
 from sojourn.files.grid import to_cells
 from sojourn.files.header import find_header
 from sojourn.files.options import how_to_set
 from sojourn.files.packing import ZIP
-from sojourn.files.table import Cells, Number
 
 
 def read_workbook(content: bytes, sheet: str | int | None, expect: Collection[str], path: Path) -> Cells:

@@ -100,7 +100,7 @@ class _Composer:
     def _node(self, event: Any, depth: int) -> Node:
         line = event.start_mark.line + 1
         if type(event) is yaml.AliasEvent:
-            return self._alias(event.anchor, line, depth)
+            return self._alias(str(event.anchor), line, depth)
         if event.tag not in _TAGS:
             raise InputError(
                 f"the tag {event.tag!r} is not read; put text that starts with ! in quotes", line=line

@@ -11,7 +11,8 @@ from sojourn_models.failure_log.estimates import Estimate, estimate
 from sojourn_models.failure_log.outages import Window
 
 PROBABILITIES = (0.9, 0.95, 0.99)
-_CURVE_POINTS = 24
+_CURVE_POINTS = 16
+_AROUND = np.linspace(0.99, 1.01, 11)
 
 
 @dataclass(frozen=True)
@@ -48,10 +49,13 @@ class Fitted:
         variance = shares @ (count - shares @ count) ** 2
         wanted = np.array([dispersion.value, *dispersion.interval])
         most = min(4 * max(wanted[np.isfinite(wanted)].max(), 1), 2 * self.window.machines)
-        grid = np.geomspace(1, most, _CURVE_POINTS).round(6)
-        curve = self._evaluate("var_failed", burst=grid)
-        rising = slice(curve.argmax() + 1)
-        burst, low, high = np.interp(wanted * variance / dispersion.value, curve[rising], grid[rising])
+        grid = np.geomspace(1, most, _CURVE_POINTS)
+        for _ in range(2):
+            curve = self._evaluate("var_failed", burst=grid)
+            rising = slice(curve.argmax() + 1)
+            burst, low, high = np.interp(wanted * variance / dispersion.value, curve[rising], grid[rising])
+            # The second pass has points close to the answer.
+            grid = np.unique(np.append(grid, (burst * _AROUND).clip(1, most)).round(6))
         return float(burst), float(low), float(high) if np.isfinite(wanted[2]) else np.inf
 
     def spares(self, burst: float, probabilities: Sequence[float]) -> dict[float, tuple[int, int]]:

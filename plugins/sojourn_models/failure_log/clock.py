@@ -28,7 +28,7 @@ class Clock:
 
     unit: str | None
     from_epoch: bool
-    date_order: str = "ymd"
+    date_order: str | None = None
 
     def read(self, value: Any, option: str) -> float:
         """An end of the window, written as the log writes its times."""
@@ -38,8 +38,10 @@ class Clock:
                 seconds = convert(text, "time", self.unit) * seconds_in(self.unit)
             except InputError as error:
                 raise InputError(error.message, key=option) from None
+        elif self.from_epoch:
+            [seconds] = dates.read_dates([text], dates.settle_order([[text]], self.date_order))
         else:
-            seconds = dates.read_dates([text], self.date_order)[0] if self.from_epoch else np.nan
+            seconds = np.nan
         if not abs(seconds) < _LONGEST_TIME:
             wanted = (
                 "a date such as 2025-01-31" if self.from_epoch else f"a number of {self.unit}, as in the log"
@@ -65,14 +67,20 @@ def read_times(
     table: "Table", columns: list[str], log_unit: str | None, date_order: str | None
 ) -> tuple[Clock, list[np.ndarray]]:
     """The log's clock, and each of `columns` in seconds, with NaN where it gives no time."""
+    parsed = [values for column in columns if (values := table.parsed(column)) is not None]
+    kinds = "".join(values.dtype.kind for values in parsed)
+    if kinds == "M" * len(columns):
+        return Clock(None, True, dates.settle_order([], date_order)), list(map(dates.in_seconds, parsed))
+    if kinds == "f" * len(columns) and not _COMPACT_DATE.fullmatch(f"{np.fmax.reduce(parsed[0]):.0f}"):
+        return _numbers(table, columns, log_unit, date_order)
     texts = [table.texts(column) for column in columns]
     first = next((cell for cells in texts for cell in cells if cell and cell not in _NO_TIME), None)
     if first is None:
         raise InputError("the log has no times in it")
     if _NUMBER.fullmatch(first) and not (_COMPACT_DATE.fullmatch(first) and log_unit is None):
-        return _numbers(table, columns, log_unit)
-    texts = [cells if dates.all_iso(cells) else [_blanked(cell) for cell in cells] for cells in texts]
-    order = dates.settle_order((cells for cells in texts if not dates.all_iso(cells)), date_order)
+        return _numbers(table, columns, log_unit, date_order)
+    texts = [["" if cell in _NO_TIME else cell for cell in cells] for cells in texts]
+    order = dates.settle_order(texts, date_order)
     times = [dates.read_dates(cells, order) for cells in texts]
     for column, cells, seconds in zip(columns, texts, times, strict=True):
         for row in np.flatnonzero(np.isnan(seconds)):
@@ -86,23 +94,23 @@ def read_times(
     return Clock(None, from_epoch=True, date_order=order), times
 
 
-def _blanked(cell: str) -> str:
-    return "" if cell in _NO_TIME else cell
-
-
-def _numbers(table: "Table", columns: list[str], log_unit: str | None) -> tuple[Clock, list[np.ndarray]]:
+def _numbers(
+    table: "Table", columns: list[str], log_unit: str | None, date_order: str | None
+) -> tuple[Clock, list[np.ndarray]]:
     unit = log_unit or "s"
     length = seconds_in(unit, "--log-unit")
     times = [table.numbers(column, "time", unit, blank=_NO_TIME) * length for column in columns]
     for column, seconds in zip(columns, times, strict=True):
         if (huge := np.abs(seconds) > _LONGEST_TIME).any():
             raise InputError("this time is too large", line=int(table.lines[huge.argmax()]), key=column)
-    earliest, latest = np.nanmin(np.concatenate(times)), np.nanmax(np.concatenate(times))
+    earliest, latest = (
+        pick.reduce([pick.reduce(seconds) for seconds in times]) for pick in (np.fmin, np.fmax)
+    )
     from_epoch = length <= 1 and _EPOCH_SECONDS[0] <= earliest and latest <= _EPOCH_SECONDS[1]
-    if log_unit is None and not from_epoch:
+    if log_unit is None and not from_epoch and not np.isnan(earliest):
         raise InputError(
             f"the times are numbers from {earliest:g} to {latest:g}, neither dates nor epoch seconds; "
             "give their unit with --log-unit s, min, h or d (ms for epoch milliseconds, d for the serial "
             "dates of a spreadsheet)"
         )
-    return Clock(unit, bool(from_epoch)), times
+    return Clock(unit, bool(from_epoch), date_order), times

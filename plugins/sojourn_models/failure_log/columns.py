@@ -19,7 +19,7 @@ def _spellings(prefixes: str, stems: str, suffixes: str) -> list[str]:
 
 
 _OF_OUTAGE = "outage fault failure downtime down event incident time date prob"
-_MOMENT = "time at date datetime timestamp ts utc time_utc on"
+_MOMENT = "time at date datetime timestamp ts utc time_utc on since"
 USUAL = {
     "node": _spellings(
         "", "node host server machine instance system asset device serial", "id name num number"
@@ -102,9 +102,9 @@ def keep_where(table: "Table", where: Mapping[str, Any]) -> "Table":
     for name, values in where.items():
         several = isinstance(values, Iterable) and not isinstance(values, str)
         wanted = [str(value).strip().casefold() for value in (values if several else [values])]
-        cells = table.texts(_column(table, name, "--where"))
-        folded = {cell: cell.casefold() for cell in dict.fromkeys(cells)}
-        if absent := [value for value in wanted if value not in folded.values()]:
-            raise InputError(f"no row has {name} = {listed(absent)}; it has {listed(folded)}", key="--where")
-        table = table.rows(np.array([folded[cell] in wanted for cell in cells]))
+        codes, labels = table.labels(_column(table, name, "--where"))
+        folded = [label.casefold() for label in labels]
+        if absent := [value for value in wanted if value not in folded]:
+            raise InputError(f"no row has {name} = {listed(absent)}; it has {listed(labels)}", key="--where")
+        table = table.rows(np.array([label in wanted for label in folded])[codes])
     return table

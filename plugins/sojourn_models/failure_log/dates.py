@@ -15,7 +15,7 @@ from sojourn import InputError, SojournWarning
 ORDERS = {"dmy": "%d{0}%m{0}{1}", "mdy": "%m{0}%d{0}{1}", "ymd": "{1}{0}%m{0}%d"}
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d[-+:.\dZ]*)?")
-_THREE_NUMBERS = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d)")
+_THREE_NUMBERS = re.compile(r"(?:[A-Za-z]+[,.]? +)?(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d)")
 _ZONE = re.compile(r"\d:\d\d.*(?:Z|[-+]\d\d:?\d\d|[-+]\d\d)$")
 _TIDYING = [
     (re.compile(pattern, re.IGNORECASE), replacement)
@@ -47,16 +47,19 @@ _COMPACT = {
 _LONGEST_DATE = 64
 
 
-def settle_order(columns: Iterable[list[str]], given: str | None) -> str:
-    """The order of day, month and year in dates such as 03/04/2025, from the user or from the dates."""
+def settle_order(columns: Iterable[list[str]], given: str | None) -> str | None:
+    """The order of day, month and year in dates such as 03/04/2025, from the user or from the dates.
+
+    None if there are no such dates.
+    """
     if given is not None:
         if given not in ORDERS:
             raise InputError(f"expected dmy, mdy or ymd, but got {given!r}", key="--date-order")
         return given
-    heads = {cell[:10] for cells in columns for cell in cells}
+    heads = {cell[: 10 if cell[:1].isdigit() else 22] for cells in columns for cell in cells}
     dates = [match for head in sorted(heads) if (match := _THREE_NUMBERS.match(head))]
     if not dates:
-        return "ymd"
+        return None
     first, second, last = (np.array([int(date[group]) for date in dates]) for group in (1, 3, 4))
     if last.max() <= 31 and second.max() <= 12 and np.ptp(last) > np.ptp(first):
         raise InputError(f"the year of {dates[0][0]} may be first or last; give --date-order ymd, dmy or mdy")
@@ -74,12 +77,15 @@ def settle_order(columns: Iterable[list[str]], given: str | None) -> str:
     )
 
 
-def all_iso(cells: list[str]) -> bool:
-    """Whether the cells look like ISO dates, going by one of each length."""
-    return all(_ISO.fullmatch(cell) for cell in _samples(cells))
+def in_seconds(dates: np.ndarray) -> np.ndarray:
+    """Dates as seconds since 1970, with NaN for none."""
+    ticks_a_second = np.datetime64(1, "s").astype(dates.dtype).astype(np.int64)
+    seconds = dates.view(np.int64) / ticks_a_second
+    seconds[np.isnat(dates)] = np.nan
+    return seconds
 
 
-def read_dates(cells: list[str], order: str) -> np.ndarray:
+def read_dates(cells: list[str], order: str | None) -> np.ndarray:
     """Seconds since 1970, and NaN for a cell that is blank or no date."""
     samples = _samples(cells)
     if all(_ISO.fullmatch(cell) for cell in samples):
@@ -96,6 +102,7 @@ def read_dates(cells: list[str], order: str) -> np.ndarray:
 
 
 def _samples(cells: list[str]) -> list[str]:
+    """One cell of each length, which stands for the spellings in a column."""
     return [cell for cell in dict(zip(map(len, cells), cells, strict=True)).values() if cell]
 
 
@@ -108,13 +115,15 @@ def _tidy(cell: str) -> str:
 
 def _parse(cells: np.ndarray, spelling: str) -> np.ndarray:
     dates = pd.to_datetime(cells, format=spelling, errors="coerce", utc=True, cache=False).tz_localize(None)
-    return (dates.to_numpy() - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    return in_seconds(dates.to_numpy())
 
 
-def _parse_each_spelling(cells: np.ndarray, order: str) -> np.ndarray:
+def _parse_each_spelling(cells: np.ndarray, order: str | None) -> np.ndarray:
     """Take the spelling of the first cell left, and read every cell that shares it, until one has none."""
     seconds = np.full(len(cells), np.nan)
-    left = np.flatnonzero(cells != "")
+    left = np.flatnonzero(
+        [cell not in ("", "now", "today") for cell in cells]
+    )  # pandas would read these words
     tried: set[str] = set()
     while len(left):
         spelling = _spelling(cells[left[0]], order)
@@ -130,11 +139,11 @@ def _parse_each_spelling(cells: np.ndarray, order: str) -> np.ndarray:
     return seconds
 
 
-def _spelling(cell: str, order: str) -> str | None:
+def _spelling(cell: str, order: str | None) -> str | None:
     for shape, spelling in _COMPACT.items():
         if re.fullmatch(shape, cell):
             return spelling + ("%z" if cell.endswith("Z") else "")
-    ordered = [ORDERS[order].format(mark, year) for mark in "-/." for year in ("%Y", "%y")]
+    ordered = [ORDERS[order].format(mark, year) for mark in "-/." for year in ("%Y", "%y")] if order else []
     spellings = ["".join(parts) for parts in product(_PLAIN_DAYS + ordered, _TIMES, ("", "%z"))]
     for spelling in [*spellings, "%b %d %H:%M:%S %Y", "%b %d %H:%M:%S%z %Y"]:
         with suppress(ValueError):

@@ -27,7 +27,9 @@ def of_log(log: Log) -> list[str]:
     if len(window.start) < _ENOUGH_OUTAGES:
         found.append(f"with only {len(window.start)} outages, the estimates and their intervals are rough")
         return found
-    times = np.concatenate([[window.since], window.start[window.began], [window.until]])
+    times = np.concatenate(
+        [[window.since], window.start[np.searchsorted(window.start, window.since) :], [window.until]]
+    )
     gaps = np.diff(times)
     if (share := gaps.max() / window.length) > _QUIET_SHARE:
         first, last = map(log.clock.show, times[gaps.argmax() :][:2])

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn_models.failure_log.outages import Window
+from sojourn_models.failure_log import kernels
+from sojourn_models.failure_log.outages import STRETCHES, Window
 
-STRETCHES = 8
 _STUDENT = 2.3646242515927844  # the 97.5% point, with STRETCHES - 1 degrees of freedom
 # A log that happens to lack the rare large burst or long repair gives a low spread and a low error at
 # once. On simulated logs, an upper arm this much longer brings the intervals of spreads to about 95%.
@@ -67,31 +67,9 @@ def _formulas(sums: np.ndarray, machines: int) -> dict[str, np.ndarray]:
 
 def _sums(window: Window) -> np.ndarray:
     """The terms of `_formulas`, with a column for each stretch. An outage counts where it begins."""
-    edges = np.linspace(window.since, window.until, STRETCHES + 1)
-    start = np.maximum(window.start, window.since)
-    length = np.minimum(window.end, window.until) - start
-    weight = np.zeros(len(start))
-    weight[window.began] = _kaplan_meier_weights(length[window.began], window.ended[window.began])
-    terms = [window.began, window.ended, length, weight, weight * length, weight * length**2]
-    cuts = np.searchsorted(start, edges[1:-1])
-    of_outages = [[part.sum() for part in np.split(term, cuts)] for term in terms]
-
-    times, down = window.steps
-    spans = np.diff(times)
-    integrals = (np.append(0, np.cumsum(spans * power)) for power in (down, down**2))
-    of_time = [np.diff(np.interp(edges, times, integral)) for integral in integrals]
+    edges, counts = window.edges, np.arange(window.time_down.shape[1], dtype=float)
+    is_open = window.began & ~window.ended
+    open_lengths = np.sort(window.until - window.start[is_open])
+    of_outages = kernels.outage_sums(window.start, window.end, edges, open_lengths)
+    of_time = [(window.time_down * counts**power).sum(axis=1) for power in (1, 2)]
     return np.array([*of_outages, np.diff(edges), *of_time])
-
-
-def _kaplan_meier_weights(length: np.ndarray, ended: np.ndarray) -> np.ndarray:
-    """Each outage's share of the law of lengths. One that is still open passes its share to the longer ones.
-
-    The longest has none to pass it to, and counts as if it had ended.
-    """
-    cut = np.sort(length[~ended & (length < length.max(initial=0))])
-    longer = len(length) - np.searchsorted(np.sort(length), cut, side="right")
-    # The open outages of one length all pass their shares to the same longer ones.
-    rank_among_equals = np.arange(len(cut)) - np.searchsorted(cut, cut)
-    growth = np.append(1, np.cumprod(1 + 1 / (longer + rank_among_equals)))
-    counted = ended | (length == length.max(initial=0))
-    return counted * growth[np.searchsorted(cut, length)]

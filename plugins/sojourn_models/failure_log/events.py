@@ -2,13 +2,17 @@
 
 import re
 from collections.abc import Collection
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from sojourn import InputError
 from sojourn_models.failure_log.columns import listed
-from sojourn_models.failure_log.outages import Faults, order_of_nodes
+from sojourn_models.failure_log.outages import Faults
+
+if TYPE_CHECKING:
+    from sojourn.files import Table
 
 DOWN, OTHER, UP = 1, 0, -1
 
@@ -23,9 +27,9 @@ _WORDS = [
 ]
 
 
-def kinds_of(events: list[str], lines: np.ndarray, down: Collection[str], up: Collection[str]) -> np.ndarray:
+def kinds_of(table: "Table", column: str, down: Collection[str], up: Collection[str]) -> np.ndarray:
     """DOWN, UP or OTHER for each row. Only where the user names the events may there be others."""
-    codes, names = pd.factorize(np.array(events, dtype=object))
+    codes, names = table.labels(column)
     if bool(down) != bool(up):
         raise InputError("give --down and --up together")
     if down:
@@ -36,9 +40,9 @@ def kinds_of(events: list[str], lines: np.ndarray, down: Collection[str], up: Co
     kinds = np.array([_kind(name) for name in names])[codes]
     if (unknown := kinds == OTHER).any():
         raise InputError(
-            f"cannot tell whether the event {events[unknown.argmax()]!r:.60} starts or ends an outage. "
+            f"cannot tell whether the event {names[codes[unknown.argmax()]]!r:.60} starts or ends an outage. "
             f"Name the events that do with --down and --up; the log has {listed(names)}",
-            line=int(lines[unknown.argmax()]),
+            line=int(table.lines[unknown.argmax()]),
         )
     return kinds
 
@@ -57,7 +61,8 @@ def pair_events(node: np.ndarray, time: np.ndarray, kind: np.ndarray) -> tuple[F
     if time[0] > time[-1]:
         node, time, kind = node[::-1], time[::-1], kind[::-1]
     order = np.argsort(time, kind="stable")
-    order = order[order_of_nodes(node[order])]
+    # NumPy sorts 16-bit keys in linear time.
+    order = order[np.argsort(node[order].astype(np.min_scalar_type(node.max())), kind="stable")]
     node, time, kind = node[order], time[order], kind[order]
     kind = _order_ties(node, time, kind)
 

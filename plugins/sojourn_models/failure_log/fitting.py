@@ -85,7 +85,7 @@ def _why_unfit(window: Window) -> str | None:
     whole = np.count_nonzero(window.began & window.ended)
     if whole < FEWEST_OUTAGES:
         return f"too few outages to estimate from: {FEWEST_OUTAGES} are needed, and {whole} start and end"
-    if not (window.end > window.start)[window.began].any():
+    if not ((window.end > window.start) & window.began & window.ended).any():
         return "the log has no true end times: every outage ends as it starts,"
     if np.count_nonzero(window.shares) < 2:
         return "the number of machines down never changes"

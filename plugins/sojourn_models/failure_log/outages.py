@@ -4,7 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
+
+from sojourn_models.failure_log import kernels
+
+STRETCHES = 8
 
 
 @dataclass(frozen=True)
@@ -18,8 +21,8 @@ class Faults:
     def __len__(self) -> int:
         return len(self.node)
 
-    def __getitem__(self, rows: np.ndarray) -> "Faults":
-        return Faults(self.node[rows], self.start[rows], self.end[rows])
+    def __getitem__(self, keep: np.ndarray) -> "Faults":
+        return self if keep.all() else Faults(self.node[keep], self.start[keep], self.end[keep])
 
     def forgotten(self) -> np.ndarray:
         """The faults that were never closed, though their machine went on to fail again, and the reverse.
@@ -27,6 +30,8 @@ class Faults:
         Taken as open, one such ticket would keep its machine down to the edge of the window.
         """
         is_open, was_open = np.isinf(self.end), np.isinf(self.start)
+        if not (is_open.any() or was_open.any()):
+            return is_open
         last_start, first_end = np.full((2, self.node.max(initial=0) + 1), [[-np.inf], [np.inf]])
         closed = ~is_open & ~was_open
         np.maximum.at(last_start, self.node[closed], self.start[closed])
@@ -35,21 +40,23 @@ class Faults:
             was_open & (self.end > first_end[self.node])
         )
 
+    def span(self) -> tuple[float, float]:
+        """The times of the first event and the last."""
+        known = [
+            times if (seen := np.isfinite(times)).all() else times[seen] for times in (self.start, self.end)
+        ]
+        return min(times.min(initial=np.inf) for times in known), max(
+            times.max(initial=-np.inf) for times in known
+        )
+
     def merged(self) -> "Faults":
         """The union of each machine's faults, in order of start. Faults that touch are one outage."""
-        by_start = self[np.argsort(self.start, kind="stable")]
-        reach = pd.Series(by_start.end).groupby(by_start.node, sort=False).cummax().to_numpy()
-        order = order_of_nodes(by_start.node)
-        node, start, reach = by_start.node[order], by_start.start[order], reach[order]
-        opens = np.append(True, (node[1:] != node[:-1]) | (start[1:] > reach[:-1]))
-        end = np.full(len(self), np.nan)
-        end[order[opens]] = reach[np.roll(opens, -1)]
-        return Faults(by_start.node, by_start.start, end)[~np.isnan(end)]
-
-
-def order_of_nodes(node: np.ndarray) -> np.ndarray:
-    """The stable order that groups rows by machine. NumPy sorts 16-bit keys in linear time."""
-    return np.argsort(node.astype(np.min_scalar_type(node.max())), kind="stable")
+        node, start, end = self.node, self.start, self.end
+        if (start[1:] < start[:-1]).any():
+            order = np.argsort(start)
+            node, start, end = node[order], start[order], end[order]
+        reach, opens = kernels.merge(node, start, end, node.max() + 1)
+        return Faults(node, start, reach)[opens]
 
 
 @dataclass(frozen=True)
@@ -59,12 +66,19 @@ class Window:
     machines: int
     since: float
     until: float
-    start: np.ndarray
+    start: np.ndarray  # ascending
     end: np.ndarray
+    returns: np.ndarray  # the ends again, ascending
 
     def within(self, since: float, until: float) -> "Window":
-        seen = (self.start <= until) & ((self.end > since) | (self.start >= since))
-        return Window(self.machines, since, until, self.start[seen], self.end[seen])
+        first, last = np.searchsorted(self.start, since), np.searchsorted(self.start, until, side="right")
+        start, end = self.start[first:last], self.end[first:last]
+        if len(carried := np.flatnonzero(self.end[:first] > since)):
+            start, end = np.append(self.start[carried], start), np.append(self.end[carried], end)
+        returns = self.returns[first - len(carried) :]
+        return Window(
+            self.machines, since, until, start, end, returns[: np.searchsorted(returns, until, "right")]
+        )
 
     def halves(self) -> tuple["Window", "Window"]:
         middle = (self.since + self.until) / 2
@@ -82,20 +96,21 @@ class Window:
     def ended(self) -> np.ndarray:
         return self.end <= self.until
 
+    @property
+    def edges(self) -> np.ndarray:
+        return np.linspace(self.since, self.until, STRETCHES + 1)
+
     @cached_property
-    def steps(self) -> tuple[np.ndarray, np.ndarray]:
-        """Times from `since` to `until`, and the number of machines down from each to the next."""
-        starts, ends = self.start[self.began], np.sort(self.end[self.ended])
-        times = np.concatenate([[self.since], starts, ends, [self.until]])
-        changes = np.repeat([len(self.start) - len(starts), 1, -1, 0], [1, len(starts), len(ends), 1])
-        order = np.argsort(times, kind="stable")
-        return times[order], np.cumsum(changes[order])[:-1]
+    def time_down(self) -> np.ndarray:
+        """For each stretch between `edges`, the time for which 0, 1, 2, ... machines were down."""
+        return kernels.time_at_each_count(
+            self.start, self.returns, self.edges, min(self.machines, len(self.start))
+        )
 
     @cached_property
     def shares(self) -> np.ndarray:
         """The share of the time that 0, 1, 2, ... machines were down."""
-        times, down = self.steps
-        return np.trim_zeros(np.bincount(down, np.diff(times)), "b") / self.length
+        return np.trim_zeros(self.time_down.sum(axis=0), "b") / self.length
 
     def exceeded(self, spares: int) -> float:
         """The share of the time that more than `spares` machines were down."""

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sojourn_models.failure_log.clock import seconds_in
+from sojourn_models.failure_log.outages import Window
 from sojourn_models.failure_log.reading import Log
 from sojourn_models.failure_log.summary import WAYS, backtest_rows, estimate_rows, percent, printable
 
@@ -26,7 +27,7 @@ def plot_page(fit: "Fit", log: Log) -> str:
         log=printable(fit.log),
         probability=percent(fit.probability),
         figure=_figure(fit, log),
-        thinned=len(log.window.steps[1]) > _MOST_STEPS,
+        thinned=2 * fit.outages > _MOST_STEPS,
         estimates=estimate_rows(fit),
         backtest=backtest_rows(fit.backtest),
         second_half=fit.second_half and backtest_rows(fit.second_half),
@@ -36,7 +37,7 @@ def plot_page(fit: "Fit", log: Log) -> str:
 def _figure(fit: "Fit", log: Log) -> str:
     import plotly.graph_objects as go
 
-    seconds, down = peaks(*log.window.steps)
+    seconds, down = steps(log.window)
     clock = log.clock
     times = (
         (seconds * 1000).astype("datetime64[ms]")
@@ -78,9 +79,12 @@ def _figure(fit: "Fit", log: Log) -> str:
     )
 
 
-def peaks(times: np.ndarray, down: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Steps that lasted, and few enough for a browser: a long run of them gives way to its highest."""
-    lasted = np.diff(times) > 0
-    starts, down = times[:-1][lasted], down[lasted]
+def steps(window: Window) -> tuple[np.ndarray, np.ndarray]:
+    """Times, and the number down from each to the next. Of too many steps, each run gives its highest."""
+    times = np.unique(
+        np.concatenate([[window.since, window.until], window.start[window.began], window.returns])
+    )
+    starts = times[:-1]
+    down = np.searchsorted(window.start, starts, "right") - np.searchsorted(window.returns, starts, "right")
     firsts = np.arange(0, len(down), -(-len(down) // _MOST_STEPS))
     return np.append(starts[firsts], times[-1]), np.maximum.reduceat(down, firsts)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from sojourn import InputError, InputFile
 from sojourn_models.failure_log.clock import Clock, read_times
@@ -48,18 +47,19 @@ def read_log(file: InputFile, layout: Layout, machines: int, since: Any, until: 
     read = _read_events if "event" in columns else _read_outages
     clock, faults = read(table, columns, layout, counts)
 
-    times = np.concatenate([faults.start, faults.end])
-    times = times[np.isfinite(times)]
-    first = times.min() if since is None else clock.read(since, "--since")
-    last = times.max() if until is None else clock.read(until, "--until")
+    earliest, latest = faults.span()
+    first = earliest if since is None else clock.read(since, "--since")
+    last = latest if until is None else clock.read(until, "--until")
     if not first < last:
         raise InputError(
             f"the window from {clock.show(first)} to {clock.show(last)} is empty; the log runs from "
-            f"{clock.show(times.min())} to {clock.show(times.max())}. Check --since and --until"
+            f"{clock.show(earliest)} to {clock.show(latest)}. Check --since and --until"
         )
     outages = faults.merged()
-    window = Window(machines, -np.inf, np.inf, outages.start, outages.end).within(float(first), float(last))
-    seen = np.count_nonzero(np.bincount(outages.node[(outages.start <= last) & (outages.end >= first)]))
+    window = Window(machines, -np.inf, np.inf, outages.start, outages.end, np.sort(outages.end)).within(
+        first, last
+    )
+    seen = np.count_nonzero(np.bincount(outages[(outages.start <= last) & (outages.end >= first)].node))
     if seen > machines:
         raise InputError(
             f"the column {columns['node']!r} names {seen} machines, more than --machines {machines}. Give "
@@ -77,10 +77,10 @@ def read_log(file: InputFile, layout: Layout, machines: int, since: Any, until: 
 
 def _nodes(table: "Table", column: str) -> np.ndarray:
     """A number for each row's machine, and -1 where it has none."""
-    codes, names = pd.factorize(np.array(table.texts(column), dtype=object))
+    codes, names = table.labels(column)
     if not any(names):
         raise InputError(f"the column {column!r} is empty; name the machines' column with --node")
-    return np.where((names == "")[codes], -1, codes)
+    return np.where(codes == names.index(""), -1, codes) if "" in names else codes
 
 
 def _read_outages(
@@ -100,8 +100,9 @@ def _read_outages(
             line=int(table.lines[row]),
         )
     node = _nodes(table, columns["node"])
-    faults = Faults(node, np.where(np.isnan(start), -np.inf, start), np.where(np.isnan(end), np.inf, end))
-    faults = faults[(node >= 0) & ~(np.isnan(start) & np.isnan(end))]
+    no_start, no_end = np.isnan(start), np.isnan(end)
+    start[no_start], end[no_end] = -np.inf, np.inf
+    faults = Faults(node, start, end)[(node >= 0) & ~(no_start & no_end)]
     faults = faults[~faults.forgotten()]
     if not len(faults):
         raise InputError("no row has both a machine and a time")
@@ -112,7 +113,7 @@ def _read_outages(
 def _read_events(
     table: "Table", columns: dict[str, str], layout: Layout, counts: dict[str, int]
 ) -> tuple[Clock, Faults]:
-    kind = kinds_of(table.texts(columns["event"]), table.lines, layout.down, layout.up)
+    kind = kinds_of(table, columns["event"], layout.down, layout.up)
     if (others := kind == OTHER).any():
         counts["filtered"] += int(others.sum())
         table, kind = table.rows(~others), kind[~others]

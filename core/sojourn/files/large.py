@@ -1,0 +1,130 @@
+"""A short cut for large tables in text: pandas parses them some twenty times faster than Python does.
+
+It is taken only where every line under the header is one row of data. Any other file goes to the
+general reader, which also words the errors.
+"""
+
+import io
+import re
+import warnings
+from collections.abc import Callable, Collection
+from functools import cache, partial
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sojourn.files import limits
+from sojourn.files.cells import Cells, Column
+from sojourn.files.delimited import find_layout, split_line
+from sojourn.files.grid import TOTALS
+from sojourn.files.header import letters, name_columns
+
+_HEAD = 1 << 14
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+
+
+class _ParsedColumn(Column):
+    """A column as pandas typed it. Its text is read again when asked for, since `007` is not `7`."""
+
+    def __init__(self, series: pd.Series, read_texts: Callable[[], list[str]]) -> None:
+        self._series = series
+        self._read_texts = cache(read_texts)
+
+    def texts(self) -> list[str]:
+        return self._read_texts()
+
+    def parsed(self) -> np.ndarray | None:
+        if self._series.dtype.kind == "M":
+            return (
+                self._series.dt.tz_convert(None).to_numpy() if self._series.dt.tz else self._series.to_numpy()
+            )
+        return self._series.to_numpy(float) if self._series.dtype.kind in "iuf" else None
+
+    def labels(self) -> tuple[np.ndarray, list[str]]:
+        if pd.api.types.infer_dtype(self._series) != "string":
+            return super().labels()
+        codes, written = pd.factorize(self._series, use_na_sentinel=False)
+        stripped = [label.strip() if isinstance(label, str) else "" for label in written.tolist()]
+        new_codes, labels = Column(stripped).labels()
+        return codes if len(labels) == len(stripped) else new_codes[codes], labels
+
+    def rows(self, keep: np.ndarray) -> Column:
+        return _ParsedColumn(self._series[keep], lambda: list(compress(self.texts(), keep.tolist())))
+
+
+def read_large(content: bytes, expect: Collection[str]) -> Cells | None:
+    """The table in clean UTF-8, or None if it needs the general reader."""
+    head = content[: content.rfind(b"\n", 0, _HEAD) + 1].decode().split("\n")[:-1]
+    if len(head) <= 2 * limits.HEADER_WITHIN_ROWS or any("\r" in line[:-1] for line in head):
+        return None
+    separator, top = find_layout([line.removesuffix("\r") for line in head], expect)
+    header = [cell.strip() for cell in split_line(head[top], separator)]
+    while not header[-1]:
+        header.pop()
+    begin = sum(len(line.encode()) + 1 for line in head[: top + 1])
+    end = len(content) - _HEAD + len(content[-_HEAD:].rstrip(b" \t\r\n" + separator.encode()))
+    rows = _count_lines(content, begin, end)
+    last_row = split_line(content[content.rfind(b"\n", 0, end) + 1 : end].decode(), separator)
+    if top + rows >= limits.MOST_LINES or TOTALS.intersection(map(letters, last_row)):
+        return None
+    limits.check_table(rows, len(header))
+
+    read = partial(_read, content, begin, sep=separator, nrows=rows + 1)
+    frame = _typed_frame(read, [split_line(line, separator) for line in head[top + 1 :]])
+    if frame is None or not _is_regular(frame, rows, len(header)):
+        return None
+    names, units = name_columns(header, expect, top + 1)
+    columns: dict[str, Column] = {
+        name: _ParsedColumn(frame[position][:rows], partial(_texts, read, position, rows))
+        for position, name in enumerate(names)
+        if header[position] or frame[position].notna().any()
+    }
+    return Cells(columns, np.arange(top + 2, top + 2 + rows), units, semicolons=separator == ";")
+
+
+def _count_lines(content: bytes, begin: int, end: int) -> int:
+    piece = 1 << 18  # small enough to stay in the cache
+    data = np.frombuffer(content, np.uint8)[begin:end]
+    pieces = (data[at : at + piece] for at in range(0, len(data), piece))
+    return 1 + sum(int(np.count_nonzero(each == ord("\n"))) for each in pieces)
+
+
+def _read(content: bytes, begin: int, **options: Any) -> pd.DataFrame:
+    stream = io.BytesIO(content)
+    stream.seek(begin)
+    return pd.read_csv(
+        stream,
+        header=None,
+        keep_default_na=False,
+        skip_blank_lines=False,
+        skipinitialspace=b'"' in content,  # It is slow, and matters only before a quote.
+        **options,
+    )
+
+
+def _typed_frame(read: Callable[..., pd.DataFrame], first_rows: list[list[str]]) -> pd.DataFrame | None:
+    dates = sorted({at for row in first_rows for at, cell in enumerate(row) if _ISO_DATE.match(cell)})
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of columns that fit no one type, which are read as text later
+            return read(na_values=[""], parse_dates=dates, date_format="ISO8601")
+    except (ValueError, IndexError):  # Rows of unequal width raise either.
+        return None
+
+
+def _is_regular(frame: pd.DataFrame, rows: int, width: int) -> bool:
+    """Whether there is a row for each line, and none is empty, too wide, a comment or a repeated header."""
+    if len(frame) < rows or frame.shape[1] < width or frame[rows:].notna().any(axis=None):
+        return False
+    if frame.iloc[:, width:].notna().any(axis=None):
+        return False
+    # A comment or a header would have kept a column from being typed, or left it blank.
+    typed = frame[:rows].select_dtypes(["number", "datetime", "datetimetz"])
+    return bool(typed.notna().any(axis=1).all())
+
+
+def _texts(read: Callable[..., pd.DataFrame], position: int, rows: int) -> list[str]:
+    cells = read(usecols=[position], dtype=object, na_filter=False)[position][:rows]
+    return [cell.strip() for cell in cells.tolist()]

@@ -1,0 +1,20 @@
+import warnings
+
+import pytest
+
+from sojourn import SojournWarning
+from sojourn_models.failure_log import fit
+from tests.core.files.forms import delimited
+
+
+@pytest.fixture
+def fitted(tmp_path):
+    """Fit rows, the header first. Doubts are in the answer's `warnings` too, so they pass in silence."""
+
+    def fit_rows(rows, machines=10, **options):
+        (tmp_path / "log.csv").write_text(delimited(rows), encoding="utf-8")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SojournWarning)
+            return fit(tmp_path / "log.csv", machines, **options)
+
+    return fit_rows
