@@ -1,0 +1,118 @@
+"""Workers as jobs of SLURM, PBS, SGE or LSF, through dask-jobqueue."""
+
+import logging
+import math
+import shlex
+import shutil
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+from distributed import Adaptive, Security
+from distributed.core import Status
+
+from sojourn.errors import InputError
+from sojourn.sweep.cluster.launch import shell_python
+from sojourn.sweep.cluster.spec import LOOPBACK, Queue
+
+# A job may have waited long for its place, so it is not given up at the first lull.
+_IDLE_SECONDS = 30
+
+
+def job_script(spec: Queue) -> str:
+    """The script of one job, with a stand-in for the scheduler's address. Nothing is started."""
+    security = Security(**spec.tls.options()) if spec.tls else Security()
+    address = f"{'tls' if security.require_encryption else 'tcp'}://SCHEDULER:PORT"
+    job = _job_class(spec)(address, name="sojourn-0", **_job_options(spec, security))
+    return str(job.job_script())
+
+
+def submit_jobs(cluster: Any, spec: Queue, security: Security) -> Callable[[], None]:
+    """Give the cluster its jobs, which it cancels when it closes. Returns the function that tends them."""
+    base = _job_class(spec)
+    command = shlex.split(base.submit_command)[0]
+    if not shutil.which(command):
+        raise InputError(
+            f"the kind {spec.kind} needs {command}; run the study on a machine that submits jobs"
+        )
+    refusals: list[str] = []
+
+    class Job(base):  # type: ignore[valid-type, misc]
+        async def start(self) -> None:
+            try:
+                await super().start()
+            except (OSError, RuntimeError, ValueError) as error:
+                # Dask would only log this, and the run would wait for a job that does not exist.
+                refusals.append(str(error).rpartition("stderr:")[2].strip())
+                self.status = Status.running
+
+        async def close(self) -> None:
+            await super().close()
+            self.status = Status.closed
+
+    cluster.new_spec = {"cls": Job, "options": _job_options(spec, security)}
+    if spec.jobs.min < spec.jobs.max:
+        limits = {"minimum": spec.jobs.min, "maximum": spec.jobs.max}
+        cluster.adapt(_ByBacklog, **limits, interval="1s", wait_count=_IDLE_SECONDS)
+    told = False
+
+    def tend() -> None:
+        nonlocal told
+        if refusals and not any(job.job_id for job in list(cluster.workers.values())):
+            raise InputError(f"{command} refused the job: {refusals[-1]}")
+        if refusals and not told:
+            told = True
+            logging.getLogger("sojourn").warning("%s refused some of the jobs: %s", command, refusals[-1])
+        # This also submits a new job for one that has ended.
+        cluster.loop.add_callback(lambda: cluster.scale(max(len(cluster.worker_spec), spec.jobs.min)))
+
+    return tend
+
+
+class _ByBacklog(Adaptive):
+    """Asks for a core for every task in flight.
+
+    A run keeps two tasks in flight for each core while work is left, so the cluster doubles until
+    it is large enough. Dask's own rule needs a long queue of tasks, which a run never builds.
+    """
+
+    cluster: Any
+
+    async def target(self) -> int:
+        states = ("no-worker", "queued", "processing")
+        tasks = sum(task.state in states for task in self.cluster.scheduler.tasks.values())
+        # The cluster is only there while it is wanted, so it keeps one job.
+        return max(math.ceil(tasks / int(self.cluster.new_spec["options"]["cores"])), 1)
+
+
+def _job_class(spec: Queue) -> Any:
+    try:
+        return getattr(import_module(f"dask_jobqueue.{spec.kind}"), f"{spec.kind.upper()}Job")
+    except ImportError:
+        raise InputError(f"the kind {spec.kind} needs a package: pip install dask-jobqueue") from None
+
+
+def _job_options(spec: Queue, security: Security) -> dict[str, Any]:
+    hours, minutes = divmod(math.ceil(spec.walltime / 60), 60)
+    arguments = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
+    if security.require_encryption:
+        arguments += ["--protocol", "tls"]
+        for key, path in security.get_tls_config_for_role("worker").items():
+            if path and key != "ciphers":
+                arguments += [f"--tls-{key.replace('_', '-')}", path]
+    options = {
+        "job_name": "sojourn",
+        "cores": spec.cores,
+        # Each of its threads has a child process, so one worker uses all the cores.
+        "processes": 1,
+        "memory": spec.memory,
+        "walltime": f"{hours:02}:{minutes:02}" + ("" if spec.kind == "lsf" else ":00"),
+        "queue": spec.queue,
+        "account" if spec.kind in ("slurm", "pbs") else "project": spec.account,
+        "python": shell_python(spec),
+        "log_directory": spec.log_directory,
+        "job_extra_directives": spec.directives or None,
+        "job_script_prologue": spec.prologue or None,
+        "worker_extra_args": [shlex.quote(argument) for argument in arguments],
+    }
+    return options | ({"resource_spec": spec.resources} if spec.resources else {})

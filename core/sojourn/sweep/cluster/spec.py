@@ -1,0 +1,253 @@
+"""The cluster file."""
+
+import math
+import re
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Literal
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator
+
+from sojourn.errors import InputError, unknown
+from sojourn.files import InputFile
+from sojourn.study.place import Place
+from sojourn.study.shape import Section, checked
+from sojourn.units import convert
+
+LOOPBACK = "127.0.0.1"
+_MOST_LOCAL_SLOTS = 1024
+_ADDRESS = re.compile(r"\w+://.*|(\[[\w:]+\]|[\w.-]+):\d+")
+
+
+def _matching(pattern: str, wanted: str) -> AfterValidator:
+    def check(text: str) -> str:
+        if not re.fullmatch(pattern, text):
+            raise ValueError(f"must be {wanted}")
+        return text
+
+    return AfterValidator(check)
+
+
+def _seconds(value: Any) -> float:
+    try:
+        if (seconds := convert(value, "time", "s")) > 0:
+            return seconds
+    except InputError:
+        pass
+    raise ValueError("must be a time above 0, such as '10 min'")
+
+
+def _walltime(value: Any) -> float:
+    if parts := re.fullmatch(r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)", str(value)):
+        days, hours, minutes, seconds = (int(part or 0) for part in parts.groups())
+        return _seconds(((days * 24 + hours) * 60 + minutes) * 60 + seconds)
+    # Queues disagree on what 30 and 1:30 mean.
+    if re.fullmatch(r"[\d.:\s]*", str(value)) or math.isinf(_seconds(value)):
+        raise ValueError("must be a time with its unit, such as '2 h', or HH:MM:SS")
+    return _seconds(value)
+
+
+def _address(text: str) -> str:
+    try:
+        parts = urlsplit(text if "://" in text else f"tcp://{text}")
+        if parts.scheme in ("tcp", "tls") and parts.hostname and parts.port and not parts.path.strip("/"):
+            return text.rstrip("/")
+    except ValueError:
+        pass
+    raise ValueError("must be an address such as tcp://host:8786 or tls://host:8786")
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _as_text(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
+Count = Annotated[int, Field(strict=True, ge=1, le=100_000)]
+Port = Annotated[int, Field(strict=True, ge=0, le=65_535)]
+Seconds = Annotated[float, BeforeValidator(_seconds)]
+# These reach job scripts and command lines, where a space, a quote or a new line would be syntax.
+Word = Annotated[
+    str,
+    BeforeValidator(_as_text),
+    _matching(r"[\w@:/.,=+\[\]][\w@:/.,=+\[\]-]*", "one word of letters, digits and @:/.,=+-"),
+]
+Line = Annotated[str, _matching(r"[^\x00-\x1f\x7f]+", "one line of text")]
+Lines = Annotated[list[Line], BeforeValidator(_as_list)]
+Memory = Annotated[
+    str,
+    BeforeValidator(_as_text),
+    _matching(r"(?i)(?=.*[1-9])\d+(\.\d+)? ?[MGT]i?B?", "an amount of memory, such as '16 GB'"),
+]
+
+
+class Tls(Section):
+    ca_file: Line
+    cert: Line
+    key: Line | None = None
+
+    def options(self) -> dict[str, Any]:
+        """The keywords of `distributed.Security`."""
+        roles = ("client", "scheduler", "worker")
+        own = {f"tls_{role}_{part}": getattr(self, part) for role in roles for part in ("cert", "key")}
+        return {"require_encryption": True, "tls_ca_file": self.ca_file, **own}
+
+
+class Spec(Section):
+    """What all kinds of cluster share. `wait` is how long to go on without any worker."""
+
+    kind: str
+    wait: Seconds = 120.0
+    tls: Tls | None = None
+
+    @property
+    def slots(self) -> int:
+        """How many tasks are expected to run at once."""
+        return 1
+
+
+class Running(Spec):
+    kind: Literal["scheduler"] = "scheduler"
+    address: Annotated[str, AfterValidator(_address)]
+    wait: Seconds = 600.0
+
+
+class Local(Spec):
+    kind: Literal["local"] = "local"
+    workers: Count = Field(2, le=_MOST_LOCAL_SLOTS)
+    threads: Count = Field(1, le=_MOST_LOCAL_SLOTS)
+
+    @property
+    def slots(self) -> int:
+        return self.workers * self.threads
+
+
+class Listen(Section):
+    """Where workers on other machines reach this one."""
+
+    host: Word | None = None
+    interface: Word | None = None
+    port: Port = 0
+
+
+class Remote(Spec):
+    listen: Listen = Listen()
+    python: Line | None = None
+
+
+class Ssh(Remote):
+    hosts: Annotated[list[Word], BeforeValidator(_as_list), Field(min_length=1, max_length=_MOST_LOCAL_SLOTS)]
+    threads: Count = 1
+    user: Word | None = None
+    port: Port | None = None
+    identity_file: Line | None = None
+    options: Lines = Field(default_factory=list)
+
+    @property
+    def slots(self) -> int:
+        return len(self.hosts) * self.threads
+
+
+class Jobs(Section):
+    min: int = Field(1, strict=True, ge=0)
+    max: Count
+
+    @field_validator("max")
+    @classmethod
+    def _not_below_min(cls, most: int, info: ValidationInfo) -> int:
+        if most < info.data.get("min", 0):
+            raise ValueError("must be at least min")
+        return most
+
+
+def _job_range(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return value
+    if type(value) is not int or value < 1:
+        raise ValueError("must be a whole number from 1, or a range such as {min: 1, max: 10}")
+    return {"min": value, "max": value}
+
+
+class Queue(Remote):
+    cores: Count
+    memory: Memory
+    jobs: Annotated[Jobs, BeforeValidator(_job_range)] = Jobs(min=1, max=1)
+    walltime: Annotated[float, BeforeValidator(_walltime)] = 3600.0
+    queue: Word | None = None
+    account: Word | None = None
+    resources: Word | None = None
+    log_directory: Line | None = None
+    directives: Lines = Field(default_factory=list)
+    prologue: Lines = Field(default_factory=list)
+    wait: Seconds = 3600.0
+
+    @property
+    def slots(self) -> int:
+        return self.jobs.max * self.cores
+
+
+_KINDS: dict[str, type[Spec]] = {"local": Local, "scheduler": Running, "ssh": Ssh}
+_KINDS |= dict.fromkeys(("slurm", "pbs", "sge", "lsf"), Queue)
+
+
+def read_spec(cluster: str | PathLike[str]) -> Spec:
+    """The cluster that a file or an address describes."""
+    if isinstance(cluster, str) and _ADDRESS.fullmatch(cluster) and not Path(cluster).exists():
+        data: Any = {"kind": "scheduler", "address": cluster}
+        return checked(Running, data, Place())
+    if not (path := Path(cluster).expanduser()).exists():
+        raise InputError(
+            f"there is no cluster file {path}; give a file, or an address such as tcp://host:8786"
+        )
+    document = InputFile(path).document()
+    data, place = document.data, Place(path, document.line)
+    if not isinstance(data, dict):
+        raise place.error("a cluster file is a mapping of keys to values, such as 'kind: local'")
+    kind = data.get("kind", "scheduler" if "address" in data else "local")
+    if not isinstance(kind, str) or kind not in _KINDS:
+        raise (place / "kind").error(unknown("kind", kind, _KINDS))
+    for key in data:
+        owners = [name for name, section in _KINDS.items() if key in section.model_fields]
+        if owners and kind not in owners:
+            raise (place / key).error(
+                f"is a key of the kind {' or '.join(owners)}, but the kind here is {kind}"
+            )
+    spec = checked(_KINDS[kind], data, place)
+    _check_together(spec, place)
+    return _with_whole_paths(spec, place)
+
+
+def _check_together(spec: Spec, place: Place) -> None:
+    if isinstance(spec, Remote) and spec.listen.host and spec.listen.interface:
+        raise (place / "listen").error("give a host or an interface, but not both")
+    if isinstance(spec, Running) and spec.tls and spec.address.startswith("tcp://"):
+        raise (place / "address").error("must start with tls:// when tls is given")
+    if isinstance(spec, Queue) and spec.resources and spec.kind not in ("pbs", "sge"):
+        raise (place / "resources").error(f"is for pbs and sge; with {spec.kind}, use directives")
+
+
+def _with_whole_paths(spec: Spec, place: Place) -> Spec:
+    def whole(text: str) -> Path:
+        return (place.folder / Path(text).expanduser()).absolute()
+
+    def file(text: str, where: Place) -> str:
+        if not whole(text).is_file():
+            raise where.error(f"there is no file {whole(text)}")
+        return str(whole(text))
+
+    changes: dict[str, Any] = {}
+    if spec.tls:
+        changes["tls"] = Tls(**{key: file(text, place / "tls" / key) for key, text in spec.tls if text})
+    if isinstance(spec, Ssh) and spec.identity_file:
+        changes["identity_file"] = file(spec.identity_file, place / "identity_file")
+    if isinstance(spec, Queue) and spec.log_directory:
+        changes["log_directory"] = folder = str(whole(spec.log_directory))
+        if not re.fullmatch(r"[\w@/.,=+-]+", folder):
+            raise (place / "log_directory").error(
+                f"queues take no spaces or signs in a path such as {folder!r}"
+            )
+    return spec.model_copy(update=changes)
