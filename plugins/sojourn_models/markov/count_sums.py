@@ -77,10 +77,11 @@ class Arrivals:
 def survival(rate: NDArray[Any], time: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
     """p = e^(−rate·time), q = 1 − p, and the mean time survived, q / rate. The rate may be 0."""
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-        exponent = -rate * time
-        p, q = np.exp(exponent), -np.expm1(exponent)
-        span = q / rate
-    if (rate == 0).any():
+        # Working in place spares large arrays, whose allocation costs as much as the exponential.
+        q = rate * time
+        p = np.exp(np.negative(q, out=q))
+        span = np.negative(np.expm1(q, out=q), out=q) / rate
+    if rate.min() == 0:
         return np.where(rate == 0, 1.0, p), np.where(rate == 0, 0.0, q), np.where(rate == 0, time, span)
     return p, q, span
 
@@ -103,7 +104,7 @@ def answer_sum(
             found[name] = first.mean() + second.mean()
         elif ask == Ask.VARIANCE:
             found[name] = first.variance() + second.variance()
-    if where is not None:
+    if where is not None and not where.all():
         found = {name: np.where(where, values, np.nan) for name, values in found.items()}
     if len(found) == len(asked):
         return found

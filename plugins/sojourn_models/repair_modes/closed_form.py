@@ -9,14 +9,15 @@ from numpy.typing import NDArray
 from sojourn import Batch
 from sojourn_models.markov.count_sums import Arrivals, Ask, Binomial, answer_sum, survival
 from sojourn_models.repair_modes.capacity import high_capacity
+from sojourn_models.repair_modes.mean_equations import Fleets, Side, solve_means
 
 _NUMBERS = (
     "machines",
     "devices",
     "failure_rate",
     "repair_rate",
-    "switch_rate",
     "failed_at_start",
+    "switch_rate",
     "switching_at_start",
 )
 _MEANS = [
@@ -34,35 +35,47 @@ _ASKS = {
 
 def solve(batch: Batch, times: NDArray[Any], wanted: Collection[str]) -> dict[str, NDArray[Any]]:
     """The `wanted` means, their totals over time, and answers about the law of the number failed."""
+    fleets = Fleets(*(batch[name][:, None] for name in _NUMBERS[:5]))
+    start = Side(fleets, fleets.failed > fleets.devices, times)
+    instant, overloaded = np.isinf(batch["switch_rate"]), ~high_capacity(batch)[:, None]
     found: dict[str, NDArray[Any]] = {}
     if means := [name for name in _MEANS if name in wanted]:
-        from sojourn_models.repair_modes.mean_equations import solve_means
+        found = solve_means(start, overloaded, means)
+        if not instant.all():
+            from sojourn_models.repair_modes.mean_equations_switching import solve_switching_means
 
-        numbers = np.array([batch[name] for name in _NUMBERS], dtype=np.float64)
-        rows = np.array([_MEANS.index(name) for name in means], dtype=np.int64)
-        found.update(zip(means, solve_means(numbers, np.ascontiguousarray(times), rows), strict=True))
+            numbers = np.array([batch[name][~instant] for name in _NUMBERS], dtype=np.float64)
+            rows = np.array([_MEANS.index(name) for name in means], dtype=np.int64)
+            for name, values in zip(
+                means, solve_switching_means(numbers, times[~instant], rows), strict=True
+            ):
+                found[name][~instant] = values
     if asked := {name: ask for name, ask in _ASKS.items() if name in wanted}:
-        found |= _law(batch, times, asked)
+        found |= _law(batch, start, instant[:, None], overloaded, asked)
     return found
 
 
-def _law(batch: Batch, times: NDArray[Any], asked: Mapping[str, Ask]) -> dict[str, NDArray[Any]]:
+def _law(
+    batch: Batch,
+    start: Side,
+    instant: NDArray[np.bool_],
+    overloaded: NDArray[np.bool_],
+    asked: Mapping[str, Ask],
+) -> dict[str, NDArray[Any]]:
     """The high-capacity law or the low-capacity one, whichever holds at each point and time."""
-    n, m, lam, mu, nu, failed = (batch[name][:, None] for name in _NUMBERS[:6])
-    instant, overloaded = np.isinf(nu), ~high_capacity(batch)[:, None]
+    (n, m, lam, mu, failed), times = start.fleets, start.times
     if not instant.all():
         batch.undefined(
             asked, "The closed form has no variance or probabilities with switching; `solver: exact` has."
         )
     high, low = instant & ~overloaded, instant & overloaded
-    independent = _high_capacity(n, lam, mu, failed, times)
-    if not (low | (high & (failed > m))).any():
-        return answer_sum(batch, *independent, asked, high)
+    if not (low | start.saturated).any():
+        return answer_sum(batch, *_independent_machines(start), asked, high)
 
     p, q, span = survival(lam, times)
     with np.errstate(invalid="ignore"):
         remaining, excess = Binomial(failed, p, q), Arrivals((n * lam - m * mu) * span)
-        backlog = high & (failed > m) & np.isfinite(times)
+        backlog = high & start.saturated & np.isfinite(times)
         # While a backlog clears, the low-capacity law holds, unless its Poisson mean is negative.
         low = low | (backlog & (excess.mean() >= 0) & (remaining.mean() + excess.mean() > m))
     if (backlog & ~low).any():
@@ -81,6 +94,7 @@ def _law(batch: Batch, times: NDArray[Any], asked: Mapping[str, Ask]) -> dict[st
             "The closed form's low-capacity law takes every device as busy from the start, "
             "so with fewer failed machines than devices its mean lies below `mean_failed`."
         )
+    independent = _independent_machines(Side(start.fleets, np.zeros_like(high), times))
     found = answer_sum(batch, *independent, asked, high & ~backlog)
     with np.errstate(invalid="ignore"):
         for name, values in answer_sum(batch, remaining, excess, asked, low).items():
@@ -91,10 +105,9 @@ def _law(batch: Batch, times: NDArray[Any], asked: Mapping[str, Ask]) -> dict[st
     return found
 
 
-def _high_capacity(
-    n: NDArray[Any], lam: NDArray[Any], mu: NDArray[Any], failed: NDArray[Any], times: NDArray[Any]
-) -> tuple[Binomial, Binomial]:
+def _independent_machines(unsaturated: Side) -> tuple[Binomial, Binomial]:
     """With no queue the machines are independent: those failed at the start, and the others."""
-    kept, _, span = survival(lam + mu, times)
+    n, _, lam, mu, failed = unsaturated.fleets
+    kept, span = unsaturated.left, unsaturated.span
     down, up = lam * span, mu * span
     return Binomial(failed, down + kept, up), Binomial(n - failed, down, up + kept)

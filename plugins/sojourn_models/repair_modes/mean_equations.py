@@ -1,281 +1,93 @@
-"""The papers' equations for the mean numbers of working, failed and switching machines.
+"""The mean equations when switching is instant: K' = λW − μB, with W = N − K and B = min(K, m).
 
-    W' = νL − λW,    K' = λW − μB,    L' = μB − νL,    B = min(K, m)
-
-On either side of K = m they are linear, and each mean has the Laplace transform
-
-    (start·s² + middle·s + constant) / (s·(s² + σs + π)).
-
-So it is a sum of three functions of time, `_basis`, which stay accurate whether the roots are
-distinct, equal, complex or zero. A path is a few such stretches, joined where K crosses m.
+On either side of K = m a mean is start·e^−at + inflow·(1 − e^−at)/a, where a is λ + μ below and λ
+above. K is monotone, so it crosses m once at most: when it starts on one side and settles on the other.
 """
 
 import math
-from typing import NamedTuple, TypeAlias
+from collections.abc import Collection
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn_models._compile import kernel
+from sojourn_models.markov.count_sums import survival
 
-Floats: TypeAlias = NDArray[np.float64]
-Triple: TypeAlias = tuple[float, float, float]
-
-# The oscillation is so damped that a path crosses K = m only a few times.
-_MOST_STRETCHES = 16
-_ROUNDING = 2.0**-48
-# e^-x is 0 beyond this.
-_FADED = 750.0
+# The series of (e^-x − 1 + x)/x², highest power first, serves below this x, where the formula cancels.
+SERIES_BELOW = 0.25
+SERIES = tuple((-1) ** k / math.factorial(k) for k in range(13, 1, -1))
 
 
-class Fleet(NamedTuple):
-    machines: float
-    devices: float
-    failure: float
-    repair: float
-    switch: float
+class Fleets(NamedTuple):
+    """Columns with one row a point."""
+
+    machines: NDArray[Any]
+    devices: NDArray[Any]
+    failure: NDArray[Any]
+    repair: NDArray[Any]
+    failed: NDArray[Any]
 
 
-class Stretch(NamedTuple):
-    """A solution on one side of K = m. Its triples are (working, failed, switching).
+class Side:
+    """The solution at `times` if K stayed on one side of m: above it where `saturated`."""
 
-    The roots are −slow ± iω and −fast ∓ iω. Without switching there is one: `fast` is infinite,
-    and the transform is (start·s + constant) / (s·(s + slow)).
-    """
+    def __init__(self, fleets: Fleets, saturated: NDArray[np.bool_], times: NDArray[Any]) -> None:
+        self.fleets, self.saturated, self.times = fleets, saturated, times
+        n, m, lam, mu, _ = fleets
+        # K' = inflow − rate·K
+        self.rate, self.inflow = lam + mu, n * lam
+        if saturated.any():
+            self.rate = np.where(saturated, lam, self.rate)
+            self.inflow = np.where(saturated, self.inflow - m * mu, self.inflow)
+        self.left, _, self.span = survival(self.rate, times)
 
-    slow: float
-    fast: float
-    omega: float
-    start: Triple
-    middle: Triple
-    constant: Triple
+    @np.errstate(divide="ignore", invalid="ignore")
+    def crossing_time(self) -> NDArray[Any]:
+        """When K reaches m, for fleets that head there; infinity if it settles just there."""
+        rate, failed = self.rate, self.fleets.failed
+        span = (self.fleets.devices - failed) / (self.inflow - rate * failed)
+        return np.where(rate > 0, -np.log1p(-np.minimum(span * rate, 1)) / rate, span)
 
-
-@kernel
-def _stretch(fleet: Fleet, saturated: bool, start: Triple) -> Stretch:
-    """The solution from `start` while every device is busy, or while no machine waits."""
-    n, m, lam, mu, nu = fleet
-    working, failed, switching = start
-    if nu == math.inf:
-        constant = (m * mu, n * lam - m * mu, 0.0) if saturated else (n * mu, n * lam, 0.0)
-        return Stretch(lam if saturated else lam + mu, nu, 0.0, start, (0.0, 0.0, 0.0), constant)
-    if saturated:
-        middle = (
-            nu * (working + switching),
-            (lam + nu) * failed + lam * working - m * mu,
-            lam * switching + m * mu,
-        )
-        constant = (m * mu * nu, (n * lam - m * mu) * nu - m * mu * lam, m * mu * lam)
-        return Stretch(min(lam, nu), max(lam, nu), 0.0, start, middle, constant)
-    middle = (
-        (mu + nu) * working + nu * switching,
-        (lam + nu) * failed + lam * working,
-        (lam + mu) * switching + mu * failed,
-    )
-    constant = (n * mu * nu, n * lam * nu, n * lam * mu)
-    sigma, pi = lam + mu + nu, lam * mu + lam * nu + mu * nu
-    discriminant = ((nu - lam - mu) / sigma) ** 2 - 4 * (lam / sigma) * (mu / sigma)
-    half_gap = sigma / 2 * math.sqrt(abs(discriminant))
-    if discriminant < 0:
-        return Stretch(sigma / 2, sigma / 2, half_gap, start, middle, constant)
-    fast = sigma / 2 + half_gap
-    return Stretch(min(pi / fast, fast), fast, 0.0, start, middle, constant)
-
-
-@kernel
-def _decay(rate: float, t: float) -> Triple:
-    """e^(−rate·t), its integral from 0, and the integral of that."""
-    x = rate * t
-    if x > 0.25:
-        left = math.exp(-x)
-        once = (1 - left) / rate
-        return left, once, (t - once) / rate
-    series = 1.0
-    for k in range(14, 2, -1):
-        series = 1 - series * (x / k)
-    once = 1 - x * series / 2
-    return 1 - x * once, t * once, t * t * series / 2
-
-
-@kernel
-def _basis(stretch: Stretch, t: float) -> tuple[float, float, float, float]:
-    """The inverse transforms of s, 1, 1/s and 1/s² over s² + σs + π. Each integrates the one before."""
-    slow, fast, omega = stretch.slow, stretch.fast, stretch.omega
-    left, once, twice = _decay(slow, t)
-    if fast == math.inf:
-        return left, once, once, twice
-    sigma, pi = slow + fast, slow * fast + omega * omega
-    if fast * t < 0.5:
-        # The formulas below cancel at short times; Taylor's series does not.
-        e0 = e1 = e2 = e3 = before = 0.0
-        derivative = inverse_factorial = 1.0
-        for k in range(1, 20):
-            term = derivative * inverse_factorial
-            e0 += term
-            e1 += term / k
-            e2 += term / (k * (k + 1))
-            e3 += term / (k * (k + 1) * (k + 2))
-            before, derivative = derivative, -sigma * t * derivative - pi * t * t * before
-            inverse_factorial /= k
-        return e0, e1 * t, e2 * t * t, e3 * t * t * t
-    if omega > 0:
-        e1 = left * math.sin(omega * t) / omega
-        e0 = left * math.cos(omega * t) - slow * e1
-        e2 = (1 - e0 - sigma * e1) / pi
-        return e0, e1, e2, (t - e1 - sigma * e2) / pi
-    e1 = left * _decay(fast - slow, t)[1]
-    e2 = (once - e1) / fast
-    return math.exp(-fast * t) - slow * e1, e1, e2, (twice - e2) / fast
-
-
-@kernel
-def _combine(stretch: Stretch, a: float, b: float, c: float) -> Triple:
-    start, middle, constant = stretch.start, stretch.middle, stretch.constant
-    return (
-        start[0] * a + middle[0] * b + constant[0] * c,
-        start[1] * a + middle[1] * b + constant[1] * c,
-        start[2] * a + middle[2] * b + constant[2] * c,
-    )
-
-
-@kernel
-def _state(stretch: Stretch, t: float) -> Triple:
-    e0, e1, e2, _ = _basis(stretch, t)
-    return _combine(stretch, e0, e1, e2)
-
-
-@kernel
-def _turning_times(fleet: Fleet, saturated: bool, stretch: Stretch) -> tuple[float, float]:
-    """The first two times at which K' = 0, or infinity. Later turns reach less far."""
-    _, m, lam, mu, nu = fleet
-    working, failed, switching = stretch.start
-    slope = lam * working - mu * (m if saturated else failed)
-    bend = lam * (nu * switching - lam * working) - (0.0 if saturated else mu * slope)
-    # K'·e^(slow·t) = slope + drift·∫e^(−gap·t), or slope·cos ωt + drift·(sin ωt)/ω.
-    drift, gap, omega = bend + stretch.slow * slope, stretch.fast - stretch.slow, stretch.omega
-    if omega > 0:
-        first = math.atan2(-slope * omega, drift) % math.pi / omega
-        return first, first + math.pi / omega
-    return _time_to_cover(-slope / drift, gap), math.inf
-
-
-@kernel
-def _time_to_cover(span: float, rate: float) -> float:
-    """The t at which (1 − e^(−rate·t))/rate = `span`, or infinity."""
-    if not (span >= 0 and span * rate < 1):
-        return math.inf
-    return -math.log1p(-span * rate) / rate if span * rate else span
-
-
-@kernel
-def _crossing_time(fleet: Fleet, saturated: bool, last_side: bool, stretch: Stretch) -> float:
-    """When K first leaves its side of m, or infinity. `last_side` says that it settles on this one."""
-    m, failed = fleet.devices, stretch.start[1]
-    if fleet.switch == math.inf:
-        if last_side:
-            return math.inf
-        return _time_to_cover((m - failed) / (stretch.constant[1] - stretch.slow * failed), stretch.slow)
-    outward = -1.0 if saturated else 1.0
-    noise = _ROUNDING * (fleet.machines if saturated else m)
-    # K is monotone between turns, so the first turn that lies across brackets the crossing.
-    inside, across = 0.0, math.inf
-    for turn in _turning_times(fleet, saturated, stretch):
-        if turn < math.inf and across == math.inf:
-            if outward * (_state(stretch, turn)[1] - m) > noise:
-                across = turn
+    @np.errstate(divide="ignore", invalid="ignore", over="ignore")
+    def amounts(self, wanted: Collection[str]) -> dict[str, NDArray[Any]]:
+        """A total is its mean's formula on the integrals of the same functions of time."""
+        (n, m, _, mu, failed), saturated, t = self.fleets, self.saturated, self.times
+        bases: dict[str, Any] = {"mean": (1.0, self.left, self.span)}
+        if any(name.startswith("total") for name in wanted):
+            x = self.rate * t
+            twice = np.where(x < SERIES_BELOW, t * t * np.polyval(SERIES, x), (t - self.span) / self.rate)
+            bases["total"] = (t, self.span, twice)
+        found = {}
+        for name in wanted:
+            kind, part = name.split("_")
+            constant, of_start, of_inflow = bases[kind]
+            if part == "switching":
+                found[name] = np.zeros(t.shape)
+            elif part == "working":
+                found[name] = (n - failed) * of_start + np.where(saturated, m, n) * mu * of_inflow
             else:
-                inside = turn
-    if across == math.inf:
-        if last_side:
-            return across
-        across = inside + 1 / stretch.fast
-        while outward * (_state(stretch, across)[1] - m) <= 0:
-            if not stretch.slow * across < _FADED:
-                return math.inf
-            inside, across = across, 2 * across
-    for _ in range(100):
-        middle = (inside + across) / 2
-        if middle in (inside, across):
-            break
-        if outward * (_state(stretch, middle)[1] - m) > 0:
-            across = middle
-        else:
-            inside = middle
-    return across
+                found[name] = failed * of_start + self.inflow * of_inflow
+            if part == "busy":
+                found[name] = np.where(saturated, m * constant, np.minimum(found[name], m * constant))
+        return found
 
 
-@kernel
-def _stationary(fleet: Fleet, saturated: bool) -> Triple:
-    n, m, lam, mu, nu = fleet
-    if saturated:
-        return m * mu / lam, n - m * mu / lam - m * mu / nu, m * mu / nu
-    cycle = lam + mu + lam * mu / nu
-    return n * mu / cycle, n * lam / cycle, n * lam * mu / nu / cycle
+@np.errstate(invalid="ignore")
+def solve_means(
+    start: Side, overloaded: NDArray[np.bool_], wanted: Collection[str]
+) -> dict[str, NDArray[Any]]:
+    """The `wanted` ones of `mean_` and `total_` `working`, `failed`, `switching` and `busy`."""
+    found = start.amounts(wanted)
+    rows = np.flatnonzero(start.saturated != overloaded)
+    if not len(rows):
+        return found
 
-
-@kernel
-def _is_overloaded(fleet: Fleet) -> bool:
-    n, m, lam, mu, nu = fleet
-    return n * lam > m * (lam + mu + lam * mu / nu)
-
-
-@kernel
-def solve_means(numbers: Floats, times: Floats, rows: NDArray[np.int64]) -> Floats:
-    """The means and their integrals from time 0, of shape (rows, points, times).
-
-    `numbers` has a column a point: N, m, λ, μ, ν, then the failed and the switching at the start.
-    `rows` picks from W, K, L, B, ∫W, ∫K, ∫L and ∫B. Integrals up to infinity are NaN.
-    """
-    found = np.full((len(rows), *times.shape), np.nan)
-    for point in range(len(times)):
-        n, m, lam, mu, nu, failed, switching = numbers[:, point]
-        fleet = Fleet(n, m, lam, mu, nu)
-        overloaded, saturated = _is_overloaded(fleet), failed > m
-        switching = switching if nu < math.inf else 0.0
-        state = (n - failed - switching, failed, switching)
-
-        horizon = -1.0
-        for column in range(times.shape[1]):
-            if times[point, column] < math.inf:
-                horizon = max(horizon, times[point, column])
-                continue
-            settled = _stationary(fleet, overloaded)
-            for i, row in enumerate(rows):
-                if row < 4:
-                    found[i, point, column] = settled[row] if row < 3 else min(settled[1], m)
-
-        begin, totals = 0.0, (0.0, 0.0, 0.0, 0.0)
-        for _ in range(_MOST_STRETCHES):
-            if begin > horizon:
-                break
-            stretch = _stretch(fleet, saturated, state)
-            length = _crossing_time(fleet, saturated, saturated == overloaded, stretch)
-            for column in range(times.shape[1]):
-                if begin <= times[point, column] < begin + length:
-                    values = _advance(stretch, m, saturated, totals, times[point, column] - begin)
-                    for i, row in enumerate(rows):
-                        found[i, point, column] = values[row]
-            begin += length
-            if begin <= horizon:
-                values = _advance(stretch, m, saturated, totals, length)
-                state, totals, saturated = (values[0], m, values[2]), values[4:], not saturated
+    fleets, saturated = Fleets(*(column[rows] for column in start.fleets)), start.saturated[rows]
+    crossing, times = start.crossing_time()[rows], start.times[rows]
+    crossed = times > crossing
+    before = Side(fleets, saturated, crossing).amounts([name for name in wanted if name.startswith("total")])
+    since = np.where(crossed, times - crossing, 0)
+    after = Side(fleets._replace(failed=fleets.devices), ~saturated, since).amounts(wanted)
+    for name, values in found.items():
+        values[rows] = np.where(crossed, before.get(name, 0) + after[name], values[rows])
     return found
-
-
-@kernel
-def _advance(
-    stretch: Stretch, devices: float, saturated: bool, totals: tuple[float, float, float, float], t: float
-) -> tuple[float, float, float, float, float, float, float, float]:
-    """W, K, L and B at time `t` of a stretch, then their integrals added to `totals`."""
-    e0, e1, e2, e3 = _basis(stretch, t)
-    now, gained = _combine(stretch, e0, e1, e2), _combine(stretch, e1, e2, e3)
-    return (
-        now[0],
-        now[1],
-        now[2],
-        devices if saturated else min(now[1], devices),
-        totals[0] + gained[0],
-        totals[1] + gained[1],
-        totals[2] + gained[2],
-        totals[3] + (devices * t if saturated else gained[1]),
-    )

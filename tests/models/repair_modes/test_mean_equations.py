@@ -7,12 +7,27 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from sojourn_models.repair_modes.mean_equations import solve_means
+from sojourn import Batch
+from sojourn_models.repair_modes.closed_form import solve
+
+INPUTS = (
+    "machines",
+    "devices",
+    "failure_rate",
+    "repair_rate",
+    "switch_rate",
+    "failed_at_start",
+    "switching_at_start",
+)
+ROWS = [f"{kind}_{part}" for kind in ("mean", "total") for part in ("working", "failed", "switching", "busy")]
 
 
 def solved(case, times):
-    """Rows W, K, L, B and their four integrals, for a case (N, m, λ, μ, ν, failed, switching)."""
-    return solve_means(np.array(case, float)[:, None].copy(), np.array([times], float), np.arange(8))[:, 0]
+    """Rows W, K, L, B and their four integrals, for numbers or arrays in the order of `INPUTS`."""
+    numbers = {name: np.array(values, float, ndmin=1) for name, values in zip(INPUTS, case, strict=True)}
+    batch = Batch(len(numbers["machines"]), numbers, {}, "h")
+    found = solve(batch, np.tile(np.array(times, float), (len(batch), 1)), ROWS)
+    return np.array([found[name] for name in ROWS]).squeeze()
 
 
 def integrated(case, times):
@@ -111,8 +126,7 @@ def test_any_fleet_settles_and_keeps_its_machines():
     m = np.ceil(n * lam / (lam + mu + lam * mu / nu) * rng.choice([1, 1, 0.5, 2], size))
     failed = np.minimum(n, rng.choice([0, 1, 3], size) * m)
     switching = np.floor((n - failed) * rng.choice([0, 0.5, 1], size))
-    times = np.tile([1e-3, 1, 30, 1e3, 1e8, math.inf], (size, 1))
-    found = solve_means(np.array([n, m, lam, mu, nu, failed, switching]), times, np.arange(4))
+    found = solved((n, m, lam, mu, nu, failed, switching), [1e-3, 1, 30, 1e3, 1e8, math.inf])[:4]
     assert (found >= 0).all()
     np.testing.assert_allclose(found[:3].sum(axis=0) / n[:, None], 1, rtol=1e-11)
     np.testing.assert_allclose(found[..., -2], found[..., -1], rtol=1e-7)
