@@ -38,7 +38,7 @@ def _sizing(design: Batch, broken: Mapping[str, float], problem: Problem) -> Ite
         yield _verdict(least > limit, f"the mean time is {_about(floor)}{least:.5g} {unit}")
         solution = problem.solve(processors, design.setting("discipline"), whole_law=False)
         needed = _rounded_up(solution.mean()[0] / limit)
-        yield f"Faster processors would do: {on_these} of speed {_about(solution)}{needed}, up from {speed:g}."
+        yield _faster(on_these, f"{_about(solution)}{needed}", speed)
 
     deadline = broken.get("time_quantile", design["deadline"][0, 0] if "deadline" in design else 0)
     if deadline <= 0:
@@ -61,10 +61,11 @@ def _sizing(design: Batch, broken: Mapping[str, float], problem: Problem) -> Ite
         yield f"{solution.runs:,} runs cannot show a miss probability as low as {allowed:.4g}: raise runs."
     elif 0 < 1 - allowed < 1:
         needed = _rounded_up(solution.quantiles(np.array([1 - allowed]))[0][0] / deadline)
-        yield (
-            f"Faster processors would do: {on_these} of speed {_about(solution)}{needed} (speed_needed), up from "
-            f"{speed:g}, bring the miss probability down to {allowed:.4g}."
-        )
+        yield _faster(on_these, f"{_about(solution)}{needed} (speed_needed)", speed)
+
+
+def _faster(on_these: str, needed: str, speed: float) -> str:
+    return f"Faster processors would do: on {on_these}, raise the speed from {speed:g} to {needed}."
 
 
 def _verdict(hopeless: bool, fact: str) -> str:
@@ -79,7 +80,7 @@ def _splitting(problem: Problem) -> str:
     shares = np.where(graph.durations > 0, problem.critical_shares(), 0)
     ranked = np.lexsort((-graph.durations, -shares))[:_TASKS_NAMED]
     named = ", ".join(f"{graph.labels[task]} ({shares[task]:.0%})" for task in ranked if shares[task])
-    return f"Or split or shorten the tasks that are most often on the critical path: {named}."
+    return f"Or split the tasks that are most often critical (in this share of runs): {named}."
 
 
 def _about(solution: Solution) -> str:

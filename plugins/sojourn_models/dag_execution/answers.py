@@ -1,7 +1,7 @@
 """From solutions to outputs. One solution serves every speed, deadline, probability and price."""
 
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,16 +66,10 @@ def _solutions(
     whole_law = not names.isdisjoint({"miss_probability", *_FROM_QUANTILES})
     counts = np.minimum(batch["processors"][rows], len(problem.graph))
     for group in _groups(counts):
-        count = counts[group[0]]
         try:
-            solution = problem.solve(count, batch.setting("discipline"), whole_law)
+            yield rows[group], names, problem.solve(counts[group[0]], batch.setting("discipline"), whole_law)
         except Unsolvable as error:
             batch.fail(_mask(batch, rows[group]), str(error))
-            continue
-        if isinstance(solution, Exact) and not solution.chain.queues:
-            yield rows[counts >= count], names, solution
-            return
-        yield rows[group], names, solution
 
 
 def _output(batch: Batch, rows: Rows, name: str, solution: Solution, work: float) -> Estimates:
@@ -85,7 +79,9 @@ def _output(batch: Batch, rows: Rows, name: str, solution: Solution, work: float
 
     if name in ("miss_probability", "miss_floor"):
         deadlines = batch["speed"][rows, :, None] * batch["deadline"][rows, None, :]
-        misses, errors = _ask(batch, rows, solution.misses, deadlines)
+        misses, errors = _ask(solution.misses, deadlines)
+        reason = f"the exact {name} does not settle at this deadline; use solver simulate"
+        _fail_unsettled(batch, rows, misses, ["speed", "deadline"], reason)
         if isinstance(solution, Sampled) and (misses == 0).any():
             batch.note(
                 f"Where no run missed the deadline, {name} is 0 but not certain. Its error is then an upper "
@@ -94,7 +90,9 @@ def _output(batch: Batch, rows: Rows, name: str, solution: Solution, work: float
         return misses, errors
 
     if name in _FROM_QUANTILES:
-        times, errors = _ask(batch, rows, solution.quantiles, batch["probability"][rows])
+        times, errors = _ask(solution.quantiles, batch["probability"][rows])
+        reason = "the exact quantile does not settle; ask for a probability of 1e-8 or more, or simulate"
+        _fail_unsettled(batch, rows, times, ["probability"], reason)
         # The time at a speed and the speed for a time are the same quotient.
         divisors = batch["speed" if name == "time_quantile" else "deadline"][rows, :, None]
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -116,18 +114,17 @@ def _output(batch: Batch, rows: Rows, name: str, solution: Solution, work: float
     return np.full(len(rows), solution.chain.states if isinstance(solution, Exact) else math.nan), 0.0
 
 
-def _ask(
-    batch: Batch, rows: Rows, question: Callable[[Floats], Estimates], at: Floats
-) -> tuple[Floats, Floats]:
+def _ask(question: Callable[[Floats], Estimates], at: Floats) -> tuple[Floats, Floats]:
     """The answers and their errors, shaped as `at`. Each distinct value is asked once."""
     distinct, inverse = np.unique(at.ravel(), return_inverse=True)
-    values, errors = (
-        np.broadcast_to(x, distinct.shape)[inverse].reshape(at.shape) for x in question(distinct)
-    )
-    unsettled = np.isnan(values).reshape(len(rows), -1).any(axis=1)
-    reason = "the exact law of the completion time cannot be found to full accuracy here; use solver simulate"
-    batch.fail(_mask(batch, rows[unsettled]), reason)
-    return values, errors
+    values, errors = question(distinct)
+    return values[inverse].reshape(at.shape), np.broadcast_to(errors, values.shape)[inverse].reshape(at.shape)
+
+
+def _fail_unsettled(batch: Batch, rows: Rows, values: Floats, questions: Sequence[str], reason: str) -> None:
+    unsettled = np.zeros((len(batch), *values.shape[1:]), bool)
+    unsettled[rows] = np.isnan(values)
+    batch.fail(unsettled, reason, questions)
 
 
 def _own_up(batch: Batch, rows: Rows, names: Collection[str], sample: Sampled) -> None:

@@ -7,15 +7,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn_models.dag_execution.graph import Graph, adjacency, with_start
-from sojourn_models.dag_execution.levels import SETS, TOO_MANY_STATES, Steps, Tasks, enumerate_levels
+from sojourn_models.dag_execution.levels import (
+    LEVEL_TOO_WIDE,
+    SETS,
+    TOO_MANY_STATES,
+    Steps,
+    Tasks,
+    enumerate_levels,
+)
+from sojourn_models.dag_execution.small_levels import MOST_TASKS, enumerate_small_levels
 
 # Rates are squared later, so a task shorter than this share of the longest is stretched to it.
 SHORTEST = 1e-100
 
-_LEVEL_BYTES = 2**30
-_MOST_TRANSITIONS = 2**28
+_LEVEL_BYTES = (600_000, 2**30)
+_MOST_STEPS = 2**28
 _MOST_BYPASS_EDGES = 5_000_000
-_RANDOM_TRANSITIONS_PER_STATE = 64
+_STEPS_PER_STATE = 64
 
 
 class ChainTooLarge(Exception):
@@ -44,38 +52,62 @@ def solve(graph: Graph, processors: int, discipline: str, max_states: int, keep_
     """Enumerate the chain of a graph that has some work in it.
 
     The buffers are as large as `max_states` allows, but only the pages that get used take memory.
+    Even so, fresh pages cost as much as a small solve, so small buffers get the first try.
     """
     unit = float(graph.durations.max())
     tasks = _tasks(graph, discipline, unit)
     count = len(tasks.rates)
     at_random = discipline == "random"
+    small = count - 1 <= MOST_TASKS and not at_random
     max_frontier = _max_frontier(processors, max_states, count)
-    # No task is more than unstarted, running or done, which keeps a small graph's buffers small.
-    most = min(max_states, 3 ** min(count, 40)) + 1
-    width = SETS + 3 * -(-count // 64)
-    room = min(most, _LEVEL_BYTES // (8 * width + 24))
-    fan_out = _RANDOM_TRANSITIONS_PER_STATE if at_random else min(processors, max_frontier)
-    transitions = min(most * fan_out, _MOST_TRANSITIONS) if keep_steps else 0
+    if at_random:
+        # Any subset of the waiting tasks may be started first.
+        max_frontier = min(max_frontier, processors + max_states.bit_length())
+    width = 2 if small else SETS + 3 * -(-count // 64)
+    # No task is more than unstarted, running or done.
+    most = min(max_states, 3 ** min(count, 40)) + MOST_TASKS + 1
+    fan_out = _STEPS_PER_STATE if at_random else min(processors, _STEPS_PER_STATE)
     try:
-        steps = Steps(
-            levels=np.empty(count + 1, np.int64),
-            starts=np.empty(min(most, transitions) + 2, np.uint32),
-            targets=np.empty(transitions, np.uint32),
-            kinds=np.empty(transitions, np.uint32),
-            rates=np.empty(count + (transitions if at_random else 0)),
-        )
-        rows, moments = np.empty((2 * room, width), np.int64), np.empty((2 * room, 3))
-        table = np.empty(16 << (room // 4).bit_length(), np.uint32)
+        steps = _room_for_steps(count, most, fan_out if keep_steps else 0, at_random)
+        for level_bytes in _LEVEL_BYTES:
+            room = min(most, level_bytes // (8 * width + 24) + 1)
+            rows, moments = np.empty((2 * room, width), np.int64), np.empty((2 * room, 3))
+            table = np.zeros(16 << (room // 4).bit_length(), np.uint32)
+            arguments = (tasks, processors, max_states, max_frontier, rows, moments, table, steps)
+            if small:
+                states, mean, variance, queues = enumerate_small_levels(*arguments)
+            else:
+                states, mean, variance, queues = enumerate_levels(*arguments, at_random)
+            if states != LEVEL_TOO_WIDE:
+                break
     except MemoryError:
         raise ChainTooLarge("the chain does not fit in memory", "lower max_states") from None
-    states, mean, variance, queues = enumerate_levels(
-        tasks, processors, at_random, max_states, max_frontier, rows, moments, table, steps
-    )
     if states == TOO_MANY_STATES:
         raise ChainTooLarge(f"the chain has more than max_states = {max_states:,} states", "raise max_states")
     if states < 0:
         raise ChainTooLarge("the chain needs more memory than the exact solver may take", "merge tasks")
+    if keep_steps:
+        _trim(steps)
     return Chain(states, unit, mean, math.sqrt(variance), queues, steps)
+
+
+def _room_for_steps(tasks: int, states: int, fan_out: int, at_random: bool) -> Steps:
+    steps = min(states * fan_out, _MOST_STEPS)
+    return Steps(
+        levels=np.empty(tasks + 1, np.int64),
+        starts=np.empty(min(states, steps) + 2, np.uint32),
+        targets=np.empty(steps, np.uint32),
+        kinds=np.empty(steps, np.uint32),
+        rates=np.empty(tasks + (steps + 1 if at_random else 0)),
+    )
+
+
+def _trim(steps: Steps) -> None:
+    """Give back the room that was not used."""
+    steps.starts.resize(steps.levels[-1] + 1, refcheck=False)
+    for part in (steps.targets, steps.kinds):
+        part.resize(steps.starts[-1], refcheck=False)
+    steps.rates.resize(steps.kinds.max() + 1, refcheck=False)
 
 
 def _max_frontier(processors: int, max_states: int, tasks: int) -> int:

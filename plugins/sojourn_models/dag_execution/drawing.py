@@ -14,7 +14,7 @@ _MOST_TASKS_DRAWN = 1500
 _MOST_EDGES_DRAWN = 4000
 _MOST_TASKS_NAMED = 60
 _MOST_BARS = 15
-_SHADES = [[0, "#e4e9ef"], [0.35, "#f6c177"], [0.7, "#e2683c"], [1, "#9c1c28"]]
+_SHADES = [[0, "#e4e9ef"], [0.12, "#f6c177"], [0.5, "#e2683c"], [1, "#9c1c28"]]
 
 
 def draw(graph: Graph, shares: Floats, time_unit: str) -> list[dict[str, Any]]:
@@ -121,6 +121,7 @@ def _bars(graph: Graph, shares: Floats, tasks: NDArray[np.intp], time_unit: str)
     names = [_label(graph, task, 40) for task in tasks]
     layout = {
         "title": {"text": "The tasks most often on the critical path"},
+        "height": 460,
         "xaxis": {"title": {"text": "Share of runs"}, "tickformat": ".0%"},
         "yaxis": {"tickvals": places, "ticktext": names, "autorange": "reversed", "automargin": True},
     }

@@ -1,11 +1,13 @@
 """A task graph, checked and held in flat arrays."""
 
 import math
+from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,6 +51,7 @@ class Graph:
         edges: One row (predecessor, successor) for each distinct edge, sorted.
         order: The tasks with every predecessor before its successors.
         undated: The name and line of the first task without a duration.
+        solutions: The latest solutions for this graph. They stay in this process.
     """
 
     labels: Sequence[str] = field(repr=False)
@@ -58,6 +61,10 @@ class Graph:
     order: NDArray[np.int64]
     file: Path | None = None
     undated: tuple[str, int | None] | None = None
+    solutions: OrderedDict[Any, Any] = field(default_factory=OrderedDict, repr=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Graph, (self.labels, self.durations, self.cvs, self.edges, self.order, self.file, self.undated)
 
     def __len__(self) -> int:
         return len(self.durations)

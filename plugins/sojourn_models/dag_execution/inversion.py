@@ -32,6 +32,8 @@ Floats = NDArray[np.float64]
 _ALIASING = 30.0
 _TAIL = 1e-3
 _TOLERANCE = 1e-10
+# The left tail has only absolute accuracy, which bounds the quantiles that can be found in it.
+_LEAST_PROBABILITY = 1e-8
 _LOG_UNDERFLOW = -745.0
 # How far, in log terms, a line may lie above the saddle point.
 _SADDLE_SLACK = 4.0
@@ -56,6 +58,8 @@ class Law:
 
     def quantile(self, probability: float) -> float:
         """The t with P(T ≤ t) = `probability`, by secant steps on log odds against log t."""
+        if probability < _LEAST_PROBABILITY:
+            return math.nan
         target = math.log(probability) - math.log1p(-probability)
 
         def excess(log_time: float) -> float:
@@ -167,7 +171,7 @@ class Law:
             log_scales = _sweep(self._chain.steps, some.real.copy(), some.imag.copy(), values)
             with np.errstate(divide="ignore"):
                 logs.append(np.log(values[0, 0, :lanes] + 1j * values[0, 0, lanes:]) + log_scales)
-        return np.concatenate(logs)[: len(points)]
+        return np.concatenate(logs, dtype=complex)[: len(points)]
 
 
 @cache
@@ -183,7 +187,7 @@ def _sweep(steps: Steps, real: Floats, imaginary: Floats, values: Floats) -> Flo
     `values` holds two levels, with a row for each state: real parts, then imaginary parts. The
     answer is left in its first row, to be multiplied by the exponential of what is returned.
     """
-    levels, starts, targets, kinds, rates = steps
+    levels, starts = steps.levels, steps.starts
     lanes = len(real)
     depth = len(levels) - 1
     log_scales, scales, sizes = np.zeros(lanes), np.ones(lanes), np.zeros(lanes)
@@ -196,21 +200,26 @@ def _sweep(steps: Steps, real: Floats, imaginary: Floats, values: Floats) -> Flo
         lasts = 1.0 if level else 0.0
         for state in range(levels[level + 1] - levels[level]):
             total = 0.0
-            for step in range(starts[levels[level] + state], starts[levels[level] + state + 1]):
-                rate, target = rates[kinds[step]], targets[step]
-                total += rate
+            first, end = starts[levels[level] + state], starts[levels[level] + state + 1]
+            # Four steps to a pass over the lanes, as loads and stores are what limits the speed.
+            for step in range(first, end, 4):
+                rate_a, a = _step(steps, step, end)
+                rate_b, b = _step(steps, step + 1, end)
+                rate_c, c = _step(steps, step + 2, end)
+                rate_d, d = _step(steps, step + 3, end)
+                total += rate_a + rate_b + rate_c + rate_d
                 for lane in range(2 * lanes):
-                    inflow[lane] += rate * there[target, lane]
+                    flow = rate_a * there[a, lane] + rate_b * there[b, lane]
+                    flow += rate_c * there[c, lane] + rate_d * there[d, lane]
+                    inflow[lane] = flow if step == first else inflow[lane] + flow
             for lane in range(lanes):
                 other = np.uint64(lanes + lane)
                 x, y = total + lasts * real[lane], lasts * imaginary[lane]
                 factor = scales[lane] / (x * x + y * y)
-                a = (inflow[lane] * x + inflow[other] * y) * factor
-                b = (inflow[other] * x - inflow[lane] * y) * factor
-                here[state, lane], here[state, other] = a, b
-                sizes[lane] += abs(a) + abs(b)
-            for lane in range(2 * lanes):
-                inflow[lane] = 0.0
+                u = (inflow[lane] * x + inflow[other] * y) * factor
+                v = (inflow[other] * x - inflow[lane] * y) * factor
+                here[state, lane], here[state, other] = u, v
+                sizes[lane] += abs(u) + abs(v)
         # A long chain would overflow, so the next level is scaled back when this one drifts far.
         for lane in range(lanes):
             scales[lane] = 1.0
@@ -219,3 +228,10 @@ def _sweep(steps: Steps, real: Floats, imaginary: Floats, values: Floats) -> Flo
                 log_scales[lane] += math.log(sizes[lane])
             sizes[lane] = 0.0
     return log_scales
+
+
+@kernel_with(_nrt=False, forceinline=True)
+def _step(steps: Steps, step: int, end: int) -> tuple[float, np.uint32]:
+    """A transition's rate and target. Past a state's last one, the rate is 0."""
+    place = np.uint64(min(step, end - 1))
+    return steps.rates[steps.kinds[place]] if step < end else 0.0, steps.targets[place]

@@ -14,16 +14,14 @@ states share one is below 1e-20 for a billion states.
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
-from sojourn_models._compile import kernel
+from sojourn_models._compile import kernel, kernel_with
+from sojourn_models.dag_execution.bits import lowest_bit, unsigned
 
 # A state is a row of words: these three, then the bit sets of the tasks done, running and waiting.
 KEY, CHECK, FRONTIER, SETS = 0, 1, 2, 3
-TOO_MANY_STATES, OUT_OF_ROOM = -1, -2
-
-_index = np.uint64  # Spares numba's test for a negative index.
+TOO_MANY_STATES, LEVEL_TOO_WIDE, TOO_MANY_STEPS = -1, -2, -3
 
 
 class Tasks(NamedTuple):
@@ -65,13 +63,13 @@ class Steps(NamedTuple):
 def enumerate_levels(
     tasks: Tasks,
     processors: int,
-    at_random: bool,
     max_states: int,
     max_frontier: int,
     rows: NDArray[np.int64],
     moments: NDArray[np.float64],
     table: NDArray[np.uint32],
     steps: Steps,
+    at_random: bool,
 ) -> tuple[int, float, float, bool]:
     """The number of states, the mean and variance of the completion time, and whether a task ever waits.
 
@@ -85,6 +83,7 @@ def enumerate_levels(
     done, running, waiting = SETS, SETS + words, SETS + 2 * words
     room = len(rows) // 2
     record = len(targets) > 0
+    carried = moments.reshape(-1)
     busy = np.empty(count, np.uint32)
     ready = np.empty(count + 1, np.uint32)
     chosen = np.empty(count + 1, np.uint32)
@@ -96,7 +95,6 @@ def enumerate_levels(
     moments[0, 0], moments[0, 1], moments[0, 2] = 1.0, 0.0, 0.0
     here, there, size = 0, room, 1
     states, transitions, kinds_used, widest = 0, 0, count, 0
-    # Times are measured from the mean so far, so that the variance suffers no cancellation.
     mean, shift = 0.0, 0.0
 
     for level in range(count):
@@ -104,14 +102,14 @@ def enumerate_levels(
         found, drift = 0, 0.0
         mask = _rehash(table, rows, there, 0, size)
         for state in range(size):
-            row = _index(here + state)
+            row = unsigned(here + state)
             active, total = 0, 0.0
             for word in range(words):
-                bits = rows[row, _index(running + word)]
+                bits = rows[row, unsigned(running + word)]
                 while bits:
-                    task = 64 * word + trailing_zeros(bits)
-                    busy[_index(active)] = task
-                    total += rates[_index(task)]
+                    task = 64 * word + lowest_bit(bits)
+                    busy[unsigned(active)] = task
+                    total += rates[unsigned(task)]
                     active += 1
                     bits &= bits - 1
             # Tasks wait only when all processors are busy, so a priority rule needs just the first.
@@ -121,38 +119,37 @@ def enumerate_levels(
                 wanted = min(wanted, 1)
             word = 0
             while held < wanted:
-                bits = rows[row, _index(waiting + word)]
+                bits = rows[row, unsigned(waiting + word)]
                 while bits and held < wanted:
-                    ready[_index(held)] = 64 * word + trailing_zeros(bits)
+                    ready[unsigned(held)] = 64 * word + lowest_bit(bits)
                     held += 1
                     bits &= bits - 1
                 word += 1
             first_held = ready[0]
 
             hold = 1 / total
-            stay = hold if level else 0.0
-            reach, first, second = moments[row, 0], moments[row, 1], moments[row, 2]
-            second += (stay - shift) * (2 * first + (stay - shift) * reach) + stay * stay * reach
-            first += (stay - shift) * reach
+            reach, first, second = leave(carried, here + state, hold if level else 0.0, shift)
             drift += first
             if record:
                 step_starts[states + state] = transitions
 
             for place in range(active):
-                task = busy[_index(place)]
+                task = busy[unsigned(place)]
                 own_word, own_bit = task >> 6, 1 << (task & 63)
-                before = rows[row, _index(done + own_word)]
-                rows[row, _index(done + own_word)] = before | own_bit
+                before = rows[row, unsigned(done + own_word)]
+                rows[row, unsigned(done + own_word)] = before | own_bit
                 ready[0] = first_held
                 candidates = held
                 for edge in range(starts[task], starts[task + 1]):
-                    later = successors[_index(edge)]
+                    later = successors[unsigned(edge)]
                     need, last = need_starts[later], need_starts[later + 1] - 1
                     while need < last and not need_bits[need] & ~rows[row, done + need_words[need]]:
                         need += 1
-                    ready[_index(candidates)] = later
-                    candidates += (need_bits[_index(need)] & ~rows[row, done + need_words[_index(need)]]) == 0
-                rows[row, _index(done + own_word)] = before
+                    ready[unsigned(candidates)] = later
+                    candidates += (
+                        need_bits[unsigned(need)] & ~rows[row, done + need_words[unsigned(need)]]
+                    ) == 0
+                rows[row, unsigned(done + own_word)] = before
                 frontier = rows[row, FRONTIER] - 1 + candidates - held
                 widest = max(widest, frontier)
                 if frontier > max_frontier:
@@ -161,7 +158,7 @@ def enumerate_levels(
                 taken = min(processors - active + 1, candidates)
                 for slot in range(taken):
                     chosen[slot] = slot
-                rate, kind = rates[task], np.int64(task)
+                rate, kind = rates[task], task
                 if not at_random:
                     chosen[0] = held == 1 and candidates > 1 and ready[1] < ready[0]
                 elif taken < candidates:
@@ -178,8 +175,8 @@ def enumerate_levels(
                         check ^= codes[ready[chosen[slot]], 1]
                     cell = key & mask
                     while True:
-                        entry = np.int64(table[_index(cell)])
-                        target = _index(there + entry - 1)
+                        entry = table[unsigned(cell)]
+                        target = unsigned(there + entry - 1)
                         if entry == 0 or (rows[target, KEY] == key and rows[target, CHECK] == check):
                             break
                         cell = (cell + 1) & mask
@@ -187,24 +184,24 @@ def enumerate_levels(
                         if states + size + found > max_states + (level == count - 1):
                             return TOO_MANY_STATES, 0.0, 0.0, True
                         if found == room:
-                            return OUT_OF_ROOM, 0.0, 0.0, True
-                        target = _index(there + found)
+                            return LEVEL_TOO_WIDE, 0.0, 0.0, True
+                        target = unsigned(there + found)
                         found += 1
-                        table[_index(cell)] = entry = found
+                        table[unsigned(cell)] = entry = found
                         for word in range(words):
-                            rows[target, _index(done + word)] = rows[row, _index(done + word)]
-                            rows[target, _index(running + word)] = rows[row, _index(running + word)]
-                            rows[target, _index(waiting + word)] = rows[row, _index(waiting + word)]
+                            rows[target, unsigned(done + word)] = rows[row, unsigned(done + word)]
+                            rows[target, unsigned(running + word)] = rows[row, unsigned(running + word)]
+                            rows[target, unsigned(waiting + word)] = rows[row, unsigned(waiting + word)]
                         rows[target, KEY], rows[target, CHECK], rows[target, FRONTIER] = key, check, frontier
-                        rows[target, _index(done + own_word)] |= own_bit
-                        rows[target, _index(running + own_word)] ^= own_bit
+                        rows[target, unsigned(done + own_word)] |= own_bit
+                        rows[target, unsigned(running + own_word)] ^= own_bit
                         for slot in range(held, candidates):
-                            later = ready[_index(slot)]
-                            rows[target, _index(waiting + (later >> 6))] |= 1 << (later & 63)
+                            later = ready[unsigned(slot)]
+                            rows[target, unsigned(waiting + (later >> 6))] |= 1 << (later & 63)
                         for slot in range(taken):
                             later = ready[chosen[slot]]
-                            rows[target, _index(waiting + (later >> 6))] ^= 1 << (later & 63)
-                            rows[target, _index(running + (later >> 6))] |= 1 << (later & 63)
+                            rows[target, unsigned(waiting + (later >> 6))] ^= 1 << (later & 63)
+                            rows[target, unsigned(running + (later >> 6))] |= 1 << (later & 63)
                         moments[target, 0], moments[target, 1], moments[target, 2] = 0.0, 0.0, 0.0
                         if 2 * found > mask:
                             mask = _rehash(table, rows, there, found, found)
@@ -213,7 +210,7 @@ def enumerate_levels(
                     moments[target, 2] += share * second
                     if record:
                         if transitions == len(targets):
-                            return OUT_OF_ROOM, 0.0, 0.0, True
+                            return TOO_MANY_STEPS, 0.0, 0.0, True
                         targets[transitions], kinds[transitions], step_rates[kind] = entry - 1, kind, rate
                         transitions += 1
                     if not (at_random and _next_choice(chosen, taken, candidates)):
@@ -229,7 +226,23 @@ def enumerate_levels(
     return states - 1, mean + shift, moments[here, 2] - shift * shift, widest > processors
 
 
-@kernel
+@kernel_with(_nrt=False, forceinline=True)
+def leave(carried: NDArray[np.float64], row: int, stay: float, shift: float) -> tuple[float, float, float]:
+    """A state's probability, and the partial moments of the time at which it is left.
+
+    The stay is exponential. Times are measured from the mean so far, which has moved on by `shift`,
+    so that the variance suffers no cancellation.
+    """
+    reach, first, second = (
+        carried[unsigned(3 * row)],
+        carried[unsigned(3 * row + 1)],
+        carried[unsigned(3 * row + 2)],
+    )
+    gain = stay - shift
+    return reach, first + gain * reach, second + gain * (2 * first + gain * reach) + stay * stay * reach
+
+
+@kernel_with(_nrt=False)
 def _rehash(table: NDArray[np.uint32], rows: NDArray[np.int64], first: int, count: int, expected: int) -> int:
     """Enter `count` rows, from `first`, in a table sized for `expected`, and return its mask."""
     cells = 16
@@ -245,7 +258,7 @@ def _rehash(table: NDArray[np.uint32], rows: NDArray[np.int64], first: int, coun
     return cells - 1
 
 
-@kernel
+@kernel_with(_nrt=False)
 def _next_choice(chosen: NDArray[np.uint32], taken: int, candidates: int) -> bool:
     """Step to the next way of choosing `taken` of the candidates. False after the last."""
     slot = taken - 1

@@ -9,19 +9,17 @@ part in 1e12 of each other end together, so that rounding does not decide a tie.
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from sojourn_models._compile import kernel, kernel_with
 from sojourn_models._sampling import Floats, Stream, gamma, new_stream, start_run, uniform
+from sojourn_models.dag_execution.bits import lowest_bit, unsigned
 from sojourn_models.dag_execution.graph import Graph, adjacency, with_start
 
 _TOGETHER = 1 + 1e-12
 _IDLE = np.iinfo(np.int64).max
 # A kernel cannot be interrupted, so each call gets about this many tasks and edges to go through.
 _WORK_PER_CALL = 10_000_000
-
-_index = np.uint64  # Spares numba's test for a negative index.
 
 
 class _Plan(NamedTuple):
@@ -132,18 +130,18 @@ def _schedule(
         while unhandled:
             while unhandled:
                 unhandled -= 1
-                task = finished[_index(unhandled)]
+                task = finished[unsigned(unhandled)]
                 for edge in range(starts[task], starts[task + 1]):
-                    later = successors[_index(edge)]
+                    later = successors[unsigned(edge)]
                     unmet[later] -= 1
                     if unmet[later]:
                         continue
                     if instant[later]:
-                        finished[_index(unhandled)] = later
+                        finished[unsigned(unhandled)] = later
                         unhandled += 1
                         continue
                     if at_random:
-                        bag[_index(waiting)] = later
+                        bag[unsigned(waiting)] = later
                     else:
                         ready[later >> 6] |= 1 << (later & 63)
                         summary[later >> 12] |= 1 << ((later >> 6) & 63)
@@ -154,29 +152,29 @@ def _schedule(
                 free -= 1
                 waiting -= 1
                 if at_random:
-                    place = _index(uniform(stream) * (waiting + 1))
-                    task, bag[place] = bag[place], bag[_index(waiting)]
+                    place = unsigned(uniform(stream) * (waiting + 1))
+                    task, bag[place] = bag[place], bag[unsigned(waiting)]
                 else:
-                    while summary[_index(lowest)] == 0:
+                    while summary[unsigned(lowest)] == 0:
                         lowest += 1
-                    word = _index(64 * lowest + trailing_zeros(summary[_index(lowest)]))
-                    task = 64 * np.int64(word) + trailing_zeros(ready[word])
+                    word = unsigned(64 * lowest + lowest_bit(summary[unsigned(lowest)]))
+                    task = 64 * np.int64(word) + lowest_bit(ready[word])
                     ready[word] &= ready[word] - 1
-                    summary[_index(lowest)] &= summary[_index(lowest)] - (ready[word] == 0)
-                processor = idle[_index(free)]
-                end = now + lengths[_index(task)]
+                    summary[unsigned(lowest)] &= summary[unsigned(lowest)] - (ready[word] == 0)
+                processor = idle[unsigned(free)]
+                end = now + lengths[unsigned(task)]
                 ends[processor], holders[processor] = end, task
                 _replay(tournament, leaves + processor, np.float64(end).view(np.int64) & -leaves | processor)
 
             horizon = np.inf
             while free < processors:
                 processor = tournament[1] & (leaves - 1)
-                if ends[_index(processor)] > horizon:
+                if ends[unsigned(processor)] > horizon:
                     break
-                now = max(now, ends[_index(processor)])
+                now = max(now, ends[unsigned(processor)])
                 horizon = min(horizon, now * _TOGETHER)
                 _replay(tournament, leaves + processor, _IDLE)
-                finished[_index(unhandled)], idle[_index(free)] = holders[_index(processor)], processor
+                finished[unsigned(unhandled)], idle[unsigned(free)] = holders[unsigned(processor)], processor
                 unhandled += 1
                 free += 1
         times[run] = now
@@ -185,11 +183,11 @@ def _schedule(
 @kernel_with(_nrt=False, forceinline=True)
 def _replay(tournament: NDArray[np.int64], node: int, entry: int) -> None:
     """Put `entry` in a leaf, and replay its matches up to the final, which is node 1."""
-    tournament[_index(node)] = entry
+    tournament[unsigned(node)] = entry
     while node > 1:
-        entry = min(entry, tournament[_index(node ^ 1)])
+        entry = min(entry, tournament[unsigned(node ^ 1)])
         node >>= 1
-        tournament[_index(node)] = entry
+        tournament[unsigned(node)] = entry
 
 
 @kernel
@@ -209,12 +207,12 @@ def _longest_paths(plan: _Plan, seed: int, first_run: int, times: Floats, critic
             end = begins[task] + lengths[task]
             longest = max(longest, end)
             for edge in range(starts[task], starts[task + 1]):
-                later = successors[_index(edge)]
+                later = successors[unsigned(edge)]
                 begins[later] = max(begins[later], end)
         times[run] = longest
         for task in range(len(critical) - 1, -1, -1):
             rest = 0.0
             for edge in range(starts[task], starts[task + 1]):
-                rest = max(rest, to_end[successors[_index(edge)]])
+                rest = max(rest, to_end[successors[unsigned(edge)]])
             to_end[task] = lengths[task] + rest
             critical[task] += (begins[task] + to_end[task]) * _TOGETHER >= longest

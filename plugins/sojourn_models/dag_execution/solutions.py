@@ -4,10 +4,10 @@ Every answer is a pair: the value and its standard error.
 """
 
 import math
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 
@@ -20,6 +20,8 @@ from sojourn_models.dag_execution.inversion import Law
 
 Estimates: TypeAlias = tuple[Floats, Floats | float]
 
+_KEEPING = threading.Lock()
+_MOST_KEPT, _MOST_BYTES_KEPT = 128, 2**27
 _MOST_CRITICALITY_WORK = 100_000_000
 _FEWEST_CRITICALITY_RUNS = 200
 
@@ -33,10 +35,7 @@ class Exact:
 
     def __init__(self, solved: chain.Chain) -> None:
         self.chain = solved
-
-    @cached_property
-    def _law(self) -> Law:
-        return Law(self.chain)
+        self._law = Law(solved)
 
     def mean(self) -> tuple[float, float]:
         return self.chain.mean * self.chain.unit, 0.0
@@ -70,17 +69,19 @@ class Fixed:
         return np.full(len(probabilities), self.time), 0.0
 
 
-@dataclass
 class Sampled:
     """From simulated runs, which are made when first needed. `reason` is why `auto` chose them."""
 
-    simulate: Callable[[], Floats]
-    runs: int
-    reason: str = ""
+    def __init__(self, simulate: Callable[[], Floats], runs: int, reason: str = "") -> None:
+        self.runs, self.reason = runs, reason
+        self._sample: Floats | Callable[[], Floats] = simulate
 
-    @cached_property
+    @property
     def _times(self) -> Floats:
-        return np.sort(self.simulate())
+        # Python 3.11's cached_property would let only one thread simulate at a time.
+        if callable(sample := self._sample):
+            sample = self._sample = np.sort(sample())
+        return sample
 
     def mean(self) -> tuple[float, float]:
         return _sampling.mean_of(self._times)
@@ -98,6 +99,12 @@ class Sampled:
 Solution: TypeAlias = Exact | Fixed | Sampled
 
 
+def _size(solution: Solution) -> int:
+    if isinstance(solution, Exact):
+        return sum(part.nbytes for part in solution.chain.steps)
+    return 8 * solution.runs if isinstance(solution, Sampled) else 0
+
+
 class Problem:
     """One point of a batch, on any number of processors."""
 
@@ -107,13 +114,33 @@ class Problem:
         self.solver = batch.setting("solver")
         self.max_states = int(batch["max_states"][row])
         self.runs, self.seed = (int(batch[name][row]) if name in batch else 0 for name in ("runs", "seed"))
+        default = batch["default_duration"][row] if "default_duration" in batch else None
+        self._key = (default, batch["task_cv"][row], self.max_states, self.runs, self.seed)
 
     def solve(self, processors: float, discipline: str, whole_law: bool) -> Solution:
-        """Without `whole_law`, the solution may give only the mean and the deviation."""
+        """Without `whole_law`, the solution may give only the mean and the deviation.
+
+        The graph keeps its latest solutions, since points that differ only in price, or a search's
+        trials of speeds, come in separate batches.
+        """
         count = int(min(processors, len(self.graph)))
         if count == len(self.graph):
             discipline = "listed"
+        key, kept = (*self._key, self.solver, discipline, whole_law), self.graph.solutions
+        with _KEEPING:
+            for (other_key, other_count), solution in reversed(kept.items()):
+                ample = isinstance(solution, Exact) and not solution.chain.queues and other_count < count
+                if (other_count == count or ample) and other_key == key:
+                    kept.move_to_end((other_key, other_count))
+                    return cast(Solution, solution)
+        solution = self._solve(count, discipline, whole_law)
+        with _KEEPING:
+            kept[key, count] = solution
+            while len(kept) > _MOST_KEPT or sum(map(_size, kept.values())) > _MOST_BYTES_KEPT:
+                kept.popitem(last=False)
+        return solution
 
+    def _solve(self, count: int, discipline: str, whole_law: bool) -> Solution:
         def simulate(runs: int = self.runs) -> Floats:
             return simulation.completion_times(self.graph, self.cvs, count, discipline, runs, self.seed)
 

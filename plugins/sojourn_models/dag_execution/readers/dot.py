@@ -40,9 +40,7 @@ def read(text: str, time_unit: str) -> list[Task]:
         task.cv = fields.number(node.get("cv"), task, "cv")
         tasks.append(task)
     if key == "size":
-        fields.warn(
-            "A node's size, an amount of work, is taken as its duration: set speed to the work per unit of time."
-        )
+        fields.warn("A node's size, an amount of work, is taken as its duration: set speed to match.")
     if parser.weighted_edges:
         fields.warn_of_transfers()
     if any(node.get("shape") == "point" for node in parser.nodes.values()):

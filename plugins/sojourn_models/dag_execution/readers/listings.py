@@ -83,7 +83,8 @@ def read_document(data: Any, time_unit: str, line: Locator) -> list[Task]:
 
     layouts: dict[tuple[Any, ...], dict[str, Any]] = {}
     unread: dict[str, None] = {}
-    tasks, links = [], []
+    tasks: list[Task] = []
+    links = []
     for key, record in data.items() if isinstance(data, Mapping) else enumerate(data):
         place = partial(line, *keys, key)
         if isinstance(data, Mapping):

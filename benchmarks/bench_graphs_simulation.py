@@ -1,0 +1,110 @@
+"""The task-graph simulator against SimPy, and reading and simulating as the graph grows."""
+
+import heapq
+import json
+import math
+import random
+import statistics
+import tempfile
+import warnings
+from functools import partial
+from pathlib import Path
+
+import sojourn
+from benchmarks.bench_graphs import layered_graph
+from benchmarks.harness import Figure, Ratio, growth, timed
+from sojourn_models.dag_execution.readers import load_graph
+
+ROOT = Path(__file__).parents[1]
+# A run of the 1000 Genomes workflow from WfCommons, which the project does not carry.
+PUBLISHED = ROOT.parent / "shared/data/workflows/v1.5/1000genome-chameleon-22ch-250k-001.json"
+PROCESSORS = 48
+RUNS, PEER_RUNS = 10_000, 300
+
+
+def simpy_run(simpy, means, successors, needs, draw):
+    """SimPy at its fastest: no process and no resource, only a timeout and a callback for each task."""
+    world, unmet = simpy.Environment(), needs.copy()
+    ready, free = [task for task, count in enumerate(needs) if not count], PROCESSORS
+
+    def start():
+        nonlocal free
+        while free and ready:
+            free -= 1
+            task = heapq.heappop(ready)
+            world.timeout(means[task] * draw.expovariate(1), task).callbacks.append(finish)
+
+    def finish(event):
+        nonlocal free
+        free += 1
+        for later in successors[event.value]:
+            unmet[later] -= 1
+            if not unmet[later]:
+                heapq.heappush(ready, later)
+        start()
+
+    start()
+    world.run()
+    return world.now
+
+
+def with_simpy(graph):
+    import simpy
+
+    needs, draw = [0] * len(graph), random.Random(0)
+    for _, later in graph.edges.tolist():
+        needs[later] += 1
+    means = graph.durations.tolist()
+    return [simpy_run(simpy, means, graph.successors, needs, draw) for _ in range(PEER_RUNS)]
+
+
+def simulate(path, runs, solver="auto"):
+    with warnings.catch_warnings(action="ignore", category=sojourn.SojournWarning):
+        return sojourn.evaluate(
+            "dag_execution",
+            graph=path,
+            processors=PROCESSORS,
+            runs=runs,
+            solver=solver,
+            outputs=["mean_time"],
+        )
+
+
+def against_simpy():
+    path = PUBLISHED if PUBLISHED.exists() else ROOT / "studies/data/survey1000.csv"
+    with warnings.catch_warnings(action="ignore", category=sojourn.SojournWarning):
+        graph = load_graph(sojourn.InputFile(path), "h")
+    simulate(path, 2)
+    their_time, times = timed(partial(with_simpy, graph))
+    our_time, found = timed(partial(simulate, path, RUNS, "simulate"), repeats=10)
+    error = math.hypot(statistics.stdev(times) / math.sqrt(PEER_RUNS), found.mean_time_error)
+    assert abs(statistics.fmean(times) - found.mean_time) < 4 * error
+    name = f"One simulated run of a workflow of {len(graph):,} tasks on {PROCESSORS} processors"
+    yield Ratio(name, our_time / RUNS, "SimPy", their_time / PEER_RUNS, 100)
+    yield Figure("Task-graph simulator: time for one task", f"{our_time / RUNS / len(graph) * 1e9:.0f} ns")
+
+
+def growths(folder):
+    for tasks in (10_000, 100_000):
+        graph = layered_graph(layers=tasks // 1000, width=1000, inputs=3)
+        rows = (f"{t['id']},{t['duration']},{' '.join(map(str, t['after']))}" for t in graph["tasks"])
+        (folder / f"{tasks}.csv").write_text("\n".join(["id,duration,after", *rows]))
+        (folder / f"{tasks}.json").write_text(json.dumps(graph))
+    warm_up = (
+        "from benchmarks.bench_graphs_simulation import ROOT, simulate\n"
+        "simulate(ROOT / 'studies/data/survey1000.csv', 2)"
+    )
+    for what, suffix, runs in (
+        ("Read a CSV", "csv", 2),
+        ("Read a JSON", "json", 2),
+        ("Read a CSV", "csv", 500),
+    ):
+        for tasks in (10_000, 100_000):
+            code = f"simulate({str(folder / f'{tasks}.{suffix}')!r}, {runs})"
+            yield growth(f"{what} task graph and simulate {runs} runs", f"{tasks:,} tasks", code, warm_up)
+
+
+def measure():
+    yield from against_simpy()
+    with tempfile.TemporaryDirectory() as folder:
+        yield from growths(Path(folder))
