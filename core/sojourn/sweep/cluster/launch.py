@@ -65,11 +65,11 @@ def deployed(spec: Spec) -> Iterator[Deployment]:
         if isinstance(spec, Remote):
             advice = f"Workers must be able to reach {cluster.scheduler_address}, which `listen` sets"
         if isinstance(spec, Queue):
-            from sojourn.sweep.cluster.queues import submit_jobs
+            from sojourn.sweep.cluster.queues import QueueJobs
 
             advice = f"See whether the jobs are still queued, and read their logs. {advice}"
             # Jobs are all alike, and the later ones may wait for long, so one stands for all.
-            yield Deployment(client, advice, tend=submit_jobs(cluster, spec, security))
+            yield Deployment(client, advice, tend=QueueJobs(cluster, spec, security).tend)
         else:
             assert isinstance(spec, Local | Ssh)
             workers = stack.enter_context(_processes(spec, cluster.scheduler_address))

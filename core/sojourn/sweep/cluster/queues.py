@@ -4,7 +4,9 @@ import logging
 import math
 import shlex
 import shutil
-from collections.abc import Callable
+import subprocess
+import time
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
@@ -17,6 +19,8 @@ from sojourn.sweep.cluster.spec import LOOPBACK, Queue
 
 # A job may have waited long for its place, so it is not given up at the first lull.
 _IDLE_SECONDS = 30
+_ASK_SECONDS = 15
+_log = logging.getLogger("sojourn")
 
 
 def job_script(spec: Queue) -> str:
@@ -27,46 +31,68 @@ def job_script(spec: Queue) -> str:
     return str(job.job_script())
 
 
-def submit_jobs(cluster: Any, spec: Queue, security: Security) -> Callable[[], None]:
-    """Give the cluster its jobs, which it cancels when it closes. Returns the function that tends them."""
-    base = _job_class(spec)
-    command = shlex.split(base.submit_command)[0]
-    if not shutil.which(command):
-        raise InputError(
-            f"the kind {spec.kind} needs {command}; run the study on a machine that submits jobs"
-        )
-    refusals: list[str] = []
+class QueueJobs:
+    """Gives a cluster its jobs, which it cancels when it closes."""
 
-    class Job(base):  # type: ignore[valid-type, misc]
+    def __init__(self, cluster: Any, spec: Queue, security: Security) -> None:
+        self._cluster, self._spec = cluster, spec
+        base = _job_class(spec)
+        self._command = shlex.split(base.submit_command)[0]
+        if not shutil.which(self._command):
+            raise InputError(f"the kind {spec.kind} needs {self._command}; run where jobs are submitted")
+        self._refusals: list[str] = []
+        self._warned = self._any_joined = False
+        self._asked = time.monotonic()
+        cluster.new_spec = {"cls": _reporting(base, self._refusals), "options": _job_options(spec, security)}
+        if spec.jobs.min < spec.jobs.max:
+            limits = {"minimum": spec.jobs.min, "maximum": spec.jobs.max}
+            cluster.adapt(_ByBacklog, **limits, interval="1s", wait_count=_IDLE_SECONDS)
+
+    def tend(self) -> None:
+        """Submit the jobs that are missing, and raise if no worker can come."""
+        cluster = self._cluster
+        jobs = [job.job_id for job in list(cluster.workers.values())]
+        taken = [job for job in jobs if job]
+        if jobs and not taken:
+            raise InputError(f"{self._command} refused the job: {self._refusals[-1]}")
+        if taken and self._refusals and not self._warned:
+            self._warned = True
+            _log.warning("%s refused some of the jobs: %s", self._command, self._refusals[-1])
+        self._any_joined |= bool(cluster.scheduler.workers)
+        if taken and not self._any_joined and self._have_ended(taken):
+            raise InputError(
+                f"the jobs ended before any worker joined; read the log of job {taken[0]} in "
+                f"{self._spec.log_directory or 'this folder'}, and check `python`, `prologue` and `listen`"
+            )
+        cluster.loop.add_callback(lambda: cluster.scale(max(len(cluster.worker_spec), self._spec.jobs.min)))
+
+    def _have_ended(self, jobs: list[str]) -> bool:
+        if self._spec.kind != "slurm" or time.monotonic() - self._asked < _ASK_SECONDS:
+            return False
+        self._asked = time.monotonic()
+        with suppress(OSError, subprocess.TimeoutExpired):
+            command = ["squeue", "--noheader", "--format=%i", f"--jobs={','.join(jobs)}"]
+            answer = subprocess.run(command, capture_output=True, timeout=_ASK_SECONDS, check=False)
+            return answer.returncode == 0 and not answer.stdout.strip()
+        return False
+
+
+def _reporting(base: Any, refusals: list[str]) -> type:
+    """A job class that keeps the queue's refusals. Dask would only log them, and wait."""
+
+    class Job(base):
         async def start(self) -> None:
             try:
                 await super().start()
             except (OSError, RuntimeError, ValueError) as error:
-                # Dask would only log this, and the run would wait for a job that does not exist.
-                refusals.append(str(error).rpartition("stderr:")[2].strip())
+                refusals.append(" ".join(str(error).rpartition("stderr:")[2].split()))
                 self.status = Status.running
 
         async def close(self) -> None:
             await super().close()
             self.status = Status.closed
 
-    cluster.new_spec = {"cls": Job, "options": _job_options(spec, security)}
-    if spec.jobs.min < spec.jobs.max:
-        limits = {"minimum": spec.jobs.min, "maximum": spec.jobs.max}
-        cluster.adapt(_ByBacklog, **limits, interval="1s", wait_count=_IDLE_SECONDS)
-    told = False
-
-    def tend() -> None:
-        nonlocal told
-        if refusals and not any(job.job_id for job in list(cluster.workers.values())):
-            raise InputError(f"{command} refused the job: {refusals[-1]}")
-        if refusals and not told:
-            told = True
-            logging.getLogger("sojourn").warning("%s refused some of the jobs: %s", command, refusals[-1])
-        # This also submits a new job for one that has ended.
-        cluster.loop.add_callback(lambda: cluster.scale(max(len(cluster.worker_spec), spec.jobs.min)))
-
-    return tend
+    return Job
 
 
 class _ByBacklog(Adaptive):
