@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn_models._compile import kernel, kernel_with
+from sojourn_models.markov import steps
 from sojourn_models.markov.chain import Chain, Floats, down, lift, peak
 from sojourn_models.markov.law import COUNT, MEANS, ROOM, VARIANCE, Law, Questions, answer, find_means
-from sojourn_models.markov.steps import LOWER_DEGREE_POLES, POLES, jump_chances, pade, uniformize
 
 # What became of each time. FADED: its mean is the remnant of a far tail, and needs a careful run.
 DONE, FADED, TOO_LONG = range(3)
@@ -49,7 +49,7 @@ def follow(
     means, so_far = np.empty(MEANS), np.zeros(MEANS)
     now, stride, due = 0.0, 0.0, 0
     below, above = 32.0, 32.0
-    greatest = 0.0
+    greatest, scratch = 0.0, np.empty((0, steps.SCRATCH_ROW))
 
     while True:
         find_means(chain, law, means)
@@ -62,16 +62,22 @@ def follow(
         if due == len(times) or budget < 0 or len(weights) > _WIDEST:
             return fates
 
-        rise, fall, rate = jump_chances(chain, low, len(weights))
+        rise, fall, rate = steps.jump_chances(chain, low, len(weights))
         cutoff = _CAREFUL_CUTOFF if careful else _CUTOFF
         implicit = not careful and stride * rate > _IMPLICIT_COST
         if implicit:
             until = min(now + stride, times[-1])
-            after, average, error = pade(weights, rise, fall, chain.spill, (until - now) * rate, len(POLES))
+            jumps = (until - now) * rate
+            if len(scratch) < len(weights):
+                scratch = np.empty((2 * len(weights), steps.SCRATCH_ROW))
+            steps.resolve(
+                weights, rise, fall, chain.spill, steps.shifts_for(jumps, steps.ROUGH_POLES, jumps), scratch
+            )
+            after, average = steps.finish(weights, scratch, np.intp(0))
             budget -= _IMPLICIT_COST * len(weights) + _STEP_COST
         else:
             until = min(now + (512 if careful else 128) / rate, times[due])
-            after, average = uniformize(weights, rise, fall, chain.spill, (until - now) * rate, cutoff)
+            after, average = steps.uniformize(weights, rise, fall, chain.spill, (until - now) * rate, cutoff)
             sweeps = 3 * (until - now) * rate if careful else 2 * (until - now) * rate
             budget -= (sweeps + 32) * (_BURST_COST if chain.spill else 1) * len(weights) + _STEP_COST
         find_means(chain, Law(low, after, 0.0), means)
@@ -79,7 +85,7 @@ def follow(
             cutoff *= _scale(means)
 
         if implicit:
-            excess = _norm(chain, low, error, means) / TOLERANCE
+            excess = _norm(chain, low, steps.rough_error(weights, scratch, after), means) / TOLERANCE
             stride = (until - now) * stretch(excess)
             if not excess <= 1:
                 continue
@@ -92,14 +98,18 @@ def follow(
             stride = min(stride, until - now)
             continue
 
-        # Times within a step branch off from its start. Being nearer, they need only the lower order.
+        # Times within a step branch off from its start, two at a solve.
+        lane = 0
         while times[due] < until:
             span = times[due] - now
-            there, meanwhile, _ = pade(weights, rise, fall, chain.spill, span * rate, LOWER_DEGREE_POLES)
+            if lane == 0:
+                shifts = steps.shifts_for(span * rate, steps.FINE_POLES, (times[due + 1] - now) * rate)
+                steps.resolve(weights, rise, fall, chain.spill, shifts, scratch)
+            there, meanwhile = steps.finish(weights, scratch, lane)
             ended, passed = Law(low, there, 0.0), Law(low, meanwhile, 0.0)
             _record(chain, ended, passed, span, so_far, asked, rows[due], totals[due])
             fates[due] = _fate(rows[due], greatest)
-            due += 1
+            due, lane = due + 1, steps.SECOND - lane
 
         _add_means(chain, Law(low, average, 0.0), until - now, so_far)
         settled = _settle(chain, low, after, means, careful)

@@ -107,7 +107,7 @@ def _march(fleet: Fleet, box: _Box, times: Floats, odds: float) -> Iterator[tupl
                 budget -= (2 * (until - now) * box.rate + 32) * jump_cost
                 stride += (until - now) / 4
             totals += (until - now) * box.means(average)
-            law, now = after / after.sum(), until
+            law, now = np.ascontiguousarray(after / after.sum()), until
             settled = box.norm(law - box.stationary, box.stationary) <= 5 * TOLERANCE
         reached = box.stationary if settled else np.maximum(law, 0)
         yield reached, totals + (due - now) * box.means(reached)

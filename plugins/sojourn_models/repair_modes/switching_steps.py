@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn_models._compile import kernel_with
-from sojourn_models.markov.steps import LOWER_DEGREE_POLES, POLES, WEIGHTS, poisson_weights
+from sojourn_models.markov import steps
 from sojourn_models.repair_modes.solution import Floats
 
 
@@ -17,7 +17,7 @@ def uniformize(law: Floats, chances: Floats, jumps: float, cutoff: float) -> tup
     """The law after a step in which the clock ticks `jumps` times on average, and its average."""
     rows, columns = law.shape
     fail, repair, switch = chances[0], chances[1], chances[2]
-    exactly, share = poisson_weights(jumps, cutoff)
+    exactly, share = steps.poisson_weights(jumps, cutoff)
     after, average = np.zeros(law.shape), np.zeros(law.shape)
     now, then = np.zeros(fail.shape), np.zeros(fail.shape)
     for s in range(rows):
@@ -48,14 +48,18 @@ def pade(law: Floats, chances: Floats, jumps: float) -> tuple[Floats, Floats, Fl
     """The same by an implicit step, and the distance of its law from that of the lower order."""
     fail, repair, switch = flows = chances * np.pad(law, 1)
     drift = fail[1:-1, :-2] + repair[:-2, 2:] + switch[2:, 1:-1] - flows.sum(axis=0)[1:-1, 1:-1]
-    rough, after, average = law.copy(), law.copy(), law.copy()
-    for j, (pole, weight) in enumerate(zip(POLES, WEIGHTS, strict=True)):
-        part = weight * _resolve(chances, pole / jumps, drift.T.ravel()).reshape(law.shape[::-1]).T
-        if j < LOWER_DEGREE_POLES:
-            rough += part.real
-        else:
-            after += part.real
-            average += (part / pole).real
+    fine, rough = (
+        np.array([_resolve(chances, pole / jumps, drift.T.ravel()) for pole in poles])
+        for poles in (steps.FINE_POLES, steps.ROUGH_POLES)
+    )
+    after, average, rough = (
+        law + np.einsum("j,ji->i", weights, solutions).real.reshape(law.shape[::-1]).T
+        for weights, solutions in (
+            (steps.FINE_WEIGHTS, fine),
+            (steps.AVERAGE_WEIGHTS, fine),
+            (steps.ROUGH_WEIGHTS, rough),
+        )
+    )
     return after, average, np.abs(after - rough)
 
 
