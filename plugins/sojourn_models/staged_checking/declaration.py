@@ -1,0 +1,124 @@
+"""The parameters and outputs of `staged_checking`."""
+
+from dataclasses import replace
+
+from sojourn import Output, Parameter
+from sojourn_models._common import DEADLINE, FAILURE_RATE, PROBABILITY, RUNS, SEED
+from sojourn_models.staged_checking.plan import GREATEST_CV, load_plan
+from sojourn_models.staged_checking.schemes import SCHEMES
+
+MOST_STAGES = 10**12
+
+
+def _cv(name: str, meaning: str) -> Parameter:
+    return Parameter(
+        name, f"Coefficient of variation of {meaning}", default=0.0, at_least=0, at_most=GREATEST_CV
+    )
+
+
+PARAMETERS = (
+    Parameter(
+        "scheme",
+        "Three runs and a vote, two runs compared, or one run and a checkpoint",
+        type=str,
+        choices=SCHEMES,
+        default="vote",
+        example="vote",
+    ),
+    Parameter(
+        "work", "Mean length of one run of the whole job", unit="time", default=None, above=0, example=40
+    ),
+    Parameter(
+        "stages",
+        "Number of equal stages, each with its own check",
+        type=int,
+        default=None,
+        at_least=1,
+        at_most=MOST_STAGES,
+        example=[5, 10, 20, 40, 80],
+    ),
+    Parameter(
+        "plan",
+        "Unequal stages, in place of work and stages: columns work, fault_rate, failure_rate, perhaps work_cv",
+        default=None,
+        load=load_plan,
+    ),
+    Parameter(
+        "fault_rate",
+        "Silent faults of one machine",
+        unit="1/time",
+        default=0.0,
+        at_least=0,
+        example=[0.02, 0.05],
+    ),
+    replace(FAILURE_RATE, meaning="Hard failures of one machine", default=0.0),
+    Parameter(
+        "machines", "Machines that the job needs; both rates grow with it", type=int, default=1, at_least=1
+    ),
+    Parameter("check_time", "Mean length of a check, with saving", unit="time", at_least=0, example=0.2),
+    Parameter("repair_time", "Mean repair after a hard failure", unit="time", default=0.0, at_least=0),
+    Parameter(
+        "reload_time", "Time to load a checkpoint; that scheme only", unit="time", default=0.0, at_least=0
+    ),
+    _cv("work_cv", "the whole work, or of each stage of a plan"),
+    _cv("check_cv", "a check"),
+    _cv("repair_cv", "a repair"),
+    Parameter(
+        "work_law",
+        "Law of the work where it varies",
+        type=str,
+        choices=("gamma", "inverse_gaussian"),
+        default="gamma",
+    ),
+    DEADLINE,
+    PROBABILITY,
+    Parameter("solver", "How the answer is found", type=str, choices=("exact", "simulate"), default="exact"),
+    RUNS,
+    SEED,
+)
+
+_INTERVAL = ("check_time", "failure_rate", "machines")
+_EFFICIENCY = (
+    *_INTERVAL,
+    *("work", "fault_rate", "repair_time", "reload_time", "work_cv", "check_cv", "repair_cv", "work_law"),
+)
+
+RULE_OUTPUTS = tuple(
+    output
+    for rule, whose in (("young", "Young's"), ("daly", "Daly's"))
+    for output in (
+        Output(f"{rule}_stages", f"Work over {whose} interval, at least 1", depends_on=(*_INTERVAL, "work")),
+        Output(
+            f"{rule}_interval",
+            f"{whose} estimate of the best work between checkpoints",
+            unit="time",
+            depends_on=_INTERVAL,
+            cheap=False,
+        ),
+        Output(
+            f"{rule}_efficiency",
+            f"Exact efficiency of checkpoints at the whole number nearest {rule}_stages",
+            depends_on=_EFFICIENCY,
+            cheap=False,
+        ),
+    )
+)
+
+OUTPUTS = (
+    Output("mean_time", "Mean completion time", unit="time", error=True, deviation="std_time"),
+    Output("std_time", "Standard deviation of the completion time", unit="time", error=True),
+    Output("efficiency", "Work over mean_time", error=True),
+    Output("stage_length", "Mean work in a stage", unit="time", depends_on=("work", "stages", "plan")),
+    Output(
+        "miss_probability", "Probability of ending after the deadline", questions=("deadline",), error=True
+    ),
+    Output(
+        "time_quantile",
+        "Least time that is met with the probability",
+        unit="time",
+        questions=("probability",),
+        cheap=False,
+        error=True,
+    ),
+    *RULE_OUTPUTS,
+)
