@@ -64,6 +64,6 @@ def peak(chain: Chain) -> float:
     offered = chain.arrival_rate + chain.source_rate * (chain.size + 1)
     relief = (1 - chain.spill) * chain.service_rate
     count = np.floor(offered / (chain.source_rate + relief))
-    if count > chain.servers:
+    if count >= chain.servers:
         count = max(chain.servers, np.floor((offered - relief * chain.servers) / chain.source_rate))
     return min(count, chain.size)
