@@ -35,9 +35,8 @@ class Atoms:
         self.lengths = np.where(self._weights > 0, lengths, 0.0)
         self.restarts = bool(self._weights[2].any())
         # Taken ending by ending, this is exactly 0 where all lengths are fixed.
-        self._rest = sum(
-            np.maximum(whole.weight - part, 0) for whole, part in zip(job.endings, self._weights, strict=True)
-        )
+        wholes = np.array(np.broadcast_arrays(*(event.weight for event in job.endings)))
+        self._rest = np.maximum(wholes - self._weights, 0).sum(axis=0)
         self.mass = math.exp(self.log_transform(np.zeros(1)).item()) if self._weights[0].all() else 0.0
 
     def log_transform(self, s: Array, lengths: Array | None = None) -> Array:
@@ -45,11 +44,10 @@ class Atoms:
         lengths = self.lengths if lengths is None else lengths
         passed = self._weights[0] * np.exp(-s * lengths[0])
         restarted = self._weights[2] * np.exp(-s * lengths[2]) if self.restarts else self._weights[2]
-        unfinished = self._rest - sum(
-            weight * np.expm1(-s * length)
-            for weight, length in zip(self._weights, lengths, strict=True)
-            if weight.any()
-        )
+        unfinished = self._rest
+        for weight, length in zip(self._weights, lengths, strict=True):
+            if weight.any():
+                unfinished = unfinished - weight * np.expm1(-s * length)
         return self._job.log_transform(passed, restarted, unfinished)
 
     def least(self, lengths: Array) -> float:

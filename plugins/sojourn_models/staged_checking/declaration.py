@@ -39,7 +39,7 @@ PARAMETERS = (
     ),
     Parameter(
         "plan",
-        "Unequal stages, in place of work and stages: columns work, fault_rate, failure_rate, perhaps work_cv",
+        "Unequal stages: a table of work, fault_rate, failure_rate and perhaps work_cv",
         default=None,
         load=load_plan,
     ),

@@ -51,7 +51,7 @@ class Distributed:
             raise InputError(f"the distribution's mean is {mean:g}, but it must be finite and above 0")
         if (negative := float(law.cdf(-1e-300))) > 1e-12:
             raise InputError(
-                f"the distribution is negative with probability {negative:.2g}: truncate it at 0, as truncnorm does"
+                f"the distribution is negative with probability {negative:.2g}: truncate it at 0"
             )
         self.mean = np.array([[mean]])
         self.fixed = np.array([[variance == 0]])

@@ -55,7 +55,7 @@ def completion_times(job: Job, runs: int, seed: int) -> Array:
 
 
 @kernel_with(_nrt=False)
-def _random_work(stream: Stream, stage: Array, table: Array) -> float:
+def _random_work(stream: Stream, stage: np.void, table: Array) -> float:
     mean, cv = stage["work"], stage["work_cv"]
     if stage["law"] == _GAMMA:
         return gamma(stream, mean, cv)
@@ -79,7 +79,7 @@ def _random_length(stream: Stream, mean: float, cv: float) -> float:
 
 
 @_step
-def _work(stream: Stream, stage: Array, table: Array) -> float:
+def _work(stream: Stream, stage: np.void, table: Array) -> float:
     fixed = stage["work_cv"] == 0 and stage["law"] != _TABLE
     return stage["work"] if fixed else _random_work(stream, stage, table)
 
