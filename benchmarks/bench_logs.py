@@ -65,9 +65,17 @@ def _speed(folder: Path) -> Iterator[Ratio | Growth | Figure]:
     for peer, (settings, target) in peers.items():
         theirs, frame = timed(lambda s=settings: pd.read_csv(large, parse_dates=["start", "end"], **s))
         assert found.outages == len(frame)
-        assert np.isclose(found.mttr, (frame.end - frame.start).mean() / pd.Timedelta("1h"), rtol=1e-6)
+        assert np.isclose(found.mttr, (frame.end - frame.start).dt.total_seconds().mean() / 3600, rtol=1e-9)
         yield Ratio("Read and fit a log of a million outages", whole, peer, theirs, target)
     yield Ratio("Read and fit a log of a million outages", whole, "a log a tenth the size", tenth, 1 / 12)
+
+    events = folder / "events.csv"
+    frame = frame[: ROWS // 2].melt(["node", "cause"], var_name="event", value_name="time")
+    frame.sort_values("time").to_csv(events, index=False)
+    ours, found = timed(lambda: fit(events, MACHINES))
+    theirs, frame = timed(lambda: pd.read_csv(events, parse_dates=["time"], date_format="ISO8601"))
+    assert 2 * found.outages == len(frame)
+    yield Ratio("Read and fit a log of a million events", ours, "pandas, reading alone", theirs, 1 / 3)
 
     warm_up = "from sojourn_models.failure_log import fit; import warnings; warnings.simplefilter('ignore')"
     warm_up += f"\nfit({str(small)!r}, {MACHINES})"

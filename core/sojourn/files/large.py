@@ -22,6 +22,7 @@ from sojourn.files.grid import TOTALS
 from sojourn.files.header import letters, name_columns
 
 _HEAD = 1 << 14
+_COMMENT = re.compile(rb'\n *"?# ')
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
@@ -46,7 +47,7 @@ class _ParsedColumn(Column):
         if pd.api.types.infer_dtype(self._series) != "string":
             return super().labels()
         codes, written = pd.factorize(self._series, use_na_sentinel=False)
-        stripped = [label.strip() if isinstance(label, str) else "" for label in written.tolist()]
+        stripped = list(map(str.strip, written.fillna("").tolist()))
         new_codes, labels = Column(stripped).labels()
         return codes if len(labels) == len(stripped) else new_codes[codes], labels
 
@@ -68,6 +69,8 @@ def read_large(content: bytes, expect: Collection[str]) -> Cells | None:
     rows = _count_lines(content, begin, end)
     last_row = split_line(content[content.rfind(b"\n", 0, end) + 1 : end].decode(), separator)
     if top + rows >= limits.MOST_LINES or TOTALS.intersection(map(letters, last_row)):
+        return None
+    if b"#" in content and _COMMENT.search(content, begin - 1):
         return None
     limits.check_table(rows, len(header))
 
@@ -115,12 +118,12 @@ def _typed_frame(read: Callable[..., pd.DataFrame], first_rows: list[list[str]])
 
 
 def _is_regular(frame: pd.DataFrame, rows: int, width: int) -> bool:
-    """Whether there is a row for each line, and none is empty, too wide, a comment or a repeated header."""
+    """Whether there is a row for each line, and none is empty, too wide or a repeated header."""
     if len(frame) < rows or frame.shape[1] < width or frame[rows:].notna().any(axis=None):
         return False
     if frame.iloc[:, width:].notna().any(axis=None):
         return False
-    # A comment or a header would have kept a column from being typed, or left it blank.
+    # A repeated header would have kept every column from being typed.
     typed = frame[:rows].select_dtypes(["number", "datetime", "datetimetz"])
     return bool(typed.notna().any(axis=1).all())
 

@@ -18,7 +18,7 @@ from sojourn.units import convert
 if TYPE_CHECKING:
     import numpy as np
 
-_CLEAR_DECIMAL_COMMA = re.compile(r",(?:\d\d?|\d{4,})\b")
+_CLEAR_DECIMAL_MARK = re.compile(r"([.,])(?:\d\d?|\d{4,})\b")
 
 
 class Table:
@@ -103,9 +103,11 @@ class Table:
         import numpy as np
 
         text = ";".join(cells)
-        if "." in text and self._points_may_group:
+        shown = _CLEAR_DECIMAL_MARK.search(text)
+        mark = self._decimal or (shown[1] if shown else "," if self._points_may_group else ".")
+        if mark == "," and "." in text:
             return None
-        if "." not in text and self._decimal != "." and _CLEAR_DECIMAL_COMMA.search(text):
+        if mark == "," and (shown or self._decimal):
             cells = [cell.replace(",", ".") for cell in cells]
         try:
             values = np.array([cell or "nan" for cell in cells], dtype=float)

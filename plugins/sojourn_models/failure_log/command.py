@@ -10,8 +10,8 @@ import typer
 from sojourn import InputError, InputFile
 
 
-def _option(panel: str, metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
 def fit(
@@ -25,35 +25,25 @@ def fit(
         float, typer.Option(metavar="P", help="Share of the time that spares must cover.")
     ] = 0.99,
     time_unit: Annotated[str, typer.Option(metavar="UNIT", help="Unit of the answers.")] = "h",
-    node: Annotated[str | None, _option("Columns", "COLUMN", "The machine's name.")] = None,
-    start: Annotated[str | None, _option("Columns", "COLUMN", "When an outage starts.")] = None,
-    end: Annotated[str | None, _option("Columns", "COLUMN", "When it ends; blank if still open.")] = None,
-    time: Annotated[str | None, _option("Columns", "COLUMN", "In a log of events: when.")] = None,
-    event: Annotated[str | None, _option("Columns", "COLUMN", "In a log of events: what happened.")] = None,
-    down: Annotated[
-        list[str] | None, _option("Rows", "EVENT", "An event that starts a fault; repeatable.")
-    ] = None,
-    up: Annotated[list[str] | None, _option("Rows", "EVENT", "An event that ends one; repeatable.")] = None,
-    where: Annotated[
-        list[str] | None, _option("Rows", "COLUMN=VALUE", "Keep only these rows; repeatable.")
-    ] = None,
-    since: Annotated[
-        str | None, _option("Times", "TIME", "Start of the window; else the first event.")
-    ] = None,
-    until: Annotated[str | None, _option("Times", "TIME", "End of the window; else the last event.")] = None,
-    log_unit: Annotated[str | None, _option("Times", "UNIT", "Unit of plain numbers: s, min, h, d.")] = None,
-    date_order: Annotated[str | None, _option("Times", "ORDER", "dmy, mdy or ymd, for 03/04/2025.")] = None,
-    encoding: Annotated[str | None, _option("File", "NAME", "Code page, such as cp1251.")] = None,
-    decimal: Annotated[str | None, _option("File", "MARK", "Decimal mark: . or ,")] = None,
-    sheet: Annotated[str | None, _option("File", "NAME", "Sheet of a workbook.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.", rich_help_panel="Output")] = False,
-    study: Annotated[Path | None, _option("Output", "FILE", "Write a study with the fitted rates.")] = None,
-    plot: Annotated[
-        Path | None, _option("Output", "FILE.html", "Plot machines down against the spares.")
-    ] = None,
-    force: Annotated[
-        bool, typer.Option("--force", help="Replace those files.", rich_help_panel="Output")
-    ] = False,
+    node: Annotated[str | None, _option("COLUMN", "The machine's name.")] = None,
+    start: Annotated[str | None, _option("COLUMN", "When an outage starts.")] = None,
+    end: Annotated[str | None, _option("COLUMN", "When it ends; blank if still open.")] = None,
+    time: Annotated[str | None, _option("COLUMN", "In a log of events: when.")] = None,
+    event: Annotated[str | None, _option("COLUMN", "In a log of events: what happened.")] = None,
+    down: Annotated[list[str] | None, _option("EVENT", "An event that starts a fault; repeatable.")] = None,
+    up: Annotated[list[str] | None, _option("EVENT", "An event that ends one; repeatable.")] = None,
+    where: Annotated[list[str] | None, _option("COLUMN=VALUE", "Keep only these rows; repeatable.")] = None,
+    since: Annotated[str | None, _option("TIME", "Start of the window; else the first event.")] = None,
+    until: Annotated[str | None, _option("TIME", "End of the window; else the last event.")] = None,
+    log_unit: Annotated[str | None, _option("UNIT", "Unit of plain numbers: s, min, h, d.")] = None,
+    date_order: Annotated[str | None, _option("ORDER", "dmy, mdy or ymd, for 03/04/2025.")] = None,
+    encoding: Annotated[str | None, _option("NAME", "Code page, such as cp1251.")] = None,
+    decimal: Annotated[str | None, _option("MARK", "Decimal mark: . or ,")] = None,
+    sheet: Annotated[str | None, _option("NAME", "Sheet of a workbook.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    study: Annotated[Path | None, _option("FILE", "Write a study with the fitted rates.")] = None,
+    plot: Annotated[Path | None, _option("FILE.html", "Plot machines down against the spares.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace those files.")] = False,
 ) -> None:
     """Estimate rates and spares from a failure log, and backtest them."""
     from sojourn_models.failure_log import fitting, result

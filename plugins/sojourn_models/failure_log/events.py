@@ -5,9 +5,9 @@ from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from sojourn import InputError
+from sojourn_models.failure_log import kernels
 from sojourn_models.failure_log.columns import listed
 from sojourn_models.failure_log.outages import Faults
 
@@ -60,36 +60,13 @@ def pair_events(node: np.ndarray, time: np.ndarray, kind: np.ndarray) -> tuple[F
     """
     if time[0] > time[-1]:
         node, time, kind = node[::-1], time[::-1], kind[::-1]
-    order = np.argsort(time, kind="stable")
-    # NumPy sorts 16-bit keys in linear time.
-    order = order[np.argsort(node[order].astype(np.min_scalar_type(node.max())), kind="stable")]
-    node, time, kind = node[order], time[order], kind[order]
-    kind = _order_ties(node, time, kind)
-
-    starts, ends = pd.Series(kind == DOWN).groupby(node), pd.Series(kind == UP).groupby(node)
-    leading = starts.cumsum().to_numpy() == 0
-    trailing = (kind == DOWN) & (ends.cumsum() == ends.transform("sum")).to_numpy()
-    inner = ~leading & ~trailing
-    depth = pd.Series(kind * inner).groupby(node).cumsum().groupby(node)
-    balanced = ((depth.transform("min") >= 0) & (depth.transform("last") == 0)).to_numpy()
-
-    # The union of brackets is the same however they are paired, so the n-th start takes the n-th end.
-    start = np.where(kind == DOWN, time, -np.inf)
-    end = np.where(kind == UP, time, np.nan)
-    end = pd.Series(end).groupby(node).bfill().fillna(np.inf).to_numpy(copy=True)
-    end[inner & balanced & (kind == DOWN)] = time[inner & balanced & (kind == UP)]
-
-    is_first = np.append(True, node[1:] != node[:-1])
-    closes_nothing = (kind == UP) & ~is_first & (np.roll(kind, 1) == UP) & ~(inner & balanced)
-    return Faults(node, start, end)[(kind == DOWN) | is_first], int(closes_nothing.sum())
-
-
-def _order_ties(node: np.ndarray, time: np.ndarray, kind: np.ndarray) -> np.ndarray:
-    """Where a machine's start and end share an instant, let its events alternate in any order of rows."""
-    kind = kind.copy()
-    same_node = node[1:] == node[:-1]
-    for row in np.flatnonzero(same_node & (time[1:] == time[:-1]) & (kind[1:] != kind[:-1])):
-        before = kind[row - 1] if row and same_node[row - 1] else UP
-        if kind[row] == before != kind[row + 1]:
-            kind[row], kind[row + 1] = kind[row + 1], kind[row]
-    return kind
+    if (time[1:] < time[:-1]).any():
+        order = np.argsort(time, kind="stable")
+        node, time, kind = node[order], time[order], kind[order]
+    node, time, starts = np.ascontiguousarray(node), np.ascontiguousarray(time), kind == DOWN
+    end, stray_ends = kernels.pair(node, time, starts, node.max() + 1)
+    was_open = ~starts & ~np.isnan(end)
+    rows = np.concatenate([np.flatnonzero(was_open), np.flatnonzero(starts)])
+    start = time[rows]
+    start[: np.count_nonzero(was_open)] = -np.inf
+    return Faults(node[rows], start, end[rows]), stray_ends

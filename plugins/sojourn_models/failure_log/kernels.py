@@ -1,8 +1,56 @@
-"""Single passes over outages in order of start. They only compare and add, so rounding is their one error."""
+"""Passes over a log in order of time. Nothing is approximated, so rounding is their one error."""
 
 import numpy as np
 
 from sojourn_models._compile import kernel
+
+
+@kernel
+def pair(node: np.ndarray, time: np.ndarray, starts: np.ndarray, nodes: int) -> tuple[np.ndarray, int]:
+    """For each event that stands for a fault, that fault's end; and the number of ends that closed none.
+
+    A machine's first event may be an end, which stands for a fault that was open when the log began.
+    `starts` is mended in place: a start and an end at one instant alternate, whatever their rows' order.
+    """
+    latest = np.full(nodes, -1)
+    was_start = np.zeros(nodes, np.bool_)  # of the event before the latest
+    for event, machine in enumerate(node):
+        other = latest[machine]
+        if other >= 0:
+            if time[other] == time[event] and starts[other] == was_start[machine]:
+                starts[other], starts[event] = starts[event], starts[other]
+            was_start[machine] = starts[other]
+        latest[machine] = event
+
+    depth, after_last_end = np.zeros(nodes, np.int64), np.zeros(nodes, np.int64)
+    has_started, overdrawn = np.zeros(nodes, np.bool_), np.zeros(nodes, np.bool_)
+    for event, machine in enumerate(node):
+        if starts[event]:
+            has_started[machine] = True
+            depth[machine] += 1
+        elif has_started[machine]:
+            depth[machine] -= 1
+            after_last_end[machine] = depth[machine]
+            overdrawn[machine] = overdrawn[machine] or depth[machine] < 0
+
+    end, stray_ends = np.full(len(node), np.nan), 0
+    opener = np.full(nodes, -1)
+    depth[:] = 0
+    for event, machine in enumerate(node):
+        if starts[event]:
+            # A fault within another gets no length, since only their union counts.
+            end[event] = time[event] if depth[machine] else np.inf
+            opener[machine] = opener[machine] if depth[machine] else event
+            depth[machine] += 1
+        elif depth[machine]:
+            balanced = after_last_end[machine] == 0 and not overdrawn[machine]
+            depth[machine] = depth[machine] - 1 if balanced else 0
+            end[opener[machine]] = np.inf if depth[machine] else time[event]
+        elif opener[machine] < 0:
+            opener[machine], end[event] = event, time[event]
+        else:
+            stray_ends += 1
+    return end, stray_ends
 
 
 @kernel
@@ -51,9 +99,9 @@ def outage_sums(
     """
     since, until = edges[0], edges[-1]
     # An outage's rank is the number of open ones that are shorter.
-    rank = np.empty(len(start), np.int32)
+    rank = np.zeros(len(start), np.int32)
     of_rank = np.zeros(len(open_lengths) + 1)
-    for outage in range(len(start)):
+    for outage in range(len(start) if len(open_lengths) else 0):
         length = min(end[outage], until) - start[outage]
         low, high = 0, len(open_lengths)
         while low < high:

@@ -73,7 +73,7 @@ def _figure(fit: "Fit", log: Log) -> str:
         xaxis_title=None if clock.from_epoch else f"time ({clock.unit})",
         yaxis={"title": "machines down", "rangemode": "tozero", "showgrid": True},
     )
-    config = {"displaylogo": False, "responsive": True}
+    config = {"displayModeBar": False, "responsive": True}
     return figure.to_html(
         full_html=False, include_plotlyjs=True, config=config, div_id="down", default_height="480px"
     )

@@ -120,8 +120,10 @@ def _read_events(
     clock, [time] = read_times(table, [columns["time"]], layout.log_unit, layout.date_order)
     node = _nodes(table, columns["node"])
     usable = (node >= 0) & ~np.isnan(time)
-    if not (kind[usable] == UP).any():
+    if not (usable & (kind == UP)).any():
         raise InputError("the log has no end times: no event returns a machine to service")
-    faults, stray_ends = pair_events(node[usable], time[usable], kind[usable])
+    if not usable.all():
+        node, time, kind = node[usable], time[usable], kind[usable]
+    faults, stray_ends = pair_events(node, time, kind)
     counts["incomplete"] += int((~usable).sum()) + stray_ends
     return clock, faults

@@ -42,7 +42,8 @@ def test_spellings_and_zones_may_change_from_row_to_row(fitted):
     zones = (timezone(timedelta(hours=hours)) for hours in range(-6, 6))
     assert_plain_answer(fitted([HEADER, *dated(lambda at: at.replace(tzinfo=UTC).astimezone(next(zones)))]))
     spellings = iter(SPELLINGS[:8] * 2)
-    assert_plain_answer(fitted([HEADER, *dated(lambda moment: moment.strftime(next(spellings)))]))
+    rows = [HEADER, *dated(lambda moment: moment.strftime(next(spellings)))]
+    assert_plain_answer(fitted(rows, date_order="dmy"))
 
 
 def test_epoch_seconds_need_no_unit_and_take_dates_for_the_window(fitted):
