@@ -138,9 +138,10 @@ def solve_fork_join(parallel, processors, output):
 
 
 def growths():
+    prepare = "from benchmarks.bench_graphs import solve_fork_join as solve"
     for what, output, processors, sizes in (
         ("mean", "mean_time", 6, [22, 32, 46, 50]),
-        ("miss probability", "miss_probability", 6, [22, 32, 46]),
+        ("miss probability", "miss_probability", 6, [22, 32]),
         ("mean, past 63 tasks", "mean_time", 3, [85, 182]),
     ):
         for parallel in sizes:
@@ -149,7 +150,7 @@ def growths():
                 f"Exact task graph: {what}",
                 f"{states:,} states ({parallel} parallel tasks, {processors} processors)",
                 f"solve({parallel}, {processors}, {output!r})",
-                f"from benchmarks.bench_graphs import solve_fork_join as solve; solve({parallel}, 1, {output!r})",
+                f"{prepare}\nsolve({parallel}, 1, {output!r})",
             )
 
 

@@ -12,6 +12,7 @@ from sojourn_models.dag_execution.graph import Graph, graph_at
 
 _RATIOS = {"serial_fraction", "speedup_bound", "amdahl_speedup"}
 _FROM_MEANS = {"total_work", "critical_path", *_RATIOS}
+_MOST_TASKS_BOUNDED = 100
 _ESTIMABLE = {output.name for output in OUTPUTS if output.error}
 
 
@@ -109,16 +110,27 @@ def _surely_exact(graph: Graph, given: Given) -> bool:
         return False
     if spreads == {0}:
         return "random" not in given["discipline"]
-    if spreads != {1}:
-        return False
-    # Cover the graph with paths. On a path of n tasks a state has one of 2n + 1 positions.
-    covered, bound = [False] * len(graph), 1
-    for task in graph.order.tolist():
-        length = 0
-        while task is not None and not covered[task]:
-            covered[task], length = True, length + 1
-            task = next((later for later in graph.successors[task] if not covered[later]), None)
-        bound *= 2 * length + 1
-        if bound > min(given["max_states"]):
-            return False
-    return True
+    return (
+        spreads == {1}
+        and len(graph) <= _MOST_TASKS_BOUNDED
+        and _most_states(graph) <= min(given["max_states"])
+    )
+
+
+def _most_states(graph: Graph) -> int:
+    """Cover the graph with series of tasks. In a series of n, a state is at one of 2n + 1 positions."""
+    order = graph.order.tolist()
+    descendants: dict[int, set[int]] = {}
+    for task in reversed(order):
+        direct = graph.successors[task]
+        descendants[task] = set(direct).union(*(descendants[later] for later in direct))
+    bound = 1
+    while order:
+        longest: dict[int, tuple[int, ...]] = {}
+        for task in reversed(order):
+            tails = (longest[later] for later in descendants[task] if later in longest)
+            longest[task] = (task, *max(tails, key=len, default=()))
+        series = max(longest.values(), key=len)
+        order = [task for task in order if task not in series]
+        bound *= 2 * len(series) + 1
+    return bound

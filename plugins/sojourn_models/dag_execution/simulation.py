@@ -30,6 +30,7 @@ class _Plan(NamedTuple):
         means, cvs: In the file's order.
         needs: How many predecessors each task has.
         instant: Whether it takes no time, and so no processor.
+        ties: Whether some durations are as good as fixed, so that two tasks may end together.
     """
 
     numbers: NDArray[np.uint32]
@@ -39,6 +40,7 @@ class _Plan(NamedTuple):
     successors: NDArray[np.uint32]
     needs: NDArray[np.int32]
     instant: NDArray[np.bool_]
+    ties: bool
 
 
 def completion_times(
@@ -82,6 +84,7 @@ def _plan(graph: Graph, cvs: Floats, order: NDArray[np.intp]) -> _Plan:
         *adjacency(edges, count + 1),
         needs=np.bincount(edges[:, 1], minlength=count).astype(np.int32),
         instant=graph.durations[order] == 0,
+        ties=bool((cvs[graph.durations > 0] < 1e-6).any()),
     )
 
 
@@ -102,7 +105,7 @@ def _schedule(
     The processors play a knockout tournament for the next to finish, whose replay has no branch to
     mispredict. An entry is the bits of a finishing time, with the processor's number in the lowest.
     """
-    _, _, _, starts, successors, needs, instant = plan
+    _, _, _, starts, successors, needs, instant, ties = plan
     count = len(needs)
     leaves = 1
     while leaves < processors:
@@ -148,6 +151,7 @@ def _schedule(
                         lowest = min(lowest, later >> 12)
                     waiting += 1
 
+            was_free = free
             while free and waiting:
                 free -= 1
                 waiting -= 1
@@ -157,8 +161,8 @@ def _schedule(
                 else:
                     while summary[unsigned(lowest)] == 0:
                         lowest += 1
-                    word = unsigned(64 * lowest + lowest_bit(summary[unsigned(lowest)]))
-                    task = 64 * np.int64(word) + lowest_bit(ready[word])
+                    word = np.uint32(64 * lowest + lowest_bit(summary[unsigned(lowest)]))
+                    task = 64 * word + lowest_bit(ready[word])
                     ready[word] &= ready[word] - 1
                     summary[unsigned(lowest)] &= summary[unsigned(lowest)] - (ready[word] == 0)
                 processor = idle[unsigned(free)]
@@ -166,17 +170,22 @@ def _schedule(
                 ends[processor], holders[processor] = end, task
                 _replay(tournament, leaves + processor, np.float64(end).view(np.int64) & -leaves | processor)
 
+            # Without ties, a finished entry stays for the processor's next task to replace, if there is one.
+            if not ties and free == was_free:
+                _replay(tournament, leaves + idle[unsigned(free - 1)], _IDLE)
             horizon = np.inf
             while free < processors:
                 processor = tournament[1] & (leaves - 1)
                 if ends[unsigned(processor)] > horizon:
                     break
                 now = max(now, ends[unsigned(processor)])
-                horizon = min(horizon, now * _TOGETHER)
-                _replay(tournament, leaves + processor, _IDLE)
                 finished[unsigned(unhandled)], idle[unsigned(free)] = holders[unsigned(processor)], processor
                 unhandled += 1
                 free += 1
+                if not ties:
+                    break
+                horizon = min(horizon, now * _TOGETHER)
+                _replay(tournament, leaves + processor, _IDLE)
         times[run] = now
 
 

@@ -71,10 +71,10 @@ def enumerate_small_levels(
             # Finishing one task releases its followers, unless they follow a second that is running.
             once, twice, active, total, rest = 0, 0, 0, 0.0, running
             while rest:
-                task = unsigned(lowest_bit(rest))
-                twice |= once & follow[task]
-                once |= follow[task]
-                total += rates[task]
+                runner = unsigned(lowest_bit(rest))
+                twice |= once & follow[runner]
+                once |= follow[runner]
+                total += rates[runner]
                 active += 1
                 rest &= rest - 1
             waiting, eligible = eligible & ~once, eligible & ~twice
@@ -93,8 +93,8 @@ def enumerate_small_levels(
             drift += first
             rest = running
             while rest:
-                task = unsigned(lowest_bit(rest))
-                ready = waiting | (eligible & follow[task])
+                runner = unsigned(lowest_bit(rest))
+                ready = waiting | (eligible & follow[runner])
                 left = ready & (ready - 1)
                 if active < processors:
                     for _ in range(processors - active):
@@ -112,20 +112,19 @@ def enumerate_small_levels(
                     carried[unsigned(3 * row + moment)] = 0.0
                 while True:
                     entry = np.int64(min(unsigned(table[cell] - base), unsigned(found)))
-                    row = there + entry
-                    if (sets[unsigned(2 * row)] ^ now_unstarted) | (
-                        sets[unsigned(2 * row + 1)] ^ now_running
-                    ) == 0:
+                    target = there + entry
+                    same_unstarted = sets[unsigned(2 * target)] == now_unstarted
+                    if same_unstarted and sets[unsigned(2 * target + 1)] == now_running:
                         break
                     cell = (cell + unsigned(1)) & unsigned(cells - 1)
                 table[cell] = base + entry
-                found += entry == found
-                share = rates[task] * hold
-                carried[unsigned(3 * row)] += share * reach
-                carried[unsigned(3 * row + 1)] += share * first
-                carried[unsigned(3 * row + 2)] += share * second
+                found += 1 if entry == found else 0
+                share = rates[runner] * hold
+                carried[unsigned(3 * target)] += share * reach
+                carried[unsigned(3 * target + 1)] += share * first
+                carried[unsigned(3 * target + 2)] += share * second
                 if record:
-                    targets[unsigned(transitions)], kinds[unsigned(transitions)] = entry, task
+                    targets[unsigned(transitions)], kinds[unsigned(transitions)] = entry, runner
                     transitions += 1
         mean += shift
         shift = drift
