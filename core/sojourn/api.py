@@ -1,6 +1,8 @@
 """The three ways in: `evaluate`, `run` and `load`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sojourn.plugin.contract import Model
@@ -8,6 +10,8 @@ from sojourn.sweep.direct import evaluate_grid
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from sojourn.result import Result
 
 
 def evaluate(
@@ -30,3 +34,37 @@ def evaluate(
         InputError: For bad input, or if no point has an answer.
     """
     return evaluate_grid(model, parameters, outputs, time_unit).dataset()
+
+
+def run(
+    study: str | PathLike[str] | Mapping[str, Any],
+    out: str | PathLike[str] | None = None,
+    cluster: Any = None,
+    *,
+    overwrite: bool = False,
+    retry_failed: bool = False,
+) -> "Result":
+    """Run a study, given as a file or a mapping, or go on with one that `out` holds.
+
+    Args:
+        out: The folder for the result. With None it stays in memory.
+        cluster: A cluster file, a scheduler's address or a `distributed.Client`. With None, Dask
+            uses this machine's threads.
+        overwrite: Replace whatever result the folder holds.
+        retry_failed: Evaluate again the points that failed in an earlier run.
+
+    Raises:
+        InputError: For bad input, before anything is computed or written.
+    """
+    from sojourn.running import run_study
+    from sojourn.study.source import Source
+
+    folder = None if out is None else Path(out)
+    return run_study(Source.of(study), folder, cluster, overwrite=overwrite, retry_failed=retry_failed)
+
+
+def load(folder: str | PathLike[str]) -> "Result":
+    """Open a stored result. It needs neither the study's files nor its plugins."""
+    from sojourn.result import load_result
+
+    return load_result(Path(folder))

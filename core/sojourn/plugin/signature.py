@@ -15,6 +15,7 @@ RESERVED = frozenset(
     {"method", "tolerance", "drop", "indexers", "outputs", "time_unit"}
     | {"case", "status", "reason", "objective", "feasible", "proven", "evaluations", "estimated"}
     | {"broken", "binding", "marginal", "advice", "trial", "sample", "candidate"}
+    | {"uncertain", "response", "regret"}
 )
 
 # Not the model's own output: 1 where it called `mark_estimated`. A search asks for it.

@@ -24,12 +24,13 @@ Region = Mapping[str, slice]
 class Column:
     """The values of one input, over the dimensions along which it varies.
 
-    A setting has `options`, and its `values` are positions in them.
+    A setting has `options`, and its `values` are positions in them. A search fills in a `chosen` one.
     """
 
     dims: tuple[str, ...]
     values: NDArray[Any]
     options: tuple[Option, ...] | None = None
+    chosen: bool = False
 
     def labels(self) -> NDArray[Any]:
         """The values as a result shows them."""
@@ -76,7 +77,7 @@ class Grid:
         A question's axis is an ordinary one if any other input varies along it.
         """
         shared = {dim for name in self.written_as.values() for dim in self.dims_of([name]) if dim != name}
-        names = ((self.written_as.get(question), question) for question in self.signature.questions)
+        names = ((self.written_as.get(question, question), question) for question in self.signature.questions)
         return {dim: question for dim, question in names if dim in self.axes and dim not in shared}
 
     @cached_property

@@ -17,6 +17,8 @@ class Place:
     file: Path | None = None
     line_of: Callable[..., int | None] | None = None
     keys: tuple[Key, ...] = ()
+    # Keys whose values came from the command line, and so have no line in the file.
+    overridden: tuple[tuple[Key, ...], ...] = ()
 
     def __truediv__(self, key: Key) -> "Place":
         return replace(self, keys=(*self.keys, key))
@@ -28,6 +30,8 @@ class Place:
 
     def error(self, message: str) -> InputError:
         key = "".join(f"[{k}]" if isinstance(k, int) else f".{k}" for k in self.keys).lstrip(".")
+        if any(self.keys[: len(keys)] == keys for keys in self.overridden):
+            return InputError(message, file="--set", key=key)
         line = self.line_of(*self.keys) if self.line_of else None
         return InputError(message, file=self.file, line=line, key=key or None)
 

@@ -14,12 +14,16 @@ from sojourn.study.place import Place
 
 MOST_POINTS = 2_000_000_000
 MOST_POINTS_IN_MEMORY = 100_000_000
-# A derived parameter is checked beforehand on at most this many values of each axis.
+# A derived parameter is checked beforehand on about this many of its values.
 _PREVIEW_POINTS = 1_000_000
 
 
-def check_size(grid: Grid, in_memory: bool, what: str = "the grid") -> None:
-    limit = MOST_POINTS_IN_MEMORY if in_memory else MOST_POINTS
+def most_points(in_memory: bool) -> int:
+    return MOST_POINTS_IN_MEMORY if in_memory else MOST_POINTS
+
+
+def check_size(grid: Grid, in_memory: bool) -> None:
+    limit = most_points(in_memory)
     if grid.size > limit:
         sizes = " x ".join(f"{size:,} {dim}" for dim, size in grid.sizes.items())
         mend = "thin an axis"
@@ -27,7 +31,7 @@ def check_size(grid: Grid, in_memory: bool, what: str = "the grid") -> None:
             mend += ", or run it as a study into a folder"
         where = " in memory" if in_memory else ""
         raise InputError(
-            f"{what} has {grid.size:,} points ({sizes}), and the limit{where} is {limit:,}; {mend}"
+            f"the grid has {grid.size:,} points ({sizes}), and the limit{where} is {limit:,}; {mend}"
         )
 
 
@@ -65,6 +69,11 @@ class Request:
             with_error = name in estimates and self._signature.outputs[name].error
             found += [name, name + ERROR_SUFFIX] if with_error else [name]
         return tuple(dict.fromkeys(found))
+
+    def possible(self) -> tuple[str, ...]:
+        """Every output that this grid can give."""
+        names = (output.name for output in self._signature.model.outputs)
+        return tuple(name for name in names if not self._missing(name) and self._accepts(name))
 
     def _defaults(self) -> list[str]:
         cheap = [output.name for output in self._signature.model.outputs if output.cheap]

@@ -118,10 +118,14 @@ class BlockSizer:
     BLOCKS_A_SLOT = 32
 
     def __init__(self, points: int, slots: int) -> None:
-        self._points = self._left = points
         self._slots = slots
         self._size = 1
         self._cost = math.inf
+        self.expect(points)
+
+    def expect(self, points: int) -> None:
+        """Begin on this many points, with what has been learnt of their cost."""
+        self._points = self._left = points
 
     def take(self, available: int) -> int:
         size: float = self._size

@@ -1,11 +1,8 @@
 """A sweep with no study around it: no file, no search and no folder."""
 
 import warnings
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any
-
-import numpy as np
 
 from sojourn.errors import InputError, SojournWarning
 from sojourn.plugin.contract import Model
@@ -14,7 +11,7 @@ from sojourn.plugin.signature import Signature
 from sojourn.study.inputs import InputReader
 from sojourn.study.place import Place
 from sojourn.study.request import Request, check_size
-from sojourn.sweep.store import REASON, Store
+from sojourn.sweep.store import Store, failure_summary
 from sojourn.sweep.sweeper import Sweeper
 from sojourn.units import symbol
 
@@ -34,26 +31,10 @@ def evaluate_grid(
     names = Request(grid, place).named(outputs, place / "outputs")
     store = Store(grid, names, {"model": signature.name, "time_unit": grid.time_unit})
     (sweeper or Sweeper()).sweep(store)
-    if failures := failure_counts(store):
+    if failures := store.failures():
         if failures.total() == grid.size:
             raise InputError(failures.most_common(1)[0][0])
         store.notes.add(failure_summary(failures, f"of {grid.size:,} points"))
     for note in sorted(store.notes):
         warnings.warn(note, SojournWarning, stacklevel=3)
     return store
-
-
-def failure_counts(store: Store) -> Counter[str]:
-    """How many points failed for each reason."""
-    counts: Counter[str] = Counter()
-    for tile in store.tiles() if store.messages else ():
-        codes = store.read(REASON, tile)
-        for code, count in zip(*np.unique(codes[codes > 0], return_counts=True), strict=True):
-            counts[store.messages.get(int(code), "evaluate the point alone to see why")] += int(count)
-    return counts
-
-
-def failure_summary(failures: Counter[str], of_what: str) -> str:
-    reason, _ = failures.most_common(1)[0]
-    others = f" (and {len(failures) - 1:,} other reasons)" if len(failures) > 1 else ""
-    return f"{failures.total():,} {of_what} failed: {reason}{others}"

@@ -17,11 +17,15 @@ from sojourn.sweep.job import Job, Outcome, Points, Task
 
 _POINT = "point "  # no parameter can have this name
 
+# Freeing one large block raises glibc's threshold for handing memory back to the system. Below it,
+# the temporaries of every batch are faulted in afresh, which doubles the time of a NumPy model.
+np.empty(30 * 2**20, np.uint8)
+
 
 def solve(job: Job, task: Task) -> Outcome:
     """The outcome of a task. Whatever the model raises fails the points at fault, and no others."""
     start = time.perf_counter()
-    outcome = isolating(lambda points: _solve(job.grid, points), task.points(job.grid), Exception)
+    outcome = isolating(lambda points: evaluate_points(job.grid, points), task.points(job.grid), Exception)
     outcome.seconds = time.perf_counter() - start
     return outcome
 
@@ -63,7 +67,20 @@ def uniform_parts(grid: Grid, points: Points) -> Iterator[tuple[NDArray[np.intp]
         yield rows, faults[-kind] if kind < 0 else _batch(grid, part, grid.numbers(part.columns))
 
 
-def laid_out(grid: Grid, points: Points, values: ArrayLike, questions: tuple[str, ...]) -> NDArray[Any]:
+def output_bounds(grid: Grid, points: Points, output: str) -> NDArray[np.float64]:
+    """The model's lower and upper bounds on an output, stacked. They are infinite where it has none."""
+    bounds = np.empty((2, *points.shape))
+    bounds[0], bounds[1] = -np.inf, np.inf
+    questions = grid.signature.outputs[output].questions
+    for rows, batch in uniform_parts(grid, points):
+        if not isinstance(batch, str) and (given := grid.signature.model.bounds(batch, output)):
+            part = points if rows is None else points.take(rows)
+            for bound, values in zip(bounds, given, strict=True):
+                bound[slice(None) if rows is None else rows] = _laid_out(grid, part, values, questions)
+    return bounds
+
+
+def _laid_out(grid: Grid, points: Points, values: ArrayLike, questions: tuple[str, ...]) -> NDArray[Any]:
     """An array that a model gave over its `questions`, in the layout of an `Outcome`."""
     asked = {grid.signature.canonical(dim): len(labels) for dim, labels in points.asked.items()}
     shape = (points.size, *(asked.get(question, 1) for question in questions))
@@ -76,7 +93,8 @@ def laid_out(grid: Grid, points: Points, values: ArrayLike, questions: tuple[str
     return align(values.reshape(points.size, *(asked[q] for q in kept)), (_POINT, *kept), (_POINT, *asked))
 
 
-def _solve(grid: Grid, points: Points) -> Outcome:
+def evaluate_points(grid: Grid, points: Points) -> Outcome:
+    """Like `solve`, but what the model raises is let through."""
     parts = []
     for rows, batch in uniform_parts(grid, points):
         part = points if rows is None else points.take(rows)
@@ -113,12 +131,12 @@ def _evaluate(grid: Grid, points: Points, batch: Batch) -> Outcome:
     found = dict.fromkeys(signature.estimate_of, 0.0) | {ESTIMATED.name: batch._estimated} | dict(found)
     outcome = Outcome({}, notes=set(batch._notes))
     for mask, questions, reason in batch._failures:
-        outcome.fail(np.broadcast_to(laid_out(grid, points, mask, questions), points.shape), reason)
+        outcome.fail(np.broadcast_to(_laid_out(grid, points, mask, questions), points.shape), reason)
     all_failed = outcome.reasons is not None and outcome.reasons.all()
     for name in points.outputs:
         if name not in found and not all_failed:
             raise ValueError(f"the model did not return {name}")
-        values = laid_out(grid, points, found.get(name, np.nan), signature.output(name).questions)
+        values = _laid_out(grid, points, found.get(name, np.nan), signature.output(name).questions)
         outcome.values[name] = values = values.astype(float, copy=False)
         explained = {name, signature.estimate_of.get(name)} & batch._undefined
         if not explained and np.isnan(values.min()):

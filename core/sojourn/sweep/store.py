@@ -5,7 +5,9 @@ one rule serves resuming, new outputs and values taken over from another store.
 """
 
 import json
-from collections.abc import Iterator, Mapping
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +28,9 @@ MOST_MESSAGES = 10_000
 MOST_NOTES = 100
 _LARGEST_DERIVED_COORDINATE = 1_000_000
 
+Arrays = dict[str, tuple[tuple[str, ...], NDArray[Any], dict[str, Any]]]
+"""Dimensions, values and attributes by name, as xarray takes them."""
+
 
 @dataclass(frozen=True)
 class Variable:
@@ -35,6 +40,10 @@ class Variable:
     dtype: Any
     blank: Any
     attrs: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def like(cls, dims: tuple[str, ...], values: NDArray[Any], attrs: dict[str, Any]) -> "Variable":
+        return cls(dims, values.dtype, "" if values.dtype == object else 0, attrs)
 
 
 class Store:
@@ -55,6 +64,10 @@ class Store:
             STATUS: Variable(dims, np.uint8, PENDING, {"long_name": "0 pending, 1 done, 2 failed"}),
             REASON: Variable(dims, np.uint32, 0, {"long_name": "Why the point failed: a key of reasons"}),
         }
+        self.chosen = tuple(name for name, column in grid.columns.items() if column.chosen)
+        for name in self.chosen:
+            column = grid.columns[name]
+            self.variables[name] = Variable.like(column.dims, column.labels(), input_attrs(grid, name))
         # Whether nothing has been written, so that nothing need be read.
         self.empty = True
         self._arrays: dict[str, Any] = {}
@@ -83,8 +96,30 @@ class Store:
 
     def put(self, name: str, dims: tuple[str, ...], values: NDArray[Any], attrs: dict[str, Any]) -> None:
         """Add a whole variable that is not an output, or replace it."""
-        self.variables[name] = Variable(dims, values.dtype, "" if values.dtype == object else 0, attrs)
+        self.variables[name] = Variable.like(dims, values, attrs)
         self._arrays[name] = values
+
+    def choose(self, grid: Grid) -> None:
+        """Take the search's choices from `grid`, and forget what was computed for other choices."""
+        self.grid, was_empty = grid, self.empty
+        for name in self.chosen:
+            dims, labels = grid.columns[name].dims, grid.columns[name].labels()
+            moved = np.asarray(self.read(name, {}) != labels)
+            if moved.any() and not was_empty:
+                affected = [
+                    output for output in self.outputs if set(dims) <= set(self.variables[output].dims)
+                ]
+                for variable in (STATUS, REASON, *affected):
+                    self._erase(variable, moved, dims)
+            self.write(name, {}, labels)
+        self.empty = was_empty
+
+    def retry_failed(self) -> None:
+        for tile in () if self.empty else self.tiles():
+            status = self.read(STATUS, tile)
+            if (status == FAILED).any():
+                self.write(STATUS, tile, np.where(status == FAILED, PENDING, status))
+                self.write(REASON, tile, 0)
 
     def remember(self, messages: Mapping[int, str], notes: set[str]) -> None:
         """Keep the texts that go with values. Call it before writing those values."""
@@ -102,29 +137,30 @@ class Store:
     def count(self, status: int) -> int:
         return sum(int(np.count_nonzero(self.read(STATUS, tile) == status)) for tile in self.tiles())
 
+    def failures(self) -> Counter[str]:
+        """How many points failed for each reason."""
+        codes = (self.read(REASON, tile) for tile in self.tiles()) if self.messages else ()
+        return count_reasons(codes, self.messages)
+
     def all_attrs(self) -> dict[str, Any]:
         """The dataset's attributes. Structured ones are JSON text, since NetCDF holds no other."""
         reasons = {str(code): self.messages[code] for code in sorted(self.messages)}
         return self.attrs | {"reasons": json.dumps(reasons), "notes": json.dumps(sorted(self.notes))}
 
-    def coordinates(self) -> dict[str, tuple[tuple[str, ...], NDArray[Any], dict[str, Any]]]:
+    def coordinates(self) -> Arrays:
         """The axes, the values of the cases, and derived parameters that vary."""
         grid = self.grid
-        found = {dim: ((dim,), labels, input_attrs(grid, dim)) for dim, labels in grid.axes.items()}
-        fixed = {name for name, column in grid.columns.items() if column.dims in ((), (name,), (CASE,))}
-        fixed -= self.attrs_list("chosen")
-        for name in fixed:
+        found: Arrays = {dim: ((dim,), labels, input_attrs(grid, dim)) for dim, labels in grid.axes.items()}
+        given = {name for name, column in grid.columns.items() if not column.chosen}
+        for name in sorted(given):
             if grid.columns[name].dims == (CASE,):
                 found[name] = (CASE,), grid.columns[name].labels(), input_attrs(grid, name)
         for name in grid.derived:
             shape = grid.shape({}, dims := grid.dims_of([name]))
-            if dims and grid.sources([name]) <= fixed and np.prod(shape) <= _LARGEST_DERIVED_COORDINATE:
+            if dims and grid.sources([name]) <= given and math.prod(shape) <= _LARGEST_DERIVED_COORDINATE:
                 values = grid.numbers(grid.mesh({}))[name].reshape(shape)
                 found[name] = dims, values, input_attrs(grid, name)
         return found
-
-    def attrs_list(self, key: str) -> set[str]:
-        return set(json.loads(self.attrs.get(key, "[]")))
 
     def dataset(self) -> "xr.Dataset":
         import xarray as xr
@@ -132,13 +168,17 @@ class Store:
         variables = {name: (v.dims, self._array(name), v.attrs) for name, v in self.variables.items()}
         return xr.Dataset(variables, self.coordinates(), self.all_attrs())
 
+    def _erase(self, name: str, where: NDArray[np.bool_], dims: tuple[str, ...]) -> None:
+        variable = self.variables[name]
+        for tile in self.tiles(variable.dims):
+            if (erased := align(where[box(tile, dims)], dims, variable.dims)).any():
+                self.write(name, tile, np.where(erased, variable.blank, self.read(name, tile)))
+
     def _array(self, name: str) -> Any:
         if name not in self._arrays:
             variable = self.variables[name]
             shape = self.grid.shape({}, variable.dims)
-            # Zeros take no memory until they are written.
-            blank = variable.blank
-            self._arrays[name] = np.full(shape, blank) if blank else np.zeros(shape, variable.dtype)
+            self._arrays[name] = np.full(shape, variable.blank, variable.dtype)
         return self._arrays[name]
 
 
@@ -159,3 +199,17 @@ def output_attrs(grid: Grid, name: str) -> dict[str, Any]:
         "variance": output.variance,
     }
     return {key: value for key, value in attrs.items() if value}
+
+
+def count_reasons(codes: Iterable[NDArray[np.uint32]], messages: Mapping[int, str]) -> Counter[str]:
+    counts: Counter[str] = Counter()
+    for part in codes:
+        for code, count in zip(*np.unique(part[part > 0], return_counts=True), strict=True):
+            counts[messages.get(int(code), "evaluate the point alone to see why")] += int(count)
+    return counts
+
+
+def failure_summary(failures: Counter[str], of_what: str) -> str:
+    reason, _ = failures.most_common(1)[0]
+    others = f" (the commonest of {len(failures):,} reasons)" if len(failures) > 1 else ""
+    return f"{failures.total():,} {of_what} failed: {reason}{others}"

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.plugin.local import LocalPlugin
+from sojourn.plugin.signature import ESTIMATED
 from sojourn.progress import Progress
 from sojourn.study.grid import Region, align, box
 from sojourn.sweep.blocks import Block, BlockSizer
@@ -75,13 +76,18 @@ class _Sweep:
         held = (self._by_row(np.isnan(self._store.spread(name, tile)), tile)[rows] for name in outputs)
         lacks = [(missing & pending).reshape(len(rows), -1).any(axis=1, keepdims=True) for missing in held]
         questions = range(1, pending.ndim)
-        asks = [pending.any(axis=tuple(other for other in questions if other != axis)) for axis in questions]
+        asks: list[Any] = [
+            pending.any(axis=tuple(other for other in questions if other != axis)) for axis in questions
+        ]
         patterns = np.packbits(np.hstack([*lacks, *asks]), axis=1)
         _, firsts, kinds = np.unique(
             patterns.view(f"V{patterns.shape[1]}").ravel(), return_index=True, return_inverse=True
         )
         for kind, first in enumerate(firsts):
             needed = tuple(name for name, lacking in zip(outputs, lacks, strict=True) if lacking[first])
+            if ESTIMATED.name in needed:
+                # The model says so only while it computes the others.
+                needed = outputs
             wanted = zip(grid.question_dims, asks, strict=True)
             asked = {dim: np.flatnonzero(ask[first]) for dim, ask in wanted if not ask[first].all()}
             if needed:

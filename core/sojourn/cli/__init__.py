@@ -1,0 +1,68 @@
+"""The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from sojourn import __version__
+from sojourn.cli import cluster, evaluate, export, models, new, report, run
+from sojourn.cli.console import BAD_INPUT, FAULT, INTERRUPTED, complain, plain_warnings
+from sojourn.errors import InputError
+from sojourn.plugin.registry import installed
+
+
+def main() -> None:
+    with plain_warnings():
+        try:
+            application()(prog_name="sojourn")
+        except InputError as error:
+            complain(str(error))
+            sys.exit(BAD_INPUT)
+        except OSError as error:
+            complain(str(error))
+            sys.exit(FAULT)
+        except SystemExit as ending:
+            if isinstance(ending.code, int) and ending.code >= INTERRUPTED - 1:
+                # A signal ended the run and all is tidied. Threads inside a kernel are not waited for.
+                sys.stdout.flush()
+                os._exit(ending.code)
+            raise
+
+
+def application() -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.callback()(_options)
+    app.command()(run.run)
+    app.command("eval")(evaluate.evaluate)
+    for command in (models.models, new.new, report.report, export.export):
+        app.command()(command)
+    app.add_typer(cluster.app, name="cluster")
+    taken = {"run", "eval", "models", "new", "report", "export", "cluster"}
+    for added in installed().commands:
+        if added.__name__ in taken:
+            complain(
+                f"a plugin's command {added.__name__!r} is left out, since that name is taken", "warning"
+            )
+        else:
+            app.command()(added)
+            taken.add(added.__name__)
+    return app
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"sojourn {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Exact answers to sizing questions about unreliable computer systems.
+
+    Exit codes: 0 done, 2 bad input, 3 done with failed points.
+    """

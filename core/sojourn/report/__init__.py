@@ -1,0 +1,1 @@
+"""A result for people: sentences, tables, figures, the HTML page and exported files."""

@@ -1,0 +1,124 @@
+"""Runs a study from its source to its result."""
+
+import json
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sojourn.errors import SojournWarning, reason_for
+from sojourn.progress import Progress
+from sojourn.result import Result, count_failures, load_result
+from sojourn.search.findings import Findings, Table
+from sojourn.search.method import search
+from sojourn.search.optimum import design, store_best
+from sojourn.study.grid import Grid
+from sojourn.study.source import Source
+from sojourn.study.study import Study, read_study
+from sojourn.sweep.cluster import open_runner
+from sojourn.sweep.folder import BEST, CURVE, FIGURES, FRONT, GRID, SENSITIVITY, TRIALS, Folder, open_folder
+from sojourn.sweep.store import Store, failure_summary
+from sojourn.sweep.sweeper import Sweeper
+from sojourn.sweep.transfer import transfer
+from sojourn.text import json_text
+
+
+def run_study(
+    source: Source,
+    out: Path | None,
+    cluster: Any = None,
+    *,
+    overwrite: bool = False,
+    retry_failed: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    with _notes_kept() as notes:
+        study = read_study(source, in_memory=out is None)
+    with (
+        open_runner(cluster, study.time_limit) as runner,
+        open_folder(out, study, overwrite, retry_failed) as folder,
+    ):
+        result = _compute(study, notes, folder, Sweeper(runner, progress or Progress(), study.plugins))
+    if failures := count_failures(result.grid):
+        _warn(failure_summary(failures, f"of {study.grid.size:,} points"))
+    for note in result.notes:
+        if note not in notes:
+            _warn(note)
+    return result
+
+
+def _compute(study: Study, notes: set[str], folder: Folder, sweeper: Sweeper) -> Result:
+    # The grid is made first, since it says which study the folder holds.
+    grid = folder.store(GRID, study.grid, study.outputs)
+    grid.remember({}, notes)
+    stores = {GRID: grid}
+    extras: dict[str, xr.Dataset | None] = dict.fromkeys((TRIALS, FRONT, CURVE, SENSITIVITY))
+    findings = None
+    if study.space:
+        findings, candidates = search(study.space, study.search_outputs, study.outputs, folder, sweeper)
+        stores[BEST] = store_best(findings, study.outputs, folder, sweeper)
+        extras |= {name: _dataset(parts) for name, parts in findings.tables.items()}
+        grid.choose(study.space.completed(findings.choices))
+        _reuse(grid, candidates, stores[BEST], findings)
+    sweeper.sweep(grid)
+    if study.uncertainty:
+        from sojourn.search.sensitivity import sensitivity
+
+        extras[SENSITIVITY] = sensitivity(study, findings, folder, sweeper)
+    for name, dataset in extras.items():
+        folder.keep(name, dataset)
+    figures = _figures(stores.get(BEST, grid).grid)
+    folder.keep_text(FIGURES, figures)
+    grid.attrs["finished"] = 1
+    grid.save_attrs()
+    if folder.path:
+        return load_result(folder.path)
+    return Result({name: store.dataset() for name, store in stores.items()} | extras, json.loads(figures))
+
+
+def _reuse(grid: Store, candidates: Store | None, best: Store, findings: Findings) -> None:
+    """Take over the points of the grid that the search has evaluated already."""
+    if set(grid.chosen) == {variable.name for variable in findings.space.goal.variables}:
+        transfer(best.dataset(), grid)
+    elif candidates and candidates.grid.sizes == grid.grid.sizes:
+        transfer(candidates.dataset(), grid)
+
+
+def _dataset(parts: list[Table]) -> xr.Dataset | None:
+    if not parts:
+        return None
+    return xr.Dataset({name: ("_row", np.concatenate([part[name] for part in parts])) for name in parts[0]})
+
+
+def _figures(grid: Grid) -> str:
+    """The model's own figures as JSON. They are stored, so that a report needs no plugin."""
+    try:
+        batch = design(grid, 0)
+        return json_text(list(grid.signature.model.figures(batch)) if batch else [])
+    except Exception as error:
+        # The numbers are done and right, and must not be lost for a picture.
+        _warn(f"The model's own figures could not be drawn: {reason_for(error)}")
+        return "[]"
+
+
+@contextmanager
+def _notes_kept() -> Iterator[set[str]]:
+    """Collects what readers of files warn of, and lets the warnings through."""
+    notes: set[str] = set()
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", SojournWarning)
+            yield notes
+    finally:
+        for warning in caught:
+            if warning.category is SojournWarning:
+                notes.add(str(warning.message))
+            warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, SojournWarning, stacklevel=4)

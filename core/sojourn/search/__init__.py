@@ -1,0 +1,1 @@
+"""Finds the best candidate at each grid point, by enumeration or with Optuna."""

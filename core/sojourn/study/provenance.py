@@ -1,0 +1,110 @@
+"""What a result records of how it was made."""
+
+import json
+import platform
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+from sojourn.study.grid import CASE, Column
+from sojourn.study.identity import fixed_labels, identity
+from sojourn.study.study import Study
+from sojourn.study.variable import Variable
+from sojourn.text import json_text
+from sojourn.units import spell
+
+FORMAT_VERSION = 1
+_PACKAGES = ("sojourn", "numpy", "scipy", "numba", "xarray", "zarr", "dask", "optuna")
+_LONGEST_LIST = 1000
+
+
+def provenance(study: Study) -> dict[str, Any]:
+    """The attributes of every stored dataset. Structured ones are JSON text."""
+    grid, model = study.grid, study.grid.signature.model
+    seeds = {"model": fixed_labels(grid).get("seed")}
+    seeds |= {"search": study.space.goal.seed} if study.space else {}
+    seeds |= {"sensitivity": study.uncertainty.seed} if study.uncertainty else {}
+    inputs = {
+        name: {"long_name": p.meaning, "units": spell(p.unit, grid.time_unit), "given": name in grid.columns}
+        for name, p in grid.signature.inputs.items()
+        if name in (*grid.columns, *grid.derived, *fixed_labels(grid))
+    }
+    return {
+        "format_version": FORMAT_VERSION,
+        "name": study.name,
+        "question": study.source.question,
+        "model": model.name,
+        "model_version": str(model.version),
+        "model_summary": grid.signature.summary,
+        "time_unit": grid.time_unit,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "study": json_text(_resolved(study)),
+        "inputs": json.dumps(inputs),
+        "assumptions": json.dumps(list(model.assumptions)),
+        "versions": json.dumps(_versions()),
+        "seeds": json.dumps({name: seed for name, seed in seeds.items() if seed is not None}),
+        "files": json.dumps(dict(study.files)),
+        "identity": json.dumps(identity(study)),
+    }
+
+
+def _resolved(study: Study) -> dict[str, Any]:
+    """The study with its defaults filled in, its units converted and its ranges written out."""
+    grid = study.grid
+    parameters = fixed_labels(grid) | {dim: _listed(v) for dim, v in grid.axes.items() if dim != CASE}
+    parameters |= {name: {"expr": str(expression)} for name, expression in grid.derived.items()}
+    resolved = {
+        "model": grid.signature.name,
+        "plugins": [plugin.name for plugin in study.plugins],
+        "time_unit": grid.time_unit,
+        "parameters": {name: parameters[name] for name in grid.signature.inputs if name in parameters},
+        "cases": _cases(grid.axes.get(CASE, ()), grid.columns),
+        "outputs": study.outputs,
+    }
+    if study.space:
+        goal = study.space.goal
+        resolved["optimize"] = {
+            "minimize": [str(o.expression) for o in goal.objectives if not o.maximize],
+            "maximize": [str(o.expression) for o in goal.objectives if o.maximize],
+            "over": {variable.name: _range(variable) for variable in goal.variables},
+            "subject_to": [str(constraint) for constraint in goal.constraints],
+        } | {key: getattr(goal, key) for key in ("method", "trials", "batch", "seed", "tolerance")}
+    if study.uncertainty:
+        ranges = study.uncertainty.ranges.items()
+        resolved["uncertain"] = {name: {"from": s.low, "to": s.high, "log": s.log} for name, s in ranges}
+        resolved["sensitivity"] = {"samples": study.uncertainty.samples, "seed": study.uncertainty.seed}
+    return {key: value for key, value in resolved.items() if value}
+
+
+def _cases(names: Any, columns: Mapping[str, Column]) -> list[dict[str, Any]]:
+    values = {name: c.labels() for name, c in columns.items() if c.dims == (CASE,) and not c.chosen}
+    return [
+        {"name": case} | {name: labels[index] for name, labels in values.items()}
+        for index, case in enumerate(names[:_LONGEST_LIST])
+    ]
+
+
+def _range(variable: Variable) -> Any:
+    if variable.span is None:
+        return _listed(variable.listed)
+    low, high = variable.labels(list(variable.ends))
+    return {"from": low, "to": high, "log": variable.span.log}
+
+
+def _listed(labels: Any) -> Any:
+    if len(labels) <= _LONGEST_LIST:
+        return labels
+    return {"first": labels[0], "last": labels[-1], "count": len(labels)}
+
+
+@cache
+def _versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        try:
+            found[package] = version(package)
+        except PackageNotFoundError:
+            continue
+    return found

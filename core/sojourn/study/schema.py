@@ -1,0 +1,38 @@
+"""The keys of a study file. What their values mean depends on the model, and is checked later."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from sojourn.study.shape import Section
+
+
+class OptimizeSection(Section):
+    minimize: Any = None
+    maximize: Any = None
+    over: Any
+    subject_to: Any = None
+    method: Literal["auto", "optuna", "grid"] = "auto"
+    trials: int = Field(default=200, ge=1, le=100_000)
+    batch: int = Field(default=4, ge=1, le=10_000)
+    seed: int = Field(default=0, ge=0, lt=2**32)
+    tolerance: float = Field(default=0.01, ge=0, lt=1)
+
+
+class SensitivitySection(Section):
+    samples: int = Field(default=128, ge=8, le=65_536)
+    seed: int = Field(default=0, ge=0, lt=2**32)
+
+
+class StudyFile(Section):
+    model: Any
+    name: str | None = None
+    plugins: list[Any] = Field(default_factory=list)
+    time_unit: str = "h"
+    parameters: dict[str, Any] | None = None
+    cases: Any = None
+    outputs: Any = None
+    optimize: OptimizeSection | None = None
+    uncertain: dict[str, Any] | None = None
+    sensitivity: SensitivitySection | None = None
+    time_limit: Any = None

@@ -1,0 +1,61 @@
+"""A study as it was written: in a file or a mapping, with the user's overrides."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from itertools import takewhile
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from sojourn.errors import InputError
+from sojourn.files import InputFile
+from sojourn.study.place import Place
+from sojourn.study.schema import StudyFile
+
+
+@dataclass(frozen=True)
+class Source:
+    """What a study says, where it says it, and the question in the comment that opens its file."""
+
+    data: Mapping[str, Any]
+    place: Place
+    question: str = ""
+
+    @classmethod
+    def of(cls, study: str | PathLike[str] | Mapping[str, Any], encoding: str | None = None) -> "Source":
+        if isinstance(study, Mapping):
+            return cls(dict(study), Place())
+        if not isinstance(study, str | PathLike):
+            raise InputError(f"a study is a path or a mapping, not {study!r:.80}")
+        file = InputFile(Path(study), encoding=encoding)
+        document = file.document()
+        place = Place(Path(study), document.line)
+        if not isinstance(document.data, Mapping):
+            raise place.error("a study is a mapping with the key model; `sojourn new MODEL` prints one")
+        return cls(document.data, place, _opening_question(file.text()))
+
+    def with_values(self, overrides: Iterable[tuple[str, Any]]) -> "Source":
+        """Set values by dotted keys, such as `optimize.trials`. A bare name may be a parameter."""
+        data, changed = dict(self.data), []
+        for key, value in overrides:
+            keys = key.split(".")
+            if keys[0] not in StudyFile.model_fields:
+                keys.insert(0, "parameters")
+            data = _with_value(data, keys, value)
+            changed.append(tuple(keys))
+        return replace(self, data=data, place=replace(self.place, overridden=tuple(changed)))
+
+
+def _with_value(data: Any, keys: list[str], value: Any) -> dict[str, Any]:
+    section = dict(data) if isinstance(data, Mapping) else {}
+    section[keys[0]] = _with_value(section.get(keys[0]), keys[1:], value) if keys[1:] else value
+    if section[keys[0]] is None and keys[0] != "case":
+        del section[keys[0]]
+    return section
+
+
+def _opening_question(text: str) -> str:
+    lines = takewhile(lambda line: line.startswith("#"), text.lstrip().splitlines()[:5])
+    words = [line.lstrip("# ").rstrip() for line in lines]
+    question, mark, _ = " ".join(words).partition("?")
+    return question + mark if mark else "".join(words[:1])

@@ -1,0 +1,215 @@
+"""For the authors of plugins: holds a model to its contract, on a few points of its examples."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sojourn.errors import InputError
+from sojourn.plugin import domain
+from sojourn.plugin.contract import Model
+from sojourn.plugin.declaration import REQUIRED, Parameter, is_setting
+from sojourn.plugin.examples import example_parameters, plain_value
+from sojourn.plugin.registry import installed
+from sojourn.plugin.signature import Signature
+from sojourn.study.grid import Grid
+from sojourn.study.inputs import InputReader
+from sojourn.study.place import Place
+from sojourn.study.request import Request
+from sojourn.sweep.blocks import Block
+from sojourn.sweep.job import Job, Outcome, Points
+from sojourn.sweep.solve import evaluate_points, output_bounds
+
+__all__ = ["check_model"]
+
+_VALUES_AN_AXIS = 2
+_MOST_POINTS = 12
+# Exact solvers promise eight digits, and an axis of questions may take another path to them.
+_RELATIVE, _ABSOLUTE = 1e-7, 1e-10
+
+
+def check_model(model: Model | str, /, **parameters: Any) -> None:
+    """Raise `AssertionError`, with the cause, unless the model keeps its contract.
+
+    It checks the declaration; that a batch gives what its points give alone, and each output what
+    it gives among the others; that no output depends on more than it declares; that the ends of each
+    domain give an answer or a reason; that its bounds hold; and that it survives pickling.
+
+    Args:
+        model: A model, or the name of an installed one.
+        parameters: Values to use in place of the declared examples, as for `sojourn.evaluate`.
+    """
+    try:
+        signature = installed().find(model) if isinstance(model, str) else Signature(model)
+        _check_words(signature)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            _Checks(_example_grid(signature, parameters)).run()
+    except InputError as error:
+        raise AssertionError(str(error)) from error
+
+
+def _require(holds: Any, fault: str) -> None:
+    if not holds:
+        raise AssertionError(fault)
+
+
+def _check_words(signature: Signature) -> None:
+    _require(signature.summary, "the model needs a docstring, whose first line is its summary")
+    for item in (*signature.parameters.values(), *signature.outputs.values()):
+        _require(item.meaning.strip() and "\n" not in item.meaning, f"{item.name} needs one line of meaning")
+
+
+def _example_grid(signature: Signature, overrides: Mapping[str, Any]) -> Grid:
+    """The examples and every question, cut down to a few values each."""
+    values = dict((signature.model.example_optimize or {}).get("over", {})) | example_parameters(signature)
+    for parameter in signature.parameters.values():
+        if parameter.default is REQUIRED and parameter.load is None:
+            values.setdefault(parameter.name, plain_value(parameter))
+    given = set(map(signature.canonical, overrides))
+    values = {name: raw for name, raw in values.items() if signature.canonical(name) not in given} | dict(
+        overrides
+    )
+    for name, raw in values.items():
+        if isinstance(raw, Mapping) and raw.keys() >= {"from", "to"} and name in signature.inputs:
+            values[name] = [raw["from"], raw["to"]]
+    grid = InputReader(signature, "h", Place()).grid(values, Place())
+    kept = {
+        dim: np.unique(np.linspace(0, size - 1, _VALUES_AN_AXIS).astype(int))
+        for dim, size in grid.sizes.items()
+    }
+    columns = {
+        name: replace(c, values=c.values[kept[name]]) if c.dims else c for name, c in grid.columns.items()
+    }
+    return replace(grid, axes={dim: grid.axes[dim][index] for dim, index in kept.items()}, columns=columns)
+
+
+class _Checks:
+    def __init__(self, grid: Grid) -> None:
+        self.grid, self.signature = grid, grid.signature
+        outputs = Request(grid, Place()).possible()
+        _require(outputs, "the examples leave no output to ask for; pass the parameters that they lack")
+        count = int(np.prod(grid.shape({}, grid.point_dims)))
+        rows = np.unique(np.linspace(0, count - 1, _MOST_POINTS).astype(np.intp))
+        whole = {dim: slice(0, size) for dim, size in grid.sizes.items()}
+        self.points = Block(whole, rows, outputs, {}).points(grid)
+        self.whole = self._evaluate(self.points, "on its examples")
+
+    def run(self) -> None:
+        reasons = self.whole.reasons
+        _require(
+            reasons is None or not reasons.all(), f"every example fails: {set(self.whole.messages.values())}"
+        )
+        self._points_alone()
+        self._questions_alone()
+        self._outputs_alone()
+        for parameter in self.signature.parameters.values():
+            self._independence(parameter)
+            self._domain_ends(parameter)
+        self._bounds()
+        self._pickling()
+
+    def _evaluate(self, points: Points, where: str, grid: Grid | None = None) -> Outcome:
+        try:
+            outcome = evaluate_points(grid or self.grid, points)
+        except Exception as error:
+            raise AssertionError(
+                f"the model raised {error!r} {where}; mark such points with batch.fail"
+            ) from error
+        for reason in outcome.messages.values():
+            _require(not reason.startswith("the model gave NaN"), f"{reason} {where}, with no reason")
+        return outcome
+
+    def _same(self, found: Outcome, index: Any, fault: str, names: Any = None) -> None:
+        """Compare with the part `index` of the whole batch's outcome."""
+        for name in found.values if names is None else names:
+            expected = np.broadcast_to(self.whole.values[name], self.points.shape)[index]
+            values = np.broadcast_to(found.values[name], expected.shape)
+            # A point that fails for one output's sake may well have the others.
+            failed = (outcome.reasons for outcome in (self.whole, found))
+            answered = True
+            for reasons, part in zip(failed, (index, ...), strict=True):
+                answered = answered & (True if reasons is None else reasons[part] == 0)
+            close = np.isclose(values, expected, rtol=_RELATIVE, atol=_ABSOLUTE, equal_nan=True)
+            _require(
+                np.all(close, where=answered),
+                f"{name} {fault}: {values.ravel()[:4]} for {expected.ravel()[:4]}",
+            )
+
+    def _points_alone(self) -> None:
+        for row in range(self.points.size):
+            alone = self._evaluate(self.points.take(np.array([row])), "on one point")
+            self._same(alone, slice(row, row + 1), "differs between a batch and one of its points alone")
+
+    def _questions_alone(self) -> None:
+        for axis, (dim, values) in enumerate(self.points.asked.items(), 1):
+            last = replace(self.points, asked={**self.points.asked, dim: values[-1:]})
+            index = (*(slice(None),) * axis, slice(-1, None))
+            self._same(
+                self._evaluate(last, f"at one {dim}"),
+                index,
+                f"differs between an axis of {dim} and one value",
+            )
+
+    def _outputs_alone(self) -> None:
+        for name in self.points.outputs:
+            alone = self._evaluate(replace(self.points, outputs=(name,)), f"when asked for {name} alone")
+            self._same(alone, ..., "changes with the other outputs asked for")
+
+    def _independence(self, parameter: Parameter) -> None:
+        blind = tuple(n for n in self.points.outputs if parameter.name not in self.signature.depends(n))
+        if not blind or parameter.question or is_setting(parameter) or not self.grid.has(parameter.name):
+            return
+        now = float(np.max(self.grid.numbers(self.points.columns)[parameter.name]))
+        others = (now + 1, now / 2, now - 1, float(plain_value(parameter)))
+        for value in [x for x in others if x != now and not domain.outside(parameter, x)][:1]:
+            if changed := self._with(parameter, value, blind):
+                fault = f"changes with {parameter.name}, which its depends_on leaves out"
+                self._same(changed, ..., fault, [name for name in blind if name in changed.values])
+
+    def _domain_ends(self, parameter: Parameter) -> None:
+        """At each end that is allowed, and for each choice, the model answers or says why not."""
+        if parameter.load is None and parameter.name not in self.grid.question_dims.values():
+            for value in _ends(parameter):
+                self._with(parameter, value, self.points.outputs)
+
+    def _with(self, parameter: Parameter, value: Any, outputs: tuple[str, ...]) -> Outcome | None:
+        """The outcome with one parameter set, of those outputs that the model's `check` then allows."""
+        column = InputReader(self.signature, "h", Place()).column(parameter, value)
+        written = self.grid.written_as.get(parameter.name)
+        if written in self.grid.derived:
+            return None
+        grid = self.grid.changed(columns={parameter.name: column})
+        columns = {name: v for name, v in self.points.columns.items() if name != written}
+        columns[parameter.name] = column.values.reshape(1)
+        allowed = tuple(name for name in Request(grid, Place()).possible() if name in outputs)
+        points = replace(self.points, columns=columns, outputs=allowed)
+        return self._evaluate(points, f"at {parameter.name} = {value}", grid) if allowed else None
+
+    def _bounds(self) -> None:
+        for name in self.points.outputs:
+            low, high = output_bounds(self.grid, self.points, name)
+            values = self.whole.values[name]
+            slack = _RELATIVE * np.abs(np.nan_to_num(values))
+            _require(
+                not ((values < low - slack) | (values > high + slack)).any(),
+                f"{name} lies outside its bounds",
+            )
+
+    def _pickling(self) -> None:
+        try:
+            grid = Job.loads(Job(self.grid).dumps()).grid
+        except Exception as error:
+            raise AssertionError(f"the model or its inputs cannot be pickled for workers: {error}") from error
+        self._same(self._evaluate(self.points, "after pickling", grid), ..., "differs after pickling")
+
+
+def _ends(parameter: Parameter) -> Iterator[Any]:
+    if is_setting(parameter):
+        yield from parameter.choices or ((False, True) if parameter.type is bool else ())
+        return
+    # An upper limit is most often a limit of size, and costly to reach.
+    yield from [parameter.at_least] if parameter.at_least is not None else []
+    yield from [np.inf] if parameter.infinite else []

@@ -1,0 +1,56 @@
+"""Values as people and programs read them."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+
+def number(value: Any, digits: int = 6) -> str:
+    """A value for a table or a sentence: whole numbers in full, others to a few digits."""
+    value = value.item() if hasattr(value, "item") else value
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, int | float):
+        return str(value)
+    if math.isnan(value):
+        return "-"
+    if isinstance(value, int) or 10**digits <= abs(value) < 1e15:
+        return f"{value:,.0f}"
+    text = f"{value:,.{digits}g}"
+    # An availability of 0.9999999 is not 1.
+    return number(value, digits + 3) if text == "1" and value < 1 and digits < 12 else text
+
+
+def quantity(value: Any, units: str | None) -> str:
+    """A value with its units, such as `12 h` or `0.5 per h`."""
+    if not units or units == "1" or isinstance(value, str):
+        return number(value)
+    return f"{number(value)} {units.replace('/', ' per ').removeprefix('1 ')}"
+
+
+def listing(words: Iterable[str]) -> str:
+    """`a`, `a and b`, or `a, b and c`."""
+    *most, last = list(words) or [""]
+    return f"{', '.join(most)} and {last}" if most else last
+
+
+def printable(text: str) -> str:
+    """A user's text with its control characters spelt out, so that it cannot steer a terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def json_text(value: Any) -> str:
+    """Strict JSON, which has no NaN or infinity: they become null and the text `inf`."""
+    return json.dumps(_plain(value), allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value

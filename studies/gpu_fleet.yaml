@@ -1,0 +1,19 @@
+# How many repair slots should a GPU fleet keep?
+#
+# The rates are those of a real 400-server cluster over 349 days: the InfiniteHBD fault trace
+# (StepFun; Shou et al., SIGCOMM 2025). Its outages include waiting, so they overstate the work of a repair.
+model: cost_income
+time_unit: h
+parameters:
+  machines: [400, 1024, 2048, 4096, 8192, 16384]
+  devices: {from: 1, to: 600}    # repair slots: the cost curves
+  failure_rate: 1.7784e-4 / h    # of one server
+  mttr: 133.25 h
+  machine_price: 16              # ASSUMED: what an hour of an 8-GPU server earns
+  device_cost: 5                 # ASSUMED: what an hour of an idle repair slot costs
+outputs: [loss_rate, availability, spares]
+optimize:
+  minimize: loss_rate
+  over: {devices: {from: 1, to: 1000}}
+  method: optuna
+  trials: 40
