@@ -5,6 +5,7 @@ import math
 from dataclasses import asdict, dataclass
 
 import numpy as np
+from numpy.testing import assert_allclose
 
 import sojourn
 
@@ -50,7 +51,7 @@ class Dense:
         self.generator = self.rates - np.diag(self.rates.sum(axis=1))
 
     def at(self, time):
-        """The law and its integral, by squaring a short step. No term is negative, so stiffness is harmless."""
+        """The law and its integral, by squaring a short step. No term is negative, so none cancels."""
         rate, identity = 1.01 * -self.generator.min(), np.eye(len(self.rates))
         squarings = max(0, math.ceil(math.log2(4 * rate * time + 1e-300)))
         span = time / 2**squarings
@@ -112,3 +113,32 @@ def random_fleet(seed, most_machines, *, bursts=False, switches=False):
         failed_at_start=failed,
         switching_at_start=int(rng.integers(machines - failed + 1)) if switches else 0,
     )
+
+
+def assert_follows(fleet, times, order=3):
+    """Means, totals, probabilities and a moment agree at these times, ten times closer than promised."""
+    dense, counts = Dense(fleet), np.arange(fleet.machines + 1.0)
+    means = ("mean_failed", "mean_working", "mean_switching", "mean_busy")
+    prices = {"machine_price": 1, "device_cost": 0}
+    found = fleet.evaluate(
+        *means,
+        *("prob_level", "prob_exceed", "raw_moment", "loss", "variable_income"),
+        model="cost_income",
+        time=times,
+        level=counts,
+        order=order,
+        **prices,
+    )
+    for column, time in enumerate(times):
+        (joint, area), there = dense.at(time), found.isel(time=column)
+        law = dense.of_failed(joint)
+        expected = dense.means(joint) | {
+            "raw_moment": law @ counts**order,
+            "loss": area @ (dense.failed + dense.switching),
+            "variable_income": area @ dense.working,
+        }
+        for name, value in expected.items():
+            assert_allclose(there[name], value, rtol=1e-9, atol=1e-250, err_msg=f"{name} at {time}")
+        assert there.prob_level.min() >= 0
+        assert_allclose(there.prob_level, law, rtol=0, atol=1e-11)
+        assert_allclose(there.prob_exceed, 1 - law.cumsum(), rtol=0, atol=1e-11)

@@ -1,0 +1,56 @@
+import math
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import sojourn
+from tests.models.repair_modes.dense import Fleet, assert_follows, log_uniform, random_fleet
+
+
+@pytest.mark.parametrize("seed", range(18))
+def test_law_matches_a_dense_solve(seed):
+    fleet, rng = random_fleet(seed, 12, switches=True), np.random.default_rng([seed, 1])
+    times = [
+        log_uniform(rng, 1e-4, 1e5) / fleet.repair_rate,
+        0.0,
+        log_uniform(rng, 0.1, 10) / fleet.repair_rate,
+    ]
+    assert_follows(fleet, times, order=12 if seed % 6 == 1 else 3)
+
+
+def test_a_switch_of_seconds_after_a_repair_of_days():
+    assert_follows(Fleet(20, 2, 5e-4, 0.0075, switch_rate=3600, failed_at_start=9), [100, 2000, 1e6])
+
+
+@pytest.mark.parametrize("switch_rate", [0.024, 5])
+def test_exact_equals_closed_form_when_no_machine_waits(switch_rate):
+    fleet = Fleet(150, 150, 0.024, 0.7, switch_rate=switch_rate, failed_at_start=30, switching_at_start=4)
+    prices = {"machine_price": 20, "device_cost": 11, "parts_cost": 70}
+    outputs = ("mean_failed", "mean_switching", "loss", "income")
+    found = fleet.evaluate(
+        *outputs, model="cost_income", time=[0.5, 6], solver=["exact", "closed_form"], **prices
+    )
+    for name in outputs:
+        assert_allclose(*found[name].transpose("solver", ...), rtol=1e-9)
+
+
+def test_points_with_and_without_switching_share_a_sweep():
+    fleet = Fleet(30, 2, 0.05, 1, failed_at_start=10)
+    found = fleet.evaluate("availability", switch_rate=[1, 1e9, math.inf], time=[4, math.inf])
+    slow, quick, instant = found.availability.transpose("switch_rate", "time").values
+    assert_allclose(quick, instant, rtol=1e-8)
+    assert (slow < instant - 0.01).all()
+
+
+@pytest.mark.parametrize("asked", [{"outputs": ["mean_failed"], "time": 10}, {"outputs": ["recovery_time"]}])
+def test_a_chain_past_the_limit_is_refused_with_a_way_out(asked):
+    fleet = {
+        "machines": 10**6,
+        "devices": 35_000,
+        "failure_rate": 0.024,
+        "repair_rate": 0.7,
+        "switch_rate": 2,
+    }
+    with pytest.raises(sojourn.InputError, match="solver: simulate"):
+        sojourn.evaluate("repair_modes", failed_at_start=40_000, **fleet, **asked)
