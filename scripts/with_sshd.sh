@@ -25,6 +25,7 @@ AuthorizedKeysFile $scratch/user_key.pub
 AuthenticationMethods publickey
 AllowUsers $(id -un)
 DisableForwarding yes
+AcceptEnv PROBE_LOG
 PidFile none
 # Otherwise sshd takes no key from under /tmp.
 StrictModes no

@@ -1,6 +1,7 @@
 """The cluster file."""
 
 import math
+import os
 import re
 from collections.abc import Mapping
 from os import PathLike
@@ -17,7 +18,7 @@ from sojourn.study.shape import Section, checked
 from sojourn.units import convert
 
 LOOPBACK = "127.0.0.1"
-_MOST_LOCAL_SLOTS = 1024
+_MOST_HOSTS = 256
 _ADDRESS = re.compile(r"\w+://.*|(\[[\w:]+\]|[\w.-]+):\d+")
 
 
@@ -118,8 +119,8 @@ class Running(Spec):
 
 class Local(Spec):
     kind: Literal["local"] = "local"
-    workers: Count = Field(2, le=_MOST_LOCAL_SLOTS)
-    threads: Count = Field(1, le=_MOST_LOCAL_SLOTS)
+    workers: Count = 2
+    threads: Count = 1
 
     @property
     def slots(self) -> int:
@@ -140,7 +141,7 @@ class Remote(Spec):
 
 
 class Ssh(Remote):
-    hosts: Annotated[list[Word], BeforeValidator(_as_list), Field(min_length=1, max_length=_MOST_LOCAL_SLOTS)]
+    hosts: Annotated[list[Word], BeforeValidator(_as_list), Field(min_length=1, max_length=_MOST_HOSTS)]
     threads: Count = 1
     user: Word | None = None
     port: Port | None = None
@@ -222,6 +223,12 @@ def read_spec(cluster: str | PathLike[str]) -> Spec:
 
 
 def _check_together(spec: Spec, place: Place) -> None:
+    # Every slot is a process, so a slip of the finger could bring the machine down.
+    if isinstance(spec, Local) and spec.slots > (most := max(16, 4 * (os.cpu_count() or 1))):
+        where = place / ("workers" if spec.workers >= spec.threads else "threads")
+        raise where.error(
+            f"workers times threads must be at most {most} on this machine, but is {spec.slots}"
+        )
     if isinstance(spec, Remote) and spec.listen.host and spec.listen.interface:
         raise (place / "listen").error("give a host or an interface, but not both")
     if isinstance(spec, Running) and spec.tls and spec.address.startswith("tcp://"):

@@ -1,0 +1,159 @@
+"""Real processes for the tests: runs of the command line, and Dask started as a user would start it."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from collections import namedtuple
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+ROOT = Path(__file__).parents[3]
+TWO_WORKERS = ROOT / "dask_cluster.yaml"
+PROBE = Path(__file__).with_name("probe.py")
+# Generous, since it only ends a test that has gone wrong.
+PATIENCE = 180
+
+Call = namedtuple("Call", "x y pid parent")
+
+
+def wait_for(condition, what="a condition"):
+    deadline = time.monotonic() + PATIENCE
+    while not (found := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.01)
+    return found
+
+
+def alive(processes):
+    def runs(process):
+        with suppress(psutil.NoSuchProcess):
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+
+    return [process for process in processes if runs(process)]
+
+
+def parabola(x, y=0):
+    return (np.asarray(x) - 37 - y) ** 2 / 7
+
+
+class Bench:
+    """A test's own folder, with the probe's log and the processes that the test has started."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.log = folder / "calls.log"
+        self.out = folder / "out"
+        self._started = []
+
+    def write(self, name, content):
+        path = self.folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(content if isinstance(content, str) else json.dumps(content, default=str))
+        return path
+
+    def study(self, points=None, optimize=None, **parameters):
+        """A study of the probe, over `points` values of x from 0."""
+        if points:
+            parameters["x"] = {"from": 0, "to": points - 1}
+        study = {"model": "probe", "plugins": ["probe.py"], "parameters": parameters}
+        shutil.copy(PROBE, self.folder)
+        return self.write("study.yaml", study | ({"optimize": optimize} if optimize else {}))
+
+    def calls(self):
+        lines = self.log.read_text().split("\n")[:-1] if self.log.exists() else []
+        return [Call(*map(int, line.split())) for line in lines]
+
+    def start(self, *arguments, cwd=None, env=None):
+        """Python with these arguments, in a process group of its own, as a shell would start it."""
+        number = len(self._started)
+        out, err = (self.folder / f"{number}.{name}" for name in ("out", "err"))
+        with out.open("w") as stdout, err.open("w") as stderr:
+            process = subprocess.Popen(
+                [sys.executable, *map(str, arguments)],
+                cwd=cwd or self.folder,
+                env={**os.environ, "PROBE_LOG": str(self.log), "COLUMNS": "500", **(env or {})},
+                stdin=subprocess.DEVNULL,
+                stdout=stdout,
+                stderr=stderr,
+                start_new_session=True,
+            )
+        process.printed, process.said = out.read_text, err.read_text
+        self._started.append(process)
+        return process
+
+    def sojourn(self, *arguments, env=None):
+        return self.start("-c", "from sojourn.cli import main; main()", *arguments, env=env)
+
+    def run(self, study, *flags, env=None):
+        return self.sojourn("run", study, "--out", self.out, *flags, env=env)
+
+    def until_calls(self, count, process):
+        wait_for(lambda: len(self.calls()) >= count or process.poll() is not None, f"{count} calls")
+        assert process.poll() is None, process.said()
+
+    def scheduler(self, *flags, **options):
+        """`dask scheduler` on a free port of loopback. Returns the process and its address."""
+        file = self.folder / f"scheduler-{len(self._started)}.json"
+        process = self._dask("scheduler", "--port", 0, "--scheduler-file", file, *flags, **options)
+
+        def address():
+            assert process.poll() is None, process.said()
+            with suppress(OSError, ValueError):
+                return json.loads(file.read_text())["address"]
+
+        return process, wait_for(address, "the scheduler")
+
+    def worker(self, address, *flags, **options):
+        process = self._dask("worker", address, "--nthreads", 1, "--no-nanny", *flags, **options)
+        wait_for(lambda: "Registered to" in process.said() or process.poll() is not None, "a worker")
+        assert process.poll() is None, process.said()
+        return process
+
+    def _dask(self, role, *flags, env=None):
+        elsewhere = self.folder / "elsewhere"
+        elsewhere.mkdir(exist_ok=True)
+        quiet = {"DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False", "TMPDIR": str(elsewhere)}
+        loopback = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+        return self.start("-m", "dask", role, *flags, *loopback, cwd=elsewhere, env=quiet | (env or {}))
+
+    def close(self):
+        for process in self._started:
+            if process.poll() is None:
+                for member in family(process):
+                    with suppress(psutil.NoSuchProcess):
+                        member.kill()
+                process.wait()
+
+
+def family(process):
+    """A process and all that it has started."""
+    parent = psutil.Process(process.pid)
+    return [parent, *parent.children(recursive=True)]
+
+
+def ends_with(code, process):
+    """Wait for a process, and return what it said on standard error."""
+    assert process.wait(PATIENCE) == code, process.said()
+    assert "Traceback" not in process.said()
+    return process.said()
+
+
+def reasons_of(grid):
+    return list(json.loads(grid.attrs["reasons"]).values())
+
+
+def certificates(bench, name):
+    from distributed import Security
+
+    made = Security.temporary()
+    cert, key = (
+        bench.write(f"{name}.pem", made.tls_client_cert),
+        bench.write(f"{name}.key", made.tls_client_key),
+    )
+    return {"ca_file": cert.name, "cert": cert.name, "key": key.name}

@@ -1,0 +1,217 @@
+"""The main process is killed, interrupted or starved of disk, and the next run finishes its work."""
+
+import multiprocessing
+import os
+import random
+import resource
+import signal
+import time
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import sojourn
+from sojourn.sweep.blocks import BlockSizer
+from tests.core.cluster.support import (
+    PATIENCE,
+    TWO_WORKERS,
+    alive,
+    ends_with,
+    family,
+    parabola,
+    wait_for,
+)
+
+KILLS = 20
+THREADS = 2
+
+
+def start_run(bench, study):
+    """`sojourn.run` in a new process. It is forked from one that has done the imports, to save their time."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(
+        ["sojourn.running", "sojourn.sweep.zarr_store", "sojourn.search.optuna_search", "dask.array"]
+    )
+    code = (
+        f"import os, sojourn; os.environ['PROBE_LOG'] = {str(bench.log)!r}\n"
+        f"os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:{THREADS}])\n"
+        f"sojourn.run({str(study)!r}, out={str(bench.out)!r})"
+    )
+    process = context.Process(target=exec, args=(code, {}), daemon=True)
+    process.start()
+    return process
+
+
+def killed_runs(bench, study, total):
+    """Kill one run after another at a random moment, and yield the points that each had begun."""
+    rng = random.Random(0)
+    for number in range(KILLS):
+        before = len(bench.calls())
+        process = start_run(bench, study)
+        # Some die while they create or open the folder, and the others in the midst of the work.
+        early = number < 3 or rng.random() < 0.15
+        goal = before + (0 if early else rng.randint(1, total // 30))
+        wait_for(lambda goal=goal, process=process: len(bench.calls()) >= goal or not process.is_alive())
+        time.sleep(rng.uniform(0, 0.3 if early else 0.03))
+        process.kill()
+        process.join(PATIENCE)
+        assert process.exitcode == -signal.SIGKILL
+        yield {call[:2] for call in bench.calls()[before:]}
+
+
+def finished_in(folder):
+    """The values of x that a store calls done, read as anyone may read it."""
+    if not (folder / "grid.zarr").exists():
+        return set()
+    grid = xr.open_zarr(folder / "grid.zarr", chunks=None, consolidated=False)
+    done = grid.x.values[grid.status.values == 1]
+    np.testing.assert_array_equal(grid.value.sel(x=done), parabola(done))
+    return set(done.tolist())
+
+
+def search_study(bench, rows, pause=0.0):
+    over = {"x": {"from": 0, "to": 200}}
+    optimize = {"minimize": "value", "over": over, "method": "optuna", "trials": 40, "seed": 1}
+    return bench.study(y=list(range(rows)), pause=pause, optimize=optimize)
+
+
+def assert_same_search(result, unbroken):
+    xr.testing.assert_equal(result.best, unbroken.best)
+    xr.testing.assert_equal(result.grid, unbroken.grid)
+    pd.testing.assert_frame_equal(result.trials, unbroken.trials)
+    np.testing.assert_array_equal(result.best.x, 37 + result.best.y)
+
+
+def test_a_sweep_survives_twenty_kills(bench):
+    points = 1600
+    study = bench.study(points, pause=0.008)
+    in_flight = points // BlockSizer.BLOCKS_A_SLOT
+    stored = set()
+    for begun in killed_runs(bench, study, points):
+        begun = {x for x, _ in begun}
+        assert not begun & stored
+        before, stored = stored, finished_in(bench.out)
+        assert before <= stored
+        assert len(begun - stored) <= in_flight
+    assert 0 < len(stored) < points
+
+    bench.log.unlink()
+    result = sojourn.run(study, out=bench.out)
+    assert sorted(call.x for call in bench.calls()) == sorted(set(range(points)) - stored)
+    xr.testing.assert_equal(result.grid, sojourn.run(bench.study(points)).grid)
+
+
+def test_a_search_survives_twenty_kills(bench):
+    study = search_study(bench, rows=8, pause=0.02)
+    unbroken = sojourn.run(study, out=bench.folder / "unbroken")
+    needed = Counter(call[:2] for call in bench.calls())
+    bench.log.unlink()
+
+    runs = list(killed_runs(bench, study, needed.total()))
+    before = len(bench.calls())
+    result = sojourn.run(study, out=bench.out)
+    runs.append({call[:2] for call in bench.calls()[before:]})
+
+    assert_same_search(result, unbroken)
+    assert set().union(*runs) == set(needed)
+    assert 0 < len(runs[-1]) < len(needed)
+    # A trial of this cost is a block of its own, so each thread has one in flight.
+    once = {point for point, count in needed.items() if count == 1}
+    for number, begun in enumerate(runs):
+        assert len(begun & once & set().union(*runs[number + 1 :])) <= THREADS
+
+
+@pytest.mark.parametrize("array", ["value", "status"])
+def test_a_cut_off_chunk_costs_at_most_its_own_points(bench, array):
+    rows, points = 2, 70_000
+    study = bench.study(y=list(range(rows)), x={"from": 0, "to": points - 1})
+    unbroken = sojourn.run(study, out=bench.out).grid.load()
+    chunks = sorted(path for path in (bench.out / "grid.zarr" / array / "c").rglob("*") if path.is_file())
+    assert len(chunks) == rows
+    os.truncate(chunks[1], chunks[1].stat().st_size // 2)
+    bench.log.unlink()
+
+    xr.testing.assert_equal(sojourn.run(study, out=bench.out).grid, unbroken)
+    assert len(bench.calls()) == (points if array == "value" else 0)
+
+
+def test_a_torn_last_journal_line_costs_one_trial(bench):
+    study = search_study(bench, rows=2, pause=0.02)
+    process = start_run(bench, study)
+    wait_for(lambda: len(bench.calls()) >= 20)
+    process.kill()
+    process.join(PATIENCE)
+    journal = bench.out / "optuna.journal"
+    os.truncate(journal, journal.stat().st_size - 25)
+
+    result = sojourn.run(study, out=bench.out)
+    resumed = len(bench.calls())
+    bench.log.unlink()
+    assert_same_search(result, sojourn.run(study, out=bench.folder / "unbroken"))
+    assert 1 <= resumed - len(bench.calls()) <= 1 + THREADS
+
+
+def test_a_full_disk_leaves_a_readable_store(bench):
+    points = 40_000
+    study = bench.study(points)
+    # Only the store is to meet the limit.
+    process = bench.run(study, env={"PROBE_LOG": os.devnull, "PYTHONDONTWRITEBYTECODE": "1"})
+    resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (20_000, 20_000))
+    said = ends_with(1, process)
+    assert "too large" in said
+    assert "again" in said
+
+    stored = finished_in(bench.out)
+    assert 0 < len(stored) < points
+    np.testing.assert_array_equal(sojourn.run(study, out=bench.out).grid.value, parabola(range(points)))
+    assert len(bench.calls()) == points - len(stored)
+
+
+def test_a_second_run_is_refused_while_the_first_lives(bench):
+    study = bench.study(points=1, pause=600)
+    first = start_run(bench, study)
+    try:
+        wait_for(bench.calls)
+        assert "another run is using" in ends_with(2, bench.run(study))
+        with pytest.raises(sojourn.InputError, match="another run is using"):
+            sojourn.run(study, out=bench.out, overwrite=True)
+        assert (bench.out / "grid.zarr").exists()
+    finally:
+        first.kill()
+        first.join(PATIENCE)
+    assert sojourn.run(bench.study(points=1), out=bench.out, overwrite=True).grid.status.all()
+
+
+@pytest.mark.parametrize(
+    ("number", "code", "flags"),
+    [
+        (signal.SIGINT, 130, ()),
+        (signal.SIGINT, 130, ("--cluster", TWO_WORKERS)),
+        (signal.SIGTERM, 143, ("--cluster", TWO_WORKERS)),
+        (signal.SIGKILL, -signal.SIGKILL, ("--cluster", TWO_WORKERS)),
+    ],
+    ids=["ctrl-c", "ctrl-c on a cluster", "sigterm", "sigkill"],
+)
+def test_a_stopped_run_leaves_no_process(bench, number, code, flags):
+    # On a cluster, not even a point that hangs may hold the run up.
+    study = bench.study(100_000, pause=0.005, at=40, fault="hang" if flags else "none")
+    process = bench.run(study, *flags)
+    bench.until_calls(100, process)
+    if flags:
+        wait_for(lambda: 40 in {call.x for call in bench.calls()})
+        wait_for(lambda: len({call.pid for call in bench.calls()}) == 2)
+    started = family(process)
+    assert len(started) == (5 if flags else 1)
+
+    # A terminal signals the whole group.
+    (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
+    said = ends_with(code, process)
+    if number == signal.SIGKILL:
+        wait_for(lambda: not alive(started), "the workers to end")
+    assert not alive(started)
+    if number == signal.SIGINT:
+        assert "same command" in said
+    assert finished_in(bench.out)
