@@ -5,6 +5,7 @@ import io
 import re
 import unicodedata
 import zipfile
+import zlib
 from collections.abc import Collection
 from itertools import islice
 from pathlib import Path
@@ -17,6 +18,11 @@ from sojourn.files.grid import to_cells
 from sojourn.files.header import find_header
 from sojourn.files.options import how_to_set
 from sojourn.files.packing import ZIP
+
+# Cells that close at once hold only a style, and are not loaded.
+_FILLED_CELL = re.compile(rb"""c\s[^<>]{0,200}?\br=["']([A-Z]{1,3})(\d{1,9})[^<>/]{0,200}>""")
+# Programs that write formulas often leave their values to the first spreadsheet that opens the file.
+_UNCALCULATED = re.compile(rb'(<c r="\w+"(?: s="\d+")?)><f>[^<]*</f>(?:<v ?/>|<v></v>)?(?=</c>)')
 
 
 def read_workbook(content: bytes, sheet: str | int | None, expect: Collection[str], path: Path) -> Cells:
@@ -55,7 +61,7 @@ def _load(content: bytes, sheet: str | int | None) -> dict[str, list[list[Any]]]
         ) from None
     try:
         if content.startswith(ZIP):
-            _check_extent(content)
+            content = _prepared(content)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
         if sheet is None:
             names = [
@@ -67,7 +73,7 @@ def _load(content: bytes, sheet: str | int | None) -> dict[str, list[list[Any]]]
         else:
             names = [_named(str(sheet), book.sheet_names)]
         sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
-    except (calamine.CalamineError, zipfile.BadZipFile, OSError) as error:
+    except (calamine.CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, OSError) as error:
         raise InputError(f"cannot read the workbook: {error}") from None
     return {name: rows for name, rows in sheets.items() if any(any(map(_cell, row)) for row in rows)}
 
@@ -81,17 +87,31 @@ def _named(sheet: str, names: list[str]) -> str:
     raise InputError(unknown("sheet", sheet, names))
 
 
-def _check_extent(content: bytes) -> None:
-    """A sheet is loaded as a full rectangle, so one far cell in a small file could take all the memory."""
+def _prepared(content: bytes) -> bytes:
+    """An xlsx file that is safe to load, with its failed cells as text, since they would load as blank."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        mended = {}
         for name in archive.namelist():
             if name.startswith("xl/worksheets/") and name.endswith(".xml"):
-                # Cells that close at once hold only a style, and are not loaded.
-                cells = re.findall(
-                    rb"""c\s[^<>]*?\br=["']([A-Z]{1,3})(\d{1,9})[^<>/]*>""", archive.read(name)
-                )
-                rows = max((int(row) for _, row in cells), default=0)
-                limits.check_table(rows, max(map(_column_number, {column for column, _ in cells}), default=0))
+                sheet = archive.read(name)
+                _check_extent(sheet)
+                shown = _UNCALCULATED.sub(rb'\1 t="str"><v>#UNCALCULATED</v>', sheet)
+                if (shown := shown.replace(b' t="e"', b' t="str"')) != sheet:
+                    mended[name] = shown
+        if not mended:
+            return content
+        copy = io.BytesIO()
+        with zipfile.ZipFile(copy, "w") as target:
+            for name in dict.fromkeys(archive.namelist()):
+                target.writestr(name, mended.get(name) or archive.read(name))
+    return copy.getvalue()
+
+
+def _check_extent(sheet: bytes) -> None:
+    """A sheet is loaded as a full rectangle, so one far cell in a small file could take all the memory."""
+    cells = _FILLED_CELL.findall(sheet)
+    rows = max((int(row) for _, row in cells), default=0)
+    limits.check_table(rows, max(map(_column_number, {column for column, _ in cells}), default=0))
 
 
 def _column_number(name: bytes) -> int:

@@ -1,8 +1,10 @@
 """A log's times as seconds, whether it has dates, epoch seconds or numbers in some unit."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,6 +21,7 @@ _NO_TIME = frozenset(f"{_NO_TIME_WORDS} {_NO_TIME_WORDS.upper()} {_NO_TIME_WORDS
 _NUMBER = re.compile(r"[-+]?(?:\d[\d'’\s]*|\d{1,3}(?:[.,]\d{3})+)(?:[.,]\d*)?(?:[eE][-+]?\d+)? ?[a-z]*")
 _COMPACT_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d(?:[0-2]\d[0-5]\d(?:[0-5]\d)?)?")
 _EPOCH_SECONDS = (6e8, 4e9)  # the years 1989 to 2096
+_CALENDAR = (-6e10, 2.5e11)  # within the years 1 to 9999
 _LONGEST_TIME = 1e15
 
 
@@ -42,7 +45,7 @@ class Clock:
             [seconds] = dates.read_dates([text], dates.settle_order([[text]], self.date_order))
         else:
             seconds = np.nan
-        if not abs(seconds) < _LONGEST_TIME:
+        if not (_CALENDAR[0] <= seconds <= _CALENDAR[1] if self.from_epoch else abs(seconds) < _LONGEST_TIME):
             wanted = (
                 "a date such as 2025-01-31" if self.from_epoch else f"a number of {self.unit}, as in the log"
             )
@@ -74,10 +77,11 @@ def read_times(
     if kinds == "f" * len(columns) and not _COMPACT_DATE.fullmatch(f"{np.fmax.reduce(parsed[0]):.0f}"):
         return _numbers(table, columns, log_unit, date_order)
     texts = [table.texts(column) for column in columns]
-    first = next((cell for cells in texts for cell in cells if cell and cell not in _NO_TIME), None)
-    if first is None:
+    first = list(islice((cell for cells in texts for cell in cells if cell and cell not in _NO_TIME), 9))
+    if not first:
         raise InputError("the log has no times in it")
-    if _NUMBER.fullmatch(first) and not (_COMPACT_DATE.fullmatch(first) and log_unit is None):
+    numbers = sum(bool(_NUMBER.fullmatch(unicodedata.normalize("NFKC", cell))) for cell in first)
+    if numbers > len(first) / 2 and (log_unit or not all(map(_COMPACT_DATE.fullmatch, first))):
         return _numbers(table, columns, log_unit, date_order)
     texts = [["" if cell in _NO_TIME else cell for cell in cells] for cells in texts]
     order = dates.settle_order(texts, date_order)

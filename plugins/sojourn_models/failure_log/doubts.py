@@ -9,7 +9,9 @@ from sojourn_models.failure_log.backtest import Fitted
 from sojourn_models.failure_log.reading import Log
 
 _ENOUGH_OUTAGES = 50
-_QUIET_SHARE = 0.2
+# A silence is suspect when it is this many mean gaps long, though always between these shares of the window.
+_QUIET_GAPS = 30
+_QUIET_SHARES = (0.2, 0.9)
 # The 99.75% point of Student's law for two halves of 8 stretches. Four estimates are compared.
 _STUDENT = 3.3257
 # A long log shows every drift to be real. One this small changes no decision.
@@ -26,12 +28,11 @@ def of_log(log: Log) -> list[str]:
         )
     if len(window.start) < _ENOUGH_OUTAGES:
         found.append(f"with only {len(window.start)} outages, the estimates and their intervals are rough")
-        return found
     times = np.concatenate(
         [[window.since], window.start[np.searchsorted(window.start, window.since) :], [window.until]]
     )
     gaps = np.diff(times)
-    if (share := gaps.max() / window.length) > _QUIET_SHARE:
+    if (share := gaps.max() / window.length) > np.clip(_QUIET_GAPS / len(gaps), *_QUIET_SHARES):
         first, last = map(log.clock.show, times[gaps.argmax() :][:2])
         found.append(
             f"no outage starts from {first} to {last}, which is {share:.0%} of the window; "

@@ -114,6 +114,12 @@ def test_a_workbook_keeps_the_types_of_its_cells(saved):
     assert table.lines.tolist() == [3]
 
 
+@pytest.mark.parametrize(("cell", "shown"), [("#DIV/0!", "#DIV/0!"), ("=1+1", "#UNCALCULATED")])
+def test_a_failed_formula_is_not_taken_for_a_blank(saved, cell, shown):
+    with pytest.raises(InputError, match=f":2: a: .*{shown}"):
+        saved(workbook(one=[["a", "b"], [cell, 1]]), "t.xlsx").table(["a"]).numbers("a")
+
+
 def test_two_fitting_sheets_need_the_option(saved):
     content = workbook(one=[["a"], [1]], two=[["a"], [2]])
     with pytest.raises(InputError, match=r"'one', 'two'.*sheet"):
