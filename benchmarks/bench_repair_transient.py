@@ -103,8 +103,8 @@ def storm(work):
     source = f"""ctmc
     module fleet
       k : [0..{work.machines}] init {START};
-      [] k < {work.machines} -> ({work.machines} - k) * {work.failure_rate:.12f} : (k' = k + 1);
-      [] k > 0 -> min(k, {work.devices}) * {work.repair_rate} : (k' = k - 1);
+      <> k < {work.machines} -> ({work.machines} - k) * {work.failure_rate:.12f} : (k' = k + 1);
+      <> k > 0 -> min(k, {work.devices}) * {work.repair_rate} : (k' = k - 1);
     endmodule
     rewards true : k; endrewards"""
     time = work.time

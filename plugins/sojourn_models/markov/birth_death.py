@@ -28,7 +28,8 @@ _NO_LAW = (
     f"{LONGEST_WALK:,} states; ask for a finite time"
 )
 _TOO_LONG = (
-    "the law at this time cannot be found to full accuracy within the limit of about half a minute a point; "
+    "the law at this time cannot be found to full accuracy within about a minute a point, "
+    "on a window of a million states; "
     f"try a shorter time, a start nearer the stationary state, or an order up to {HIGHEST_PLAIN_ORDER}"
 )
 _ORDER_TOO_HIGH = "a moment of this order rests on probabilities too small for a float; ask for a lower order"

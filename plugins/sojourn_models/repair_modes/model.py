@@ -111,7 +111,8 @@ class RepairModes(Model):
             times = batch["time"]
             shared = "mean_downtime" in outputs and times.shape[1] == 1 and np.isinf(times).all()
             wanted = {need for formula in formulas.values() for need in formula.needs}
-            solution = _solve(batch, times, wanted.union(_DOWNTIME.needs if shared else ()))
+            with np.errstate(over="ignore"):
+                solution = _solve(batch, times, wanted.union(_DOWNTIME.needs if shared else ()))
             for where, reason in solution.failures:
                 batch.fail(where, reason, ["time"])
             results |= _derive(batch, formulas, solution)
