@@ -139,7 +139,7 @@ def _packed(first: Binomial, second: Binomial | Arrivals, shape: tuple[int, ...]
 
 def _too_large(part: Binomial | Arrivals) -> NDArray[np.bool_]:
     """Whether the law of this part would take too much memory or time. It mirrors the kernels."""
-    jump = part.size if isinstance(part, Arrivals) else 1
+    jump = np.where(part.groups > 0, part.size, 1) if isinstance(part, Arrivals) else 1
     with np.errstate(invalid="ignore", over="ignore"):
         terms = 2 * np.sqrt(2 * DEPTH * part.variance()) + DEPTH * jump
         ramp = np.where(part.p * part.q > 0, 47 * np.sqrt(jump * part.p * part.q) + 150, 0)

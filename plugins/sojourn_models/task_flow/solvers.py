@@ -19,6 +19,9 @@ _OUTPUTS = {
     "prob_exceed": (Ask.ABOVE, "prob_exceed"),
 }
 
+# The chain's solver follows the law as it moves, at a cost that grows with the distance.
+_LONGEST_TRAVEL = 10**7
+
 
 class Queue(NamedTuple):
     """One row a point. A server is the machines of one task, and `service_rate` is theirs together."""
@@ -67,8 +70,15 @@ def exact(batch: Batch, queue: Queue, outputs: Collection[str]) -> dict[str, NDA
     from sojourn_models.markov.birth_death import solve
 
     rows = ~free
+    too_far = (_travel(queue, batch["time"]) > _LONGEST_TRAVEL) & rows[:, None]
+    batch.fail(
+        too_far,
+        f"the queue grows or shrinks by more than {_LONGEST_TRAVEL:,} tasks by this time, which is too far "
+        "to follow; give a shorter `time`",
+        questions=("time",),
+    )
     solution = solve(
-        batch["time"][rows],
+        np.where(too_far | _grows_for_ever(batch, queue), 0.0, batch["time"])[rows],
         size=np.inf,
         arrival_rate=queue.arrival_rate[rows],
         servers=queue.servers[rows],
@@ -80,7 +90,7 @@ def exact(batch: Batch, queue: Queue, outputs: Collection[str]) -> dict[str, NDA
     for mask, reason in solution.failures:
         failed = np.zeros(batch["time"].shape, dtype=bool)
         failed[rows] = mask
-        batch.fail(failed & ~_grows_for_ever(batch, queue), reason, questions=("time",))
+        batch.fail(failed, reason, questions=("time",))
     for name in outputs:
         found[name][rows] = getattr(solution, _OUTPUTS[name][1])
     return found
@@ -103,6 +113,14 @@ def closed_form(batch: Batch, queue: Queue, outputs: Collection[str]) -> dict[st
     if in_turn.any():
         _in_turn(batch, queue, in_turn[:, None] & np.isfinite(batch["time"]), found)
     return found
+
+
+def _travel(queue: Queue, times: NDArray[Any]) -> NDArray[Any]:
+    """About how far the number waiting moves. The stationary state is found without following it."""
+    drift = (queue.arrival_rate - queue.servers * queue.service_rate)[:, None]
+    with np.errstate(invalid="ignore", over="ignore"):
+        moved = np.where(np.isinf(times), 0, drift * times)
+    return np.maximum(moved, np.minimum(-moved, (queue.start - queue.servers)[:, None]))
 
 
 def _grows_for_ever(batch: Batch, queue: Queue) -> NDArray[np.bool_]:

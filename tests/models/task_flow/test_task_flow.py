@@ -138,6 +138,8 @@ def test_an_overloaded_queue_still_has_a_transient():
         ("mean_tasks", {"arrival_rate": 4}, "overloaded"),
         ("mean_tasks", {"arrival_rate": 4, "solver": "closed_form"}, "overloaded"),
         ("mean_tasks", {"arrival_rate": 0.3, "service_rate": 0.1, "machines": 3}, "overloaded"),
+        ("mean_tasks", {"arrival_rate": 5, "time": 1e9}, "too far to follow"),
+        ("mean_tasks", {"tasks_at_start": 10**9, "time": 1e8}, "too far to follow"),
         ("mean_tasks", {"machines_per_task": 5}, "no task can start"),
         ("mean_tasks", {"tasks_at_start": 9, "time": 1, "solver": "closed_form"}, "solver: exact"),
         ("drain_mean", {"arrival_rate": 1}, "only with a rate of 0"),
