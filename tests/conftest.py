@@ -12,3 +12,19 @@ def public_data():
     if not folder.is_dir():
         pytest.skip("the published data files are not in ../shared/data")
     return folder
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Runs the command line in this process, in a scratch folder, and gives (code, stdout, stderr)."""
+    from sojourn.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        monkeypatch.setattr("sys.argv", ["sojourn", *map(str, words)])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        return (ending.value.code or 0, *capsys.readouterr())
+
+    return run

@@ -44,7 +44,8 @@ class Model(ABC):
     def check(self, given: Given, outputs: Collection[str]) -> None:  # noqa: B027
         """Raise `InputError(message, key=parameter)` if the study as a whole makes no sense.
 
-        It runs before anything is computed. A cheap output that it refuses is left out of the defaults.
+        It runs before anything is computed. A cheap output that it refuses, other than the first,
+        is left out of the defaults.
         """
 
     def estimated(self, given: Given) -> Collection[str]:

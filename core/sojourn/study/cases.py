@@ -14,6 +14,8 @@ from sojourn.study.inputs import InputReader, refuse_both_forms
 from sojourn.study.place import Place
 
 _Row = tuple[Mapping[str, Any], Place]
+# Columns of a table that are for people. Any other unknown one may be a misspelt parameter.
+_REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "description")
 
 
 def with_cases(grid: Grid, raw: Any, reader: InputReader, place: Place) -> Grid:
@@ -82,6 +84,8 @@ def _table_rows(raw: Any, reader: InputReader) -> list[_Row]:
     spelled = {name.lower(): name for name in inputs} | {CASE: "name"}
     cells: dict[str, list[Any]] = {}
     for header in table.columns:
+        if header in _REMARKS and header not in spelled:
+            continue
         name = spelled.get(header, header)
         if name != "name":
             reader.parameter(name, Place(file.path) / name)

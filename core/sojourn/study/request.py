@@ -79,9 +79,9 @@ class Request:
         cheap = [output.name for output in self._signature.model.outputs if output.cheap]
         cheap = cheap or [output.name for output in self._signature.model.outputs]
         at_hand = [name for name in cheap if not self._missing(name)]
-        # With none to give, the nearest one's complaint is the most useful.
-        nearest = at_hand[:1] or [min(cheap, key=lambda name: len(self._missing(name)))]
-        return [name for name in at_hand if self._accepts(name)] or nearest
+        # The first stays whatever the model says of it, so that its complaint reaches the user.
+        first, *others = at_hand or [min(cheap, key=lambda name: len(self._missing(name)))]
+        return [first, *filter(self._accepts, others)]
 
     def _accepts(self, name: str) -> bool:
         try:
@@ -136,6 +136,6 @@ class Request:
         parameter = self._signature.inputs[name]
         bad = domain.outside(parameter, values)
         if bad.all():
-            mend = "; use round, floor or ceil" if parameter.type is int and values[0] % 1 > 0 else ""
+            mend = "; use round, floor or ceil" if parameter.type is int and float(values[0]) % 1 > 0 else ""
             raise place.error(f"must be {domain.describe(parameter)}, but comes to {values[0]:.12g}{mend}")
         return values[~bad]

@@ -92,7 +92,11 @@ def _plain(parameter: Parameter, raw: Any) -> Option:
             raise InputError(f"must be true or false, but is {raw!r:.80}")
         return Option(label, label == "true")
     if parameter.choices and raw not in parameter.choices:
-        raise InputError(unknown("choice", raw, parameter.choices))
+        # Spreadsheets capitalise what is typed into them.
+        alike = [choice for choice in parameter.choices if choice.lower() == str(raw).lower()]
+        if len(alike) != 1:
+            raise InputError(unknown("choice", raw, parameter.choices))
+        raw = alike[0]
     if not isinstance(raw, str):
         raise InputError(f"must be a text, but is {raw!r:.80}")
     return Option(raw, raw)
