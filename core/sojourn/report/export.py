@@ -1,0 +1,98 @@
+"""A part of a result as a file for other programs."""
+
+import json
+import math
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import xarray as xr
+
+from sojourn.errors import InputError
+from sojourn.report.formats import write_csv, write_netcdf, write_parquet
+from sojourn.report.writing import written_whole
+
+if TYPE_CHECKING:
+    from sojourn.result import Result
+
+# For each ending: the writer, the extra that it needs, and that extra's modules.
+_FORMATS = {
+    ".csv": (write_csv, "", ()),
+    ".nc": (write_netcdf, "netcdf", ("h5netcdf", "h5py")),
+    ".parquet": (write_parquet, "parquet", ("pyarrow",)),
+}
+_COMES_FROM = {
+    "best": "a study with `optimize`",
+    "trials": "a search by Optuna",
+    "front": "a search with several objectives",
+    "sensitivity": "a study with `uncertain`",
+    "sobol": "a study with `uncertain`",
+}
+_INDICES = ["first_order", "total_order"]
+# A CSV file has no place to say who wrote it, so the result's folder remembers.
+_EXPORTS = ".exports.json"
+
+
+def export_part(result: "Result", part: str, file: Path, overwrite: bool = False) -> int:
+    """Write a part of a stored result, and say how many points it has."""
+    assert result.path is not None
+    if (ending := file.suffix.lower()) not in _FORMATS:
+        raise InputError(f"cannot tell the format of {file}: its name must end in {', '.join(_FORMATS)}")
+    write, extra, modules = _FORMATS[ending]
+    if missing := [module for module in modules if find_spec(module) is None]:
+        raise InputError(
+            f"writing {ending} files needs the extra `{extra}`: in Sojourn's checkout run "
+            f'pip install ".[{extra}]", or anywhere pip install {" ".join(missing)}'
+        )
+    dataset = _dataset(result, part)
+    record, key = result.path / _EXPORTS, str(file.resolve())
+    exports = _recorded(record)
+    if file.is_file() and not overwrite and exports.get(key) != _stamp(file):
+        raise InputError(
+            f"{file} exists, and is not as an export of this result left it. "
+            "Choose another name, or replace it with --overwrite"
+        )
+    with written_whole(file) as partial:
+        write(dataset, partial)
+    # A result may be read-only.
+    with suppress(InputError), written_whole(record) as partial:
+        partial.write_text(json.dumps(exports | {key: _stamp(file)}), encoding="utf-8")
+    return math.prod(dataset.sizes.values())
+
+
+def _dataset(result: "Result", part: str) -> xr.Dataset:
+    found = getattr(result, "sensitivity" if part == "sobol" else part)
+    if found is None:
+        finished = result.grid.attrs.get("finished")
+        why = f"that comes from {_COMES_FROM[part]}" if finished else "its run has not finished"
+        raise InputError(f"{result.path} has no part `{part}`: {why}")
+    if part == "sobol":
+        found = found[_INDICES]
+    elif part == "sensitivity":
+        found = found.drop_dims(["response", "uncertain"])
+    elif not isinstance(found, xr.Dataset):
+        like = result.best
+        assert like is not None
+        found = xr.Dataset(
+            {
+                name: ("row", found[name].to_numpy(), like[name].attrs if name in like else {})
+                for name in found
+            }
+        )
+    attrs = result.grid.attrs | found.attrs
+    return found.drop_attrs(deep=False).assign_attrs(
+        {key: value for key, value in attrs.items() if key not in ("order", "swept", "coordinates")}
+    )
+
+
+def _stamp(file: Path) -> list[int]:
+    status = file.stat()
+    return [status.st_size, status.st_mtime_ns]
+
+
+def _recorded(record: Path) -> dict[str, list[int]]:
+    try:
+        return dict(json.loads(record.read_text(encoding="utf-8")))
+    except (OSError, ValueError, TypeError):
+        return {}

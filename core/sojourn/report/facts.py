@@ -1,0 +1,195 @@
+"""The report's tables, as plain text in rows."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from sojourn.report.style import Measure, short, spoken
+from sojourn.report.table import SHORT, Table, main_table, of_dataset, output_names
+from sojourn.result import count_failures
+from sojourn.sweep.store import STATUS
+from sojourn.text import listing, number, printable
+
+if TYPE_CHECKING:
+    from sojourn.result import Result
+
+_MOST_LISTED, _MOST_REASONS, _WIDEST_CELL = 8, 20, 200
+
+
+@dataclass(frozen=True)
+class Column:
+    """`kind` is how the page sets it: `number`, `name` or `text`."""
+
+    name: str
+    kind: str = "text"
+    units: str = ""
+
+
+@dataclass(frozen=True)
+class Facts:
+    columns: list[Column]
+    rows: list[tuple[str, ...]]
+    remark: str = ""
+
+
+def results(result: "Result") -> Facts:
+    """The optima, the front or the grid. One row alone is turned on its side, with the meanings."""
+    table = main_table(result)
+    if table.total > 1:
+        return _of_table(table)
+    like = result.grid if result.best is None else result.best
+    rows = [
+        (name, _cell(values[0]), Measure.of(name, like[name].attrs if name in like.variables else {}))
+        for name, values in table.columns.items()
+    ]
+    return _named_values(
+        (name, f"{value} {about.units}".rstrip(), about.meaning) for name, value, about in rows
+    )
+
+
+def regrets(result: "Result") -> Facts | None:
+    """How the nominal and the robust choice fare over the uncertain ranges."""
+    dataset, search = result.sensitivity, result._search
+    if dataset is None or not search:
+        return None
+    dims, variables = dataset["regret_nominal"].dims, search["variables"]
+    headings = {name: name for name in variables}
+    headings |= {"objective": f"mean {search['objectives'][0]['text']}", "regret": "mean regret"}
+    headings |= {"feasible": "share feasible"} if search["constraints"] else {}
+    both = Table(0)
+    for kind in ("nominal", "robust"):
+        table = of_dataset(dataset, dims, [f"{name}_{kind}" for name in headings], SHORT // 2)
+        names = {str(dim): str(dim) for dim in dims} | {"choice": "choice"}
+        names |= {f"{name}_{kind}": heading for name, heading in headings.items()}
+        table.columns["choice"] = [kind] * len(table.columns[f"regret_{kind}"])
+        both.total += table.total
+        for name, heading in names.items():
+            both.columns.setdefault(heading, []).extend(table.columns[name])
+            both.units[heading] = table.units.get(name, "1")
+    facts = _of_table(both)
+    half = len(facts.rows) // 2
+    rows = [row for pair in zip(facts.rows[:half], facts.rows[half:], strict=True) for row in pair]
+    remark = "Regret is how much worse a choice is than the best one for the values that turn out true."
+    return Facts(facts.columns, rows, f"{remark} {facts.remark}".rstrip())
+
+
+def inputs(result: "Result") -> tuple[Facts, Facts]:
+    """The parameters that the study gives or searches, and those that it leaves at their defaults."""
+    study, declared = (json.loads(result.grid.attrs[key]) for key in ("study", "inputs"))
+    searched, uncertain = study.get("optimize", {}).get("over", {}), study.get("uncertain", {})
+    given, defaults = [], []
+    for name in dict.fromkeys([*declared, *searched]):
+        attrs = declared.get(name) or (result.best[name].attrs if result.best and name in result.best else {})
+        about = Measure.of(name, attrs)
+        sources = (("", study.get("parameters", {})), ("searched: ", searched), ("uncertain: ", uncertain))
+        values = [prefix + _described(of[name], about.units) for prefix, of in sources if name in of]
+        is_default = (
+            not attrs.get("given", True) and values and "expr" not in str(study["parameters"].get(name))
+        )
+        (defaults if is_default and name not in searched else given).append(
+            (name, "; ".join(values) or "by case", about.meaning)
+        )
+    return _named_values(given), _named_values(defaults)
+
+
+def goal(result: "Result") -> list[str]:
+    """What the search was asked for, in sentences."""
+    if not (search := result._search):
+        return []
+    aims = (f"{'maximize' if aim['maximize'] else 'minimize'} {aim['text']}" for aim in search["objectives"])
+    limits = f", subject to {listing(search['constraints'])}" if search["constraints"] else ""
+    return [f"The search chose {listing(search['variables'])} to {listing(aims)}{limits}."]
+
+
+def cases(result: "Result") -> Facts | None:
+    if not (listed := json.loads(result.grid.attrs["study"]).get("cases")):
+        return None
+    declared = json.loads(result.grid.attrs["inputs"])
+    table = Table(result.grid.sizes.get("case", len(listed)))
+    for name in listed[0]:
+        table.columns["case" if name == "name" else name] = [case[name] for case in listed[:SHORT]]
+        table.units[name] = declared.get(name, {}).get("units", "1")
+    return _of_table(table)
+
+
+def outputs(result: "Result") -> Facts:
+    about = (Measure.of(name, result.grid[name].attrs) for name in output_names(result.grid))
+    columns = [Column("output", "name"), Column("units"), Column("meaning")]
+    return Facts(columns, [(output.name, output.units, output.meaning) for output in about])
+
+
+def failures(result: "Result") -> Facts | None:
+    places = {f"of {result.grid[STATUS].size:,} points": Counter(result.failures)}
+    if result.best is not None:
+        places["of the optima"] = count_failures(result.best)
+        places["of the search's candidates"] = Counter(result._search["failures"])
+    rows = [
+        (f"{count:,} {place}", printable(reason))
+        for place, counts in places.items()
+        for reason, count in counts.most_common(_MOST_REASONS)
+    ]
+    more = sum(len(counts) for counts in places.values()) - len(rows)
+    remark = f"There are {more:,} rarer reasons; `sojourn export` gives each point's." if more else ""
+    return Facts([Column("failed"), Column("reason")], rows, remark) if rows else None
+
+
+def provenance(result: "Result") -> Iterator[tuple[str, str]]:
+    attrs, sizes = result.grid.attrs, result.grid[STATUS].sizes
+    yield "Study", attrs["name"]
+    yield "Model", f"{attrs['model']}, version {attrs['model_version']}"
+    yield "Begun", attrs["created"].replace("T", " ").replace("+00:00", " UTC")
+    yield "Grid", " × ".join(f"{size:,} values of {dim}" for dim, size in sizes.items()) or "one point"
+    if search := result._search:
+        assert result.best is not None
+        how = "Optuna" if search["method"] == "optuna" else "enumeration"
+        yield "Search", f"{how}, {int(result.best['evaluations'].sum()):,} evaluations"
+    if seeds := json.loads(attrs["seeds"]):
+        yield "Seeds", ", ".join(f"{name} {seed}" for name, seed in seeds.items())
+    for name, digest in list(json.loads(attrs["files"]).items())[:SHORT]:
+        yield "Input file", f"{name} (SHA-256 {digest})"
+    yield (
+        "Software",
+        ", ".join(f"{name} {version}" for name, version in json.loads(attrs["versions"]).items()),
+    )
+
+
+def _cell(value: Any) -> str:
+    return "–" if value != value else short(value, _WIDEST_CELL)
+
+
+def _of_table(table: Table) -> Facts:
+    columns = [
+        Column(
+            name,
+            "text" if any(isinstance(value, str) for value in values) else "number",
+            "" if name.startswith(units := spoken(table.units.get(name, "1"))) else units,
+        )
+        for name, values in table.columns.items()
+    ]
+    rows = [tuple(map(_cell, row)) for row in zip(*table.columns.values(), strict=True)]
+    return Facts(columns, rows, f"{len(rows):,} of {table.total:,} rows." if len(rows) < table.total else "")
+
+
+def _named_values(rows: Iterable[tuple[str, ...]]) -> Facts:
+    return Facts([Column("name", "name"), Column("value"), Column("meaning")], list(rows))
+
+
+def _described(value: Any, units: str) -> str:
+    """A parameter's value, list, range or expression, as the stored study has it."""
+    if isinstance(value, list) and len(value) > _MOST_LISTED:
+        value = {"first": value[0], "last": value[-1], "count": len(value)}
+    if isinstance(value, Mapping) and "expr" in value:
+        return f"= {value['expr']}"
+    if isinstance(value, Mapping) and "from" in value:
+        text = f"{_label(value['from'])} to {_label(value['to'])}"
+    elif isinstance(value, Mapping) and "count" in value:
+        text = f"{number(value['count'])} values, {_label(value['first'])} to {_label(value['last'])}"
+    else:
+        text = " · ".join(map(_label, value if isinstance(value, list) else [value]))
+    return f"{text} {units}".rstrip()
+
+
+def _label(value: Any) -> str:
+    return "∞" if value == "inf" else "none" if value is None else _cell(value)

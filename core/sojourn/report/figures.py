@@ -1,0 +1,82 @@
+"""Which charts a result gets, and in which order."""
+
+import html
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from sojourn.report.candidates import Search
+from sojourn.report.chart import Chart, Figure
+from sojourn.report.grid_charts import grid_charts
+from sojourn.report.search_charts import front_charts, history_charts, optimum_charts
+from sojourn.report.sensitivity_charts import sensitivity_charts
+from sojourn.report.style import TEMPLATE, label, short
+from sojourn.report.table import main_table, output_names
+from sojourn.sweep.store import STATUS
+
+if TYPE_CHECKING:
+    from sojourn.result import Result
+
+ANSWER, SENSITIVITY, MODEL, SWEEP, SEARCH = "answer", "sensitivity", "model", "sweep", "search"
+# Fewer optima than this are plain to see in the table.
+_FEWEST_OPTIMA = 3
+
+
+def charts(result: "Result") -> Iterator[tuple[str, Chart]]:
+    """Each chart with the section that it belongs to, the most telling first."""
+    grid = result.grid
+    search = None if result.best is None else Search(result)
+    for chart in _of_optima(search) if search else grid_charts(grid, output_names(grid)):
+        yield ANSWER, chart
+    yield from ((SENSITIVITY, chart) for chart in sensitivity_charts(result))
+    yield from ((MODEL, _models_own(figure)) for figure in result._figures)
+    if search:
+        # Without a searched axis, the grid holds the optima over again.
+        if grid[STATUS].size > search.best[STATUS].size:
+            best = search.best if len(search.aims) == 1 else None
+            yield from ((SWEEP, chart) for chart in grid_charts(grid, output_names(grid), best))
+        if len(search.aims) == 1:
+            yield from ((SEARCH, chart) for chart in history_charts(search))
+
+
+def main_figure(result: "Result") -> Any:
+    """The first chart as it opens, or the table where there is nothing to draw."""
+    from plotly.graph_objects import Figure as PlotlyFigure
+
+    if (chart := next((chart for _, chart in charts(result)), None)) is None:
+        columns = main_table(result).columns
+        cells = [list(map(label, columns)), [label(values[0]) for values in columns.values()]]
+        table = {"type": "table", "header": {"values": ["name", "value"]}, "cells": {"values": cells}}
+        return PlotlyFigure([table], {"template": TEMPLATE}, skip_invalid=True)
+    figure = chart.first()
+    settings = [f"{s.name} = {s.options[s.default]}" for s in chart.selectors if s.of_grid and s.name]
+    title = {
+        "text": label(", at ".join([figure.title, ", ".join(settings)] if settings else [figure.title]), 120)
+    }
+    layout = {"template": TEMPLATE, "title": title | {"y": 0.98, "yanchor": "top"}, "margin": {"t": 100}}
+    # An older Plotly lacks a few of the finer settings.
+    return PlotlyFigure(figure.data, figure.layout | layout, skip_invalid=True)
+
+
+def _of_optima(search: Search) -> Iterator[Chart]:
+    if len(search.aims) > 1:
+        yield from front_charts(search)
+        return
+    yield from optimum_charts(search)
+    best = search.best
+    if best[STATUS].size >= _FEWEST_OPTIMA:
+        names = [*search.ordered, *([] if search.aim.name in best else ["objective"]), *output_names(best)]
+        ends = [f"{name}_{end}" for name in search.ordered for end in ("low", "high")]
+        shown = best[[*names, *(name for name in ends if name in best)]]
+        if not best["feasible"].all():
+            shown = shown.where(best["feasible"])
+        band = f"In the band, {search.aim.name} is within {100 * search.tolerance:.3g}% of its best."
+        for chart in grid_charts(shown, names, ranges=band):
+            yield chart.titled("At the optimum: {}")
+
+
+def _models_own(figure: dict[str, Any]) -> Chart:
+    """A plugin's figure, whose title becomes a heading like the others'."""
+    layout = dict(figure.get("layout") or {})
+    title = layout.pop("title", None) or ""
+    text = html.unescape(str(title.get("text", "") if isinstance(title, dict) else title))
+    return Chart(lambda: Figure(short(text, 200), "", figure.get("data") or [], layout))

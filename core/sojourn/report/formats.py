@@ -1,0 +1,145 @@
+"""Writers of CSV, Parquet and NetCDF. Each holds one piece of the dataset at a time."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from sojourn.study.grid import align
+from sojourn.sweep.blocks import tile_sizes, tiles
+from sojourn.sweep.store import REASON, STATUS
+
+_PIECE_POINTS = 2**17
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+# Some spreadsheets trim a cell first, and some take the full-width signs too.
+_FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@－＝＋＠]")
+_NEEDS_NO_QUOTES = re.compile(r"[\w.+-]*")
+
+
+def write_csv(dataset: xr.Dataset, file: Path) -> None:
+    names = _columns(dataset)
+    with file.open("w", encoding="utf-8", newline="") as stream:
+        stream.write(",".join(map(_cell, names)) + "\n")
+        for shape, piece in _pieces(dataset):
+            # Formatted before they are spread, so that an axis's labels are formatted once.
+            cells = (_cells(values, dataset[name].attrs) for name, values in piece.items())
+            columns = [np.broadcast_to(texts, shape).ravel().tolist() for texts in cells]
+            stream.writelines(f"{row}\n" for row in map(",".join, zip(*columns, strict=True)))
+
+
+def write_parquet(dataset: xr.Dataset, file: Path) -> None:
+    import pyarrow as pa
+    from pyarrow.parquet import ParquetWriter
+
+    def field(name: str) -> Any:
+        kind = pa.string() if _is_text(dataset, name) else pa.from_numpy_dtype(dataset[name].dtype)
+        return pa.field(name, kind, metadata=_texts(_attrs(dataset, name)))
+
+    schema = pa.schema(map(field, _columns(dataset)), metadata=_texts(dataset.attrs))
+    with ParquetWriter(file, schema) as writer:
+        for shape, piece in _pieces(dataset):
+            columns = [np.broadcast_to(values, shape).ravel() for values in piece.values()]
+            writer.write_table(pa.table(columns, schema=schema))
+
+
+def write_netcdf(dataset: xr.Dataset, file: Path) -> None:
+    import h5netcdf
+    import h5py
+
+    with h5netcdf.File(file, "w") as netcdf:
+        netcdf.dimensions = dict(dataset.sizes)
+        netcdf.attrs.update(dataset.attrs)
+        if others := [str(name) for name in dataset.coords if name not in dataset.dims]:
+            netcdf.attrs["coordinates"] = " ".join(others)
+        for name in _columns(dataset):
+            sizes, dtype = _sizes(dataset[name]), dataset[name].dtype
+            text, flags = _is_text(dataset, name), dtype.kind == "b"
+            chunks = tuple(tile_sizes(sizes, _PIECE_POINTS).values()) if dataset[name].size > 1 else None
+            stored = h5py.string_dtype() if text else np.int8 if flags else dtype
+            variable = netcdf.create_variable(name, tuple(sizes), stored, chunks=chunks)
+            # NetCDF has no booleans; xarray restores them by this attribute.
+            variable.attrs.update(_attrs(dataset, name) | ({"dtype": "bool"} if flags else {}))
+            for tile in _tiles(sizes):
+                values = _read(dataset, name, tile)
+                if not text or (values != "").any():
+                    variable[tuple(tile.values()) or ...] = values
+
+
+def _sizes(data: xr.Dataset | xr.DataArray) -> dict[str, int]:
+    return {str(dim): size for dim, size in data.sizes.items()}
+
+
+def _tiles(sizes: Mapping[str, int]) -> Iterator[dict[str, slice]]:
+    return tiles(sizes, tile_sizes(sizes, _PIECE_POINTS)) if all(sizes.values()) else iter(())
+
+
+def _widest(dataset: xr.Dataset) -> xr.DataArray:
+    """A variable that has every dimension, in the order of the study."""
+    return dataset[STATUS] if STATUS in dataset else max(dataset.data_vars.values(), key=np.ndim)
+
+
+def _columns(dataset: xr.Dataset) -> list[str]:
+    """Inputs, then outputs, then each point's state."""
+    axes = (dim for dim in _widest(dataset).dims if dim in dataset.coords)
+    names = dict.fromkeys(map(str, (*axes, *dataset.coords, *dataset.data_vars)))
+    return sorted(names, key=lambda name: name in (STATUS, REASON))
+
+
+def _pieces(dataset: xr.Dataset) -> Iterator[tuple[tuple[int, ...], dict[str, NDArray[Any]]]]:
+    """Runs of rows: their shape in the grid, and the columns, which broadcast to it."""
+    sizes, names = _sizes(_widest(dataset)), _columns(dataset)
+    for tile in _tiles(sizes):
+        shape = tuple(cut.stop - cut.start for cut in tile.values())
+        yield (
+            shape,
+            {n: align(_read(dataset, n, tile), tuple(_sizes(dataset[n])), tuple(sizes)) for n in names},
+        )
+
+
+def _read(dataset: xr.Dataset, name: str, tile: Mapping[str, slice]) -> NDArray[Any]:
+    values = dataset.variables[name].isel(tile, missing_dims="ignore").values
+    if name != REASON:
+        return values.astype(object) if _is_text(dataset, name) else values
+    texts = np.full(values.shape, "", dtype=object)
+    if values.any():
+        reasons = json.loads(dataset.attrs["reasons"])
+        codes, inverse = np.unique(values[values > 0], return_inverse=True)
+        known = [reasons.get(str(code), "evaluate the point alone to see why") for code in codes]
+        texts[values > 0] = np.array(known, dtype=object)[inverse]
+    return texts
+
+
+def _is_text(dataset: xr.Dataset, name: str) -> bool:
+    return name == REASON or dataset[name].dtype.kind in "OUT"
+
+
+def _attrs(dataset: xr.Dataset, name: str) -> dict[str, Any]:
+    return {"long_name": "Why the point failed"} if name == REASON else dataset[name].attrs
+
+
+def _texts(attrs: Mapping[Any, Any]) -> dict[str, str]:
+    return {str(key): str(value) for key, value in attrs.items()}
+
+
+def _cells(values: NDArray[Any], attrs: Mapping[Any, Any]) -> NDArray[Any]:
+    flat = values.ravel().tolist()
+    if values.dtype == object:
+        cells = list(map({text: _cell(text) for text in set(flat)}.__getitem__, flat))
+    elif attrs.get("type") in ("int", "bool"):
+        cells = [repr(value).removesuffix(".0") for value in flat]
+    else:
+        cells = list(map(repr, flat))
+    texts = np.array(cells, dtype=object).reshape(values.shape)
+    return np.where(np.isnan(values), "", texts) if values.dtype.kind == "f" else texts
+
+
+def _cell(text: str) -> str:
+    """Text that a spreadsheet will neither run as a formula nor split at a semicolon or a space."""
+    if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
+        text = f"'{text}"
+    return text if _NEEDS_NO_QUOTES.fullmatch(text) else '"' + text.replace('"', '""') + '"'

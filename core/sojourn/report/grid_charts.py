@@ -1,0 +1,319 @@
+"""Charts of values over a grid: curves, heat maps and rows of dots, with selectors for the rest."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from sojourn.plugin.declaration import ERROR_SUFFIX
+from sojourn.report.chart import Chart, Figure, Selector, Trace
+from sojourn.report.lines import Series, curves, dash_key, dots, is_ordered
+from sojourn.report.style import (
+    Measure,
+    colours,
+    finite,
+    is_geometric,
+    label,
+    numbers,
+    optimum,
+    sentences,
+    shades,
+    short,
+    spans_decades,
+)
+from sojourn.report.thinning import extremes, shared_out, thinned
+from sojourn.sweep.store import STATUS
+from sojourn.text import listing
+
+# The numbers in one chart, over all its figures. Each takes about eight bytes of the page.
+_MOST_NUMBERS, _NUMBERS_A_TRACE, _MOST_FIGURES = 90_000, 40, 150
+_CURVE_POINTS, _MOST_ROWS, _HEAT_SIDE = 300, 40, 60
+_MOST_HUES, _MOST_LINES, _LINES_OF_MANY = 8, 12, 7
+
+
+@dataclass
+class Sheet:
+    """Variables that vary along the same dimensions, and the optima to mark among them."""
+
+    dataset: xr.Dataset
+    names: list[str]
+    dims: list[str]
+    best: xr.Dataset | None = None
+    # For a variable with `<name>_low` and `<name>_high`: what that band means.
+    ranges: str = ""
+    searched: list[str] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.searched = [d for d in self.dims if self.best is not None and d not in self.best[STATUS].dims]
+
+    def labels(self, dim: str) -> NDArray[Any]:
+        return self.dataset.variables[dim].values
+
+    def measure(self, name: str) -> Measure:
+        return Measure.of(name, self.dataset.variables[name].attrs)
+
+    @cached_property
+    def landmarks(self) -> list[dict[str, int]]:
+        """The points that thinning must keep: the first optimum, and the first variable's extremes."""
+        return [*self.first_optimum, *extremes(self.dataset[self.names[0]])]
+
+    @cached_property
+    def first_optimum(self) -> list[dict[str, int]]:
+        if self.best is None or not self.searched:
+            return []
+        at = dict.fromkeys(self.dims, 0)
+        for dim in self.searched:
+            at[dim] = int(np.argmax(self.labels(dim) == self.best[dim].values.flat[0]))
+        return [at]
+
+
+def grid_charts(
+    dataset: xr.Dataset, names: Sequence[str], best: xr.Dataset | None = None, ranges: str = ""
+) -> Iterator[Chart]:
+    groups: dict[tuple[str, ...], list[str]] = {}
+    for name in names:
+        dims = tuple(str(dim) for dim, size in dataset[name].sizes.items() if size > 1)
+        if dims and not (name.endswith(ERROR_SUFFIX) and name.removesuffix(ERROR_SUFFIX) in names):
+            groups.setdefault(dims, []).append(name)
+    for dims, group in groups.items():
+        yield from _charts(Sheet(dataset, group, list(dims), best, ranges), _MOST_NUMBERS / len(groups))
+
+
+def _charts(sheet: Sheet, budget: float) -> Iterator[Chart]:
+    """Deal out the dimensions: along, across or by colour, by dashes, and the rest to selectors."""
+    sizes = {dim: sheet.dataset.sizes[dim] for dim in sheet.dims}
+    ordered = [dim for dim in sizes if is_ordered(sheet.labels(dim))]
+    asks = {dim: "question" in sheet.dataset[dim].attrs for dim in sizes}
+    x = max(ordered or sizes, key=lambda dim: (dim in sheet.searched, sizes[dim] * (4 if asks[dim] else 1)))
+    rest = sorted((dim for dim in sizes if dim != x), key=lambda dim: -sizes[dim])
+    counts = {x: _CURVE_POINTS if ordered else _MOST_ROWS}
+    hue = next((dim for dim in rest if dim in ordered or sizes[dim] <= _MOST_HUES), None)
+    if hue:
+        counts[hue] = sizes[hue] if sizes[hue] <= _MOST_LINES else _LINES_OF_MANY
+        pairs = (d for d in rest if d != hue and sizes[d] == 2 and sheet.labels(d).dtype.kind not in "iuf")
+        if ordered and counts[hue] < _LINES_OF_MANY and (dash := next(pairs, None)):
+            counts[dash] = 2
+    kinds: list[tuple[type[_Lines | _Heat], dict[str, int]]] = [(_Lines, counts)]
+    if hue and hue in ordered and sizes[hue] > _MOST_HUES:
+        first = sizes[hue] > _MOST_LINES and not asks[x]
+        kinds.insert(0 if first else 1, (_Heat, {x: _HEAT_SIDE, hue: _HEAT_SIDE}))
+    for kind, drawn in kinds:
+        yield kind(sheet, drawn, budget).chart()
+
+
+class _Sample:
+    """The part of a sheet that one chart shows. Only that part is read."""
+
+    def __init__(self, sheet: Sheet, counts: Mapping[str, int], budget: float) -> None:
+        self.sheet, self.drawn = sheet, list(counts)
+        sizes = {dim: sheet.dataset.sizes[dim] for dim in sheet.dims}
+        counts = {dim: min(count, sizes[dim]) for dim, count in counts.items()}
+        figures = min(budget / self._cost(list(counts.values())), _MOST_FIGURES) / len(sheet.names)
+        chosen = shared_out({dim: size for dim, size in sizes.items() if dim not in counts}, figures)
+        self.chosen = list(chosen)
+        self.positions = {
+            dim: thinned(sizes[dim], count, (at[dim] for at in sheet.landmarks) if count < sizes[dim] else ())
+            for dim, count in (chosen | counts).items()
+        }
+        self.labels = {dim: sheet.labels(dim)[at] for dim, at in self.positions.items()}
+        cut = [
+            f"{len(at):,} of {sizes[dim]:,} values of {dim}"
+            for dim, at in self.positions.items()
+            if len(at) < sizes[dim]
+        ]
+        self._thinning = f"Thinned to {listing(cut)}." if cut else ""
+        self._arrays: dict[str, NDArray[np.float64]] = {}
+
+    def _cost(self, counts: list[int]) -> int:
+        return 2 * math.prod(counts) + _NUMBERS_A_TRACE
+
+    def values(self, name: str, at: Sequence[int]) -> NDArray[np.float64]:
+        """A variable over the drawn dimensions, at one setting of the selectors."""
+        if name not in self._arrays:
+            variable = self.sheet.dataset.variables[name]
+            index = {dim: self.positions.get(str(dim), 0) for dim in variable.dims}
+            part = variable.isel(index).compute()
+            sizes = {dim: len(at) for dim, at in self.positions.items()}
+            self._arrays[name] = part.set_dims(sizes).values.astype(float)
+        return self._arrays[name][tuple(at)]
+
+    def has(self, name: str | None) -> bool:
+        """Whether a variable is there, and varies along no other dimensions than the sheet's."""
+        found = self.sheet.dataset.variables.get(name)
+        return found is not None and all(d in self.sheet.dims or n == 1 for d, n in found.sizes.items())
+
+    def selectors(self, outputs: list[str]) -> list[Selector]:
+        # A thinned chart opens at the first point that was kept for its own sake.
+        marks = self.sheet.landmarks if self._thinning else self.sheet.first_optimum
+        return [Selector("show", outputs)] + [
+            Selector(
+                self.sheet.measure(dim).title,
+                list(map(short, self.labels[dim])),
+                int(np.argmax(self.positions[dim] == marks[0][dim])) if marks else 0,
+                of_grid=True,
+            )
+            for dim in self.chosen
+        ]
+
+    def marks(self, at: Sequence[int], x: str, y: str) -> list[Trace]:
+        """The optima that lie in this figure, at their own values, which thinning cannot lose."""
+        best, searched = self.sheet.best, self.sheet.searched
+        if best is None or not set(searched) & set(self.drawn) or y not in best.variables:
+            return []
+        if any(dim not in self.sheet.dims and size > 1 for dim, size in best[STATUS].sizes.items()):
+            return []
+        index = {dim: self.positions[dim] for dim in self.drawn}
+        index |= {dim: self.positions[dim][n : n + 1] for dim, n in zip(self.chosen, at, strict=True)}
+        part = best.isel({dim: index[dim] for dim in index if dim not in searched})
+        here = part.variables["feasible"]
+        for dim in searched:
+            if dim not in (x, y):
+                here = here & part.variables[dim].copy(
+                    data=np.isin(part[dim].values, self.sheet.labels(dim)[index[dim]])
+                )
+        xs, ys = (part.variables[name].set_dims(here.sizes).values[here.values] for name in (x, y))
+        hover = ["The optimum", self.sheet.measure(y).hover("y"), self.sheet.measure(x).hover("x")]
+        return [optimum(xs, ys, hover, name="optimum")] if len(xs) else []
+
+    def remarks(self, values: NDArray[np.float64]) -> str:
+        missing = {"no value": np.isnan(values).sum(), "an infinite value": np.isinf(values).sum()}
+        gaps = [f"{n:,} {'point' if n == 1 else 'points'} with {what}" for what, n in missing.items() if n]
+        return sentences(f"Not drawn: {listing(gaps)}." if gaps else "", self._thinning)
+
+
+class _Heat(_Sample):
+    def chart(self) -> Chart:
+        return Chart(self._draw, self.selectors(self.sheet.names))
+
+    def _draw(self, output: int, *at: int) -> Figure:
+        x, y, z = map(self.sheet.measure, (*self.drawn, self.sheet.names[output]))
+        xs, ys = (self.labels[dim] for dim in self.drawn)
+        columns, rows = (np.argsort(v)[np.isfinite(np.sort(v))] for v in (xs, ys))
+        values = self.values(z.name, at).T[np.ix_(rows, columns)]
+        log = spans_decades(values)
+        colouring, colour_axis = shades(values, z, log)
+        hover = [z.hover("customdata" if log else "z"), x.hover("x"), y.hover("y")]
+        trace = {
+            "type": "heatmap",
+            "x": numbers(xs[columns]),
+            "y": numbers(ys[rows]),
+            "z": colouring,
+            "coloraxis": "coloraxis",
+            "hoverongaps": False,
+            "hovertemplate": "<br>".join(hover) + "<extra></extra>",
+        } | ({"customdata": numbers(values)} if log else {})
+        layout = {
+            "xaxis": x.axis(xs, is_geometric(xs)) | {"showgrid": False},
+            "yaxis": y.axis(ys, is_geometric(ys)) | {"showgrid": False},
+            "coloraxis": colour_axis,
+        }
+        marks = [mark | {"marker": mark["marker"] | {"size": 8}} for mark in self.marks(at, x.name, y.name)]
+        caption = sentences(z.explained, "The colours are logarithmic." if log else "", self.remarks(values))
+        return Figure(f"{z.name} over {x.name} and {y.name}", caption, [trace, *marks], layout)
+
+
+class _Lines(_Sample):
+    def _cost(self, counts: list[int]) -> int:
+        # A band has two edges.
+        return math.prod(counts[1:]) * (2 * counts[0] + _NUMBERS_A_TRACE) * (3 if self._banded() else 1)
+
+    def _banded(self) -> bool:
+        return any(self._spread(name) for name in self.sheet.names)
+
+    def chart(self) -> Chart:
+        self._options = [(name,) for name in self.sheet.names]
+        if len(self.sheet.dims) == 1:
+            for alike in self._alike():
+                self._options.insert(self._options.index(alike[:1]), alike)
+        return Chart(self._draw, self.selectors([short(listing(names)) for names in self._options]))
+
+    def _alike(self) -> Iterator[tuple[str, ...]]:
+        """Outputs that ask to be compared: they have the same units, and their ranges overlap."""
+        spreads = {name for output in self.sheet.names for name in self._spread(output)}
+        values = {name: finite(self.values(name, ())) for name in self.sheet.names if name not in spreads}
+        left = [name for name in values if len(values[name]) and not self._spread(name)]
+        while left:
+            first, attrs = values[left[0]], self.sheet.dataset[left[0]].attrs
+            alike = tuple(
+                name
+                for name in left
+                if all(self.sheet.dataset[name].attrs.get(key) == attrs.get(key) for key in ("units", "type"))
+                and values[name].min() <= first.max()
+                and values[name].max() >= first.min()
+            )[:_MOST_HUES]
+            left = [name for name in left if name not in alike]
+            if len(alike) > 1:
+                yield alike
+
+    def _spread(self, name: str) -> tuple[str, ...]:
+        """The variables that give this one a band: its two ends, or its deviation or variance."""
+        if self.sheet.ranges and self.has(f"{name}_low"):
+            return f"{name}_low", f"{name}_high"
+        attrs = self.sheet.dataset.variables[name].attrs
+        return tuple(attrs[key] for key in ("deviation", "variance") if self.has(attrs.get(key)))[:1]
+
+    def _band(self, name: str, at: Sequence[int]) -> tuple[Any, Any] | None:
+        spread = [self.values(other, at) for other in self._spread(name)]
+        if len(spread) != 1:
+            return (spread[0], spread[1]) if spread else None
+        is_variance = self._spread(name)[0] == self.sheet.dataset.variables[name].attrs.get("variance")
+        with np.errstate(invalid="ignore"):
+            deviation = np.sqrt(spread[0]) if is_variance else spread[0]
+            return self.values(name, at) - deviation, self.values(name, at) + deviation
+
+    def _series(self, names: tuple[str, ...], at: Sequence[int]) -> Iterator[Series]:
+        dims = self.drawn[1:]
+        numeric = bool(dims) and self.labels[dims[0]].dtype.kind in "iuf"
+        palette = colours(len(self.labels[dims[0]]) if dims else len(names), numeric)
+        for position, name in enumerate(names):
+            values, band = self.values(name, at), self._band(name, at)
+            error = self.values(name + ERROR_SUFFIX, at) if self.has(name + ERROR_SUFFIX) else None
+            for index in np.ndindex(values.shape[1:]):
+                line = (slice(None), *index)
+                settings = [short(self.labels[dim][n]) for dim, n in zip(dims, index, strict=True)]
+                entry = settings[0] if dims else name if len(names) > 1 else ""
+                # Of two that may coincide, one is dotted, so that both show.
+                pair = len(palette) == 2 and len(dims) < 2 and not numeric
+                yield Series(
+                    values[line],
+                    palette[index[0] if dims else position],
+                    name="" if index[1:] == (1,) else entry,
+                    setting=", ".join(map("{} = {}".format, dims, settings)) or entry,
+                    dashed=index[1:] == (1,) or (pair and (*index, position)[0] == 1),
+                    band=band and (band[0][line], band[1][line]),
+                    error=None if error is None else error[line],
+                )
+
+    def _draw(self, option: int, *at: int) -> Figure:
+        names, (dim, *others) = self._options[option], self.drawn
+        measures = [self.sheet.measure(name) for name in names]
+        x, y = (
+            self.sheet.measure(dim),
+            measures[0] if len(names) == 1 else Measure("value", measures[0].units),
+        )
+        series, labels = list(self._series(names, at)), self.labels[dim]
+        remarks = [measure.explained for measure in measures]
+        if is_ordered(labels):
+            data, layout = curves(x, labels, y, series)
+            if any("fill" in trace for trace in data):
+                ranged = len(self._spread(names[0])) == 2
+                remarks.append(
+                    self.sheet.ranges if ranged else "The band is one standard deviation each way."
+                )
+            data += dash_key([short(text) for text in self.labels[others[1]]]) if others[1:] else []
+            data += [mark for name in names for mark in self.marks(at, dim, name)][:1]
+        else:
+            data, layout = dots(x, labels, y, series)
+        if others:
+            layout["legend"] = {
+                "title": {"text": label(self.sheet.measure(others[0]).title), "side": "top left"}
+            }
+        if any(line.error is not None and finite(line.error).any() for line in series):
+            remarks.append("The bars are one standard error each way.")
+        remarks.append(self.remarks(np.concatenate([line.values for line in series])))
+        return Figure(f"{listing(names)} against {dim}", sentences(*remarks), data, layout)

@@ -1,0 +1,25 @@
+"""A result as a notebook shows it."""
+
+from typing import TYPE_CHECKING
+
+from sojourn.report import facts
+from sojourn.report.answer import answer
+from sojourn.report.markup import render
+
+if TYPE_CHECKING:
+    from sojourn.result import Result
+
+_PARTS = ("grid", "best", "trials", "front", "sensitivity")
+
+
+def summary_html(result: "Result") -> str:
+    """The answer and the short table. It has no script or colours, so it suits any notebook's theme."""
+    return render(
+        "notebook.html",
+        attrs=result.grid.attrs,
+        answer=answer(result),
+        notes=result.notes,
+        results=facts.results(result),
+        failures=facts.failures(result),
+        parts=[part for part in _PARTS if getattr(result, part) is not None],
+    )

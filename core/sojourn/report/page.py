@@ -1,0 +1,91 @@
+"""The report: one HTML file that holds its own scripts, styles and data."""
+
+import json
+from collections import defaultdict
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sojourn.errors import InputError
+from sojourn.report import facts
+from sojourn.report.answer import answer
+from sojourn.report.chart import Figure, Selector
+from sojourn.report.figures import charts
+from sojourn.report.markup import render
+from sojourn.report.style import TEMPLATE
+from sojourn.report.writing import written_whole
+from sojourn.sweep.folder import REPORT
+from sojourn.sweep.store import STATUS
+
+if TYPE_CHECKING:
+    from sojourn.result import Result
+
+# With Plotly's script of about 5 MB, this keeps any page under 10 MB.
+_MOST_CHART_BYTES = 4_000_000
+
+
+@dataclass(frozen=True)
+class _Placed:
+    """A chart in the page: what it opens with, and all its figures as JSON."""
+
+    selectors: list[Selector]
+    first: Figure
+    figures: str
+
+
+def write_report(result: "Result", file: Path | None) -> Path:
+    if file is None:
+        if result.path is None:
+            raise InputError('this result is in memory, so name the file: result.report("report.html")')
+        file = result.path / REPORT
+    page = _page(result)
+    with written_whole(file) as partial:
+        partial.write_text(page, encoding="utf-8", errors="backslashreplace")
+    return file
+
+
+def _page(result: "Result") -> str:
+    sections, left_out, room = defaultdict(list), [], _MOST_CHART_BYTES
+    for section, chart in charts(result):
+        figures, first = _script_json([vars(figure) for figure in chart.figures()]), chart.first()
+        if len(figures) > room:
+            left_out.append(first.title or "a figure of the model's")
+        else:
+            room -= len(figures)
+            sections[section].append(_Placed(chart.selectors, first, figures))
+    attrs = result.grid.attrs
+    given, defaults = facts.inputs(result)
+    return render(
+        "page.html",
+        attrs=attrs,
+        answer=answer(result),
+        notes=result.notes,
+        sections=sections,
+        several=result.grid[STATUS].size > 1,
+        left_out=left_out,
+        results=facts.results(result),
+        regrets=facts.regrets(result),
+        assumptions=json.loads(attrs["assumptions"]),
+        goal=facts.goal(result),
+        given=given,
+        defaults=defaults,
+        cases=facts.cases(result),
+        outputs=facts.outputs(result),
+        failures=facts.failures(result),
+        provenance=list(facts.provenance(result)),
+        template=_script_json(TEMPLATE),
+        plotly=_plotly_script() if sections else "",
+    )
+
+
+def _script_json(value: Any) -> str:
+    """JSON in which no text can end the script element that holds it."""
+    return json.dumps(value, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
+
+
+def _plotly_script() -> str:
+    """Read as a file, since importing Plotly takes longer than the rest of a small report."""
+    package = find_spec("plotly")
+    assert package is not None and package.origin is not None
+    return (Path(package.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")

@@ -1,0 +1,210 @@
+"""How figures look: colours, scales, and text and numbers in the form that Plotly takes."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sojourn.report.chart import Trace
+from sojourn.text import number, printable
+
+INK, MUTED, FAINT, BLUE, ACCENT = "#1f2933", "#5f6b7a", "#aab3bf", "#2166ac", "#c8401e"
+_DISTINCT = (BLUE, "#e08a00", "#1b9e77", "#9a4fa8", "#56b4e9", "#8c6239", "#e377a8", MUTED)
+_RAMP = np.array(
+    [(150, 200, 60), (53, 183, 121), (33, 145, 140), (49, 104, 165), (68, 57, 131), (50, 10, 75)]
+)
+_AXIS = {
+    "automargin": True,
+    "gridcolor": "#edf0f3",
+    "linecolor": "#cbd2d9",
+    "showline": True,
+    "zeroline": False,
+    "exponentformat": "power",
+    "minexponent": 6,
+    "separatethousands": True,
+    "minorloglabels": "complete",
+    "ticks": "outside",
+    "ticklen": 4,
+    "tickcolor": "#cbd2d9",
+    "title": {"standoff": 10, "font": {"size": 13, "color": INK}},
+}
+TEMPLATE = {
+    "layout": {
+        "font": {
+            "family": "system-ui, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif",
+            "size": 12,
+            "color": MUTED,
+        },
+        "colorway": _DISTINCT,
+        "paper_bgcolor": "white",
+        "plot_bgcolor": "white",
+        "margin": {"l": 8, "r": 16, "t": 24, "b": 8},
+        "hovermode": "closest",
+        "hoverlabel": {"bgcolor": "white", "font": {"color": INK}, "align": "left"},
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "font": {"color": INK}},
+        "xaxis": _AXIS,
+        "yaxis": _AXIS,
+    }
+}
+# Plotly reads tags in any text, fields after `%` in a hover, and TeX between dollars.
+_ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "%": "&#37;", "$": "&#36;"})
+# A logarithmic axis shows no more than this, so that one vanishing tail does not flatten the rest.
+_MOST_DECADES = 12
+
+
+def short(value: Any, width: int = 60) -> str:
+    """A label as plain text. Long ones tend to differ at their ends, so the middle is dropped."""
+    text = "∞" if value == math.inf else printable(number(value))
+    return text if len(text) <= width else f"{text[: width // 2 - 1]}…{text[-width // 2 :]}"
+
+
+def label(value: Any, width: int = 60) -> str:
+    """A label that Plotly shows as it is."""
+    return short(value, width).translate(_ENTITIES)
+
+
+def spoken(units: str) -> str:
+    return "" if units == "1" else units.replace("/", " per ").removeprefix("1 ")
+
+
+@dataclass(frozen=True)
+class Measure:
+    """Something that an axis can show."""
+
+    name: str
+    units: str = ""
+    meaning: str = ""
+
+    @classmethod
+    def of(cls, name: Any, attrs: Mapping[Any, Any]) -> "Measure":
+        units, meaning = spoken(attrs.get("units", "1")), attrs.get("long_name", "")
+        return cls(str(name), "" if units == name else units, "" if meaning == name else meaning)
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} ({self.units})" if self.units else self.name
+
+    @property
+    def explained(self) -> str:
+        """A sentence that says what the name stands for."""
+        return f"{self.name}: {self.meaning.rstrip('.')}." if self.meaning else ""
+
+    def hover(self, field: str) -> str:
+        return f"{label(self.name)} = %{{{field}}} {label(self.units)}".rstrip()
+
+    def axis(self, values: ArrayLike = (), log: bool = False) -> dict[str, Any]:
+        axis: dict[str, Any] = {"title": {"text": label(self.title)}, "type": "log" if log else "linear"}
+        shown = finite(values)
+        if log:
+            low, high = np.log10(shown[shown > 0].min()), np.log10(shown.max())
+            decades = min(high - low, _MOST_DECADES)
+            axis["dtick"] = "D2" if decades < 2.1 else math.ceil(decades / 7)
+            if decades < high - low:
+                axis["range"] = [high - decades, high + 0.4]
+        elif len(shown) and np.ptp(shown) <= 6 and (shown % 1 == 0).all():
+            axis["dtick"] = 1
+        return axis
+
+
+def finite(values: ArrayLike) -> NDArray[np.float64]:
+    array = np.asarray(values, dtype=float)
+    return array[np.isfinite(array)]
+
+
+def numbers(values: ArrayLike) -> Any:
+    """Nested lists with as many digits as a figure can show, and None where there is nothing to draw."""
+    array = np.asarray(values, dtype=float)
+    shown, digits = finite(array) / 2, 6
+    if len(shown) and (span := np.ptp(shown)):
+        digits += int(np.log10(np.abs(shown).max() / span).clip(0, 10))
+    flat = [
+        None if not math.isfinite(v) else int(v) if v % 1 == 0 and abs(v) < 1e15 else float(f"{v:.{digits}g}")
+        for v in array.ravel().tolist()
+    ]
+    return np.array(flat, dtype=object).reshape(array.shape).tolist()
+
+
+def spans_decades(values: ArrayLike, ratio: float = 100) -> bool:
+    """Whether a linear axis would press many of these values flat against zero."""
+    shown = finite(values)
+    if len(shown) < 3 or shown.min() <= 0:
+        return False
+    return bool(shown.max() / ratio > shown.min() and np.quantile(shown, 0.25) < shown.max() / 10)
+
+
+def is_geometric(labels: ArrayLike) -> bool:
+    """Whether an axis's labels lie more evenly on a logarithmic scale."""
+    ordered = np.unique(finite(labels))
+    if len(ordered) < 3 or ordered[0] <= 0 or ordered[-1] < 8 * ordered[0]:
+        return False
+    linear, logarithmic = (np.diff(v).max() / np.ptp(v) for v in (ordered, np.log(ordered)))
+    return bool(logarithmic < linear)
+
+
+def colours(count: int, ordered: bool) -> list[str]:
+    """One for each line: a ramp where there are many in an order, else hues that are easy to tell apart."""
+    if not ordered or count <= 3:
+        return [_DISTINCT[index % len(_DISTINCT)] for index in range(count)]
+    places = np.linspace(0, len(_RAMP) - 1, count)
+    channels = [np.interp(places, range(len(_RAMP)), channel).astype(int) for channel in _RAMP.T]
+    return [f"#{r:02x}{g:02x}{b:02x}" for r, g, b in zip(*channels, strict=True)]
+
+
+def shades(values: ArrayLike, measure: Measure, log: bool) -> tuple[Any, dict[str, Any]]:
+    """Values to colour by, and the colour axis that reads them."""
+    bar: dict[str, Any] = {"title": {"text": label(measure.title), "side": "right"}, "thickness": 12}
+    bar |= {key: _AXIS[key] for key in ("exponentformat", "minexponent", "separatethousands")}
+    axis = {"colorscale": "Viridis", "colorbar": bar | {"outlinewidth": 0}}
+    if not log:
+        return numbers(values), axis
+    powers = np.log10(values)
+    high = finite(powers).max()
+    low = max(finite(powers).min(), high - _MOST_DECADES)
+    steps = (1, 2, 5) if high - low < 2.1 else (1,)
+    ticks = [step * 10.0**power for power in range(math.floor(low), math.floor(high) + 1) for step in steps]
+    marks = {"tickvals": numbers(np.log10(ticks)), "ticktext": list(map(number, ticks))}
+    axis["colorbar"] = bar | marks | {"outlinewidth": 0}
+    return numbers(powers.round(3)), axis | {"cmin": low, "cmax": high}
+
+
+def scatter(x: ArrayLike, y: ArrayLike, hover: Sequence[str] = (), **more: Any) -> Trace:
+    """A trace. It is in the legend if it has a name; `hover` has the lines of its label."""
+    trace = {"type": "scatter", "x": numbers(x), "y": numbers(y), "showlegend": "name" in more}
+    shown = {"hovertemplate": "<br>".join(hover) + "<extra></extra>"} if hover else {"hoverinfo": "skip"}
+    return trace | shown | more
+
+
+def optimum(x: ArrayLike, y: ArrayLike, hover: Sequence[str], **more: Any) -> Trace:
+    marker = {"color": ACCENT, "size": 11, "symbol": "diamond", "line": {"color": "white", "width": 1.5}}
+    text = {"textfont": {"color": ACCENT, "size": 13}, "textposition": "bottom center", "cliponaxis": False}
+    mode = "markers+text" if "text" in more else "markers"
+    return scatter(x, y, hover, **{"mode": mode, "marker": marker, **text, **more})
+
+
+def rule(axis: str, at: float, text: str, colour: str = ACCENT, place: str = "end") -> dict[str, Any]:
+    """A labelled line across the figure, at a value of the axis `x` or `y`."""
+    other = "y" if axis == "x" else "x"
+    return {
+        "type": "line",
+        f"{axis}0": at,
+        f"{axis}1": at,
+        f"{other}ref": "paper",
+        f"{other}0": 0,
+        f"{other}1": 1,
+        "line": {"color": colour, "width": 1.5, "dash": "dash"},
+        "label": {"text": label(text), "textposition": place, "font": {"color": colour, "size": 12}},
+    }
+
+
+def rows_layout(labels: Sequence[Any], row_height: int = 28) -> dict[str, Any]:
+    """The layout of a figure with one row for each label, at heights 0, 1, 2 and so on."""
+    ticks = {"tickvals": list(range(len(labels))), "ticktext": [label(text, 28) for text in labels]}
+    axis = ticks | {"range": [len(labels) - 0.4, -0.6], "tickfont": {"color": INK}, "ticks": ""}
+    return {"yaxis": axis | {"ticklabelstandoff": 6}, "height": 130 + row_height * max(len(labels), 3)}
+
+
+def sentences(*parts: str) -> str:
+    return " ".join(part for part in parts if part)
