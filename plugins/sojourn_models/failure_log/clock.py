@@ -21,7 +21,7 @@ _NO_TIME = frozenset(f"{_NO_TIME_WORDS} {_NO_TIME_WORDS.upper()} {_NO_TIME_WORDS
 _NUMBER = re.compile(r"[-+]?(?:\d[\d'’\s]*|\d{1,3}(?:[.,]\d{3})+)(?:[.,]\d*)?(?:[eE][-+]?\d+)? ?[a-z]*")
 _COMPACT_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d(?:[0-2]\d[0-5]\d(?:[0-5]\d)?)?")
 _EPOCH_SECONDS = (6e8, 4e9)  # the years 1989 to 2096
-_CALENDAR = (-6e10, 2.5e11)  # within the years 1 to 9999
+_CALENDAR = (-2.17e9, 7.25e9)  # the years 1901 to 2199
 _LONGEST_TIME = 1e15
 
 
@@ -73,7 +73,9 @@ def read_times(
     parsed = [values for column in columns if (values := table.parsed(column)) is not None]
     kinds = "".join(values.dtype.kind for values in parsed)
     if kinds == "M" * len(columns):
-        return Clock(None, True, dates.settle_order([], date_order)), list(map(dates.in_seconds, parsed))
+        times = list(map(dates.in_seconds, parsed))
+        _refuse_outside(_CALENDAR, table, columns, times)
+        return Clock(None, True, dates.settle_order([], date_order)), times
     if kinds == "f" * len(columns) and not _COMPACT_DATE.fullmatch(f"{np.fmax.reduce(parsed[0]):.0f}"):
         return _numbers(table, columns, log_unit, date_order)
     texts = [table.texts(column) for column in columns]
@@ -95,7 +97,22 @@ def read_times(
                     line=int(table.lines[row]),
                     key=column,
                 )
+    _refuse_outside(_CALENDAR, table, columns, times)
     return Clock(None, from_epoch=True, date_order=order), times
+
+
+def _refuse_outside(
+    bounds: tuple[float, float], table: "Table", columns: list[str], times: list[np.ndarray]
+) -> None:
+    """A placeholder such as 9999-12-31 would stretch the window, and the rates with it."""
+    for column, seconds in zip(columns, times, strict=True):
+        if (outside := (seconds < bounds[0]) | (seconds > bounds[1])).any():
+            row = outside.argmax()
+            raise InputError(
+                f"the time {table.texts(column)[row]!r:.80} is out of range; leave an unknown one blank",
+                line=int(table.lines[row]),
+                key=column,
+            )
 
 
 def _numbers(
@@ -104,9 +121,7 @@ def _numbers(
     unit = log_unit or "s"
     length = seconds_in(unit, "--log-unit")
     times = [table.numbers(column, "time", unit, blank=_NO_TIME) * length for column in columns]
-    for column, seconds in zip(columns, times, strict=True):
-        if (huge := np.abs(seconds) > _LONGEST_TIME).any():
-            raise InputError("this time is too large", line=int(table.lines[huge.argmax()]), key=column)
+    _refuse_outside((-_LONGEST_TIME, _LONGEST_TIME), table, columns, times)
     earliest, latest = (
         pick.reduce([pick.reduce(seconds) for seconds in times]) for pick in (np.fmin, np.fmax)
     )
