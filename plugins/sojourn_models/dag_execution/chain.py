@@ -71,7 +71,7 @@ def solve(graph: Graph, processors: int, discipline: str, max_states: int, keep_
         steps = _room_for_steps(count, most, fan_out if keep_steps else 0, at_random)
         for level_bytes in _LEVEL_BYTES:
             room = min(most, level_bytes // (8 * width + 24) + 1)
-            rows, moments = np.empty((2 * room, width), np.int64), np.empty((2 * room, 3))
+            rows, moments = np.zeros((2 * room, width), np.int64), np.empty((2 * room, 3))
             table = np.zeros(16 << (room // 4).bit_length(), np.uint32)
             arguments = (tasks, processors, max_states, max_frontier, rows, moments, table, steps)
             if small:

@@ -73,7 +73,7 @@ def enumerate_levels(
 ) -> tuple[int, float, float, bool]:
     """The number of states, the mean and variance of the completion time, and whether a task ever waits.
 
-    `rows` and `moments` have room for two levels, and `table` finds the rows of the newer one.
+    `rows`, which starts as zeros, and `moments` have room for two levels; `table` finds the newer rows.
     `steps` is filled in unless it has no room at all. A negative number of states says why it gave up.
     """
     rates, starts, successors, need_starts, need_words, need_bits, codes = tasks
@@ -88,23 +88,25 @@ def enumerate_levels(
     ready = np.empty(count + 1, np.uint32)
     chosen = np.empty(count + 1, np.uint32)
 
-    for word in range(rows.shape[1]):
-        rows[0, word] = 0
     rows[0, FRONTIER] = 1
-    rows[0, running + ((count - 1) >> 6)] = 1 << ((count - 1) & 63)
     moments[0, 0], moments[0, 1], moments[0, 2] = 1.0, 0.0, 0.0
     here, there, size = 0, room, 1
     states, transitions, kinds_used, widest = 0, 0, count, 0
     mean, shift = 0.0, 0.0
+    # Words below `low` hold only finished tasks, and those from `high` on are still untouched.
+    low, high = 0, 0
 
     for level in range(count):
         levels[level] = states
-        found, drift = 0, 0.0
+        found, drift, all_done = 0, 0.0, -1
         mask = _rehash(table, rows, there, 0, size)
         for state in range(size):
             row = unsigned(here + state)
+            all_done &= rows[row, done + low]
             active, total = 0, 0.0
-            for word in range(words):
+            if level == 0:
+                busy[0], active, total = count - 1, 1, 1.0
+            for word in range(low, high):
                 bits = rows[row, unsigned(running + word)]
                 while bits:
                     task = 64 * word + lowest_bit(bits)
@@ -117,7 +119,7 @@ def enumerate_levels(
             wanted = rows[row, FRONTIER] - active
             if not at_random:
                 wanted = min(wanted, 1)
-            word = 0
+            word = low
             while held < wanted:
                 bits = rows[row, unsigned(waiting + word)]
                 while bits and held < wanted:
@@ -133,8 +135,8 @@ def enumerate_levels(
             if record:
                 step_starts[states + state] = transitions
 
-            for place in range(active):
-                task = busy[unsigned(place)]
+            for runner in range(active):
+                task = busy[unsigned(runner)]
                 own_word, own_bit = task >> 6, 1 << (task & 63)
                 before = rows[row, unsigned(done + own_word)]
                 rows[row, unsigned(done + own_word)] = before | own_bit
@@ -142,13 +144,14 @@ def enumerate_levels(
                 candidates = held
                 for edge in range(starts[task], starts[task + 1]):
                     later = successors[unsigned(edge)]
-                    need, last = need_starts[later], need_starts[later + 1] - 1
-                    while need < last and not need_bits[need] & ~rows[row, done + need_words[need]]:
-                        need += 1
+                    unmet = 0
+                    for need in range(need_starts[later], need_starts[later + 1]):
+                        place = need_words[unsigned(need)]
+                        unmet = need_bits[unsigned(need)] & ~rows[row, done + place] if place >= low else 0
+                        if unmet:
+                            break
                     ready[unsigned(candidates)] = later
-                    candidates += (
-                        need_bits[unsigned(need)] & ~rows[row, done + need_words[unsigned(need)]]
-                    ) == 0
+                    candidates += unmet == 0
                 rows[row, unsigned(done + own_word)] = before
                 frontier = rows[row, FRONTIER] - 1 + candidates - held
                 widest = max(widest, frontier)
@@ -188,15 +191,16 @@ def enumerate_levels(
                         target = unsigned(there + found)
                         found += 1
                         table[unsigned(cell)] = entry = found
-                        for word in range(words):
+                        for word in range(low, high):
                             rows[target, unsigned(done + word)] = rows[row, unsigned(done + word)]
                             rows[target, unsigned(running + word)] = rows[row, unsigned(running + word)]
                             rows[target, unsigned(waiting + word)] = rows[row, unsigned(waiting + word)]
                         rows[target, KEY], rows[target, CHECK], rows[target, FRONTIER] = key, check, frontier
                         rows[target, unsigned(done + own_word)] |= own_bit
-                        rows[target, unsigned(running + own_word)] ^= own_bit
+                        rows[target, unsigned(running + own_word)] &= ~own_bit
                         for slot in range(held, candidates):
                             later = ready[unsigned(slot)]
+                            high = max(high, (later >> 6) + 1)
                             rows[target, unsigned(waiting + (later >> 6))] |= 1 << (later & 63)
                         for slot in range(taken):
                             later = ready[chosen[slot]]
@@ -215,6 +219,7 @@ def enumerate_levels(
                         transitions += 1
                     if not (at_random and _next_choice(chosen, taken, candidates)):
                         break
+        low += all_done == -1
         mean += shift
         shift = drift
         states += size

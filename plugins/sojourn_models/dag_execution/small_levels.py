@@ -35,7 +35,7 @@ def enumerate_small_levels(
     table: NDArray[np.uint32],
     steps: Steps,
 ) -> tuple[int, float, float, bool]:
-    """As `enumerate_levels`. `table` starts as zeros, and holds the numbers of states.
+    """As `enumerate_levels`. Here `table` too starts as zeros, and holds the numbers of states.
 
     A number from an earlier level counts as an empty cell, so the table is never cleared.
     """

@@ -50,6 +50,13 @@ def test_graphs_around_and_past_one_word(size, discipline):
     assert_matches_dense(graph, 2, discipline)
 
 
+def test_a_long_graph_whose_first_words_are_done_early():
+    """Every task also waits for the first, whose word has long been left behind."""
+    durations = [1 + task % 3 for task in range(200)]
+    graph = graph_of(durations, lambda task: [max(task - 3, 0), max(task - 2, 0), 0] if task else [])
+    assert_matches_dense(graph, 2, "listed")
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_stiff_graphs_keep_relative_accuracy_far_into_the_tail(seed):
     graph = random_graph(seed, 7, lambda draw: 10 ** draw.uniform(-4, 4))

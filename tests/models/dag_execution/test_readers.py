@@ -57,6 +57,7 @@ DIAMONDS = {
     "spreadsheet": "Plan\nTask;Duration (ms);Depends on\n"
     "get it;2000;\nb;3000,0;get it\nc;4 s;get it\nd;1000;b|c\n",
     "pandas": "id,duration,after\n1,2,\n2,3,1.0\n3,4,1.0\n4,1,\"['2', '3']\"\n",
+    "floats": "id,duration,after\n1.0,2,\n2.0,3,1\n3.0,4,1.0\n4.0,1,2 3\n",
     "json": json.dumps({"tasks": RECORDS}),
     "json_list": json.dumps(RECORDS),
     "json_lines": "\n".join(map(json.dumps, RECORDS)),
@@ -164,6 +165,7 @@ def test_only_seconds_are_converted(read, form, work):
         (PSPLIB, "resources are ignored"),
         (workflow({"tasks": [{"name": "a", "runtime": 1, "cores": 4}]}), "several cores"),
         (dax('<job id="a" runtime="-1.5"/>'), "negative runtimes"),
+        ("id,duration\na,1\n", "tasks are independent"),
         ("id,duration,after,memory\na,1,,8\n", "ignored: 'memory'"),
     ],
 )

@@ -15,6 +15,7 @@ from sojourn_models.dag_execution.readers.fields import (
     Locator,
     first_present,
     number,
+    warn,
     warn_of_unread,
 )
 
@@ -37,16 +38,20 @@ def read_table(file: InputFile, time_unit: str) -> list[Task]:
             "YAML, JSON, WfFormat, DAX, STG, PSPLIB or DOT"
         )
     unread = [name for name in table.columns if name not in columns.values() and any(table.texts(name))]
-    if unread and "after" not in columns and "before" not in columns:
-        raise InputError(
-            f"no column gives the predecessors, among: {found:.200}. Name that column after, or add an "
-            "empty one if the tasks are independent"
-        )
+    if "after" not in columns and "before" not in columns:
+        if unread:
+            raise InputError(
+                f"no column gives the predecessors, among: {found:.200}. Name that column after, or add an "
+                "empty one if the tasks are independent"
+            )
+        warn("The graph's table has no column after or before, so its tasks are independent.")
     warn_of_unread("columns", unread)
 
     ids, lines = table.texts(columns["id"]), table.lines.tolist()
     if "" in ids:
         raise InputError("this task has no id", line=lines[ids.index("")])
+    if all(map(_WHOLE_FLOAT.fullmatch, ids)):
+        ids = list(map(_whole, ids))
     tasks = [Task(name, place=line) for name, line in zip(ids, lines, strict=True)]
     known = set(ids)
     for field, column in columns.items():
