@@ -76,12 +76,8 @@ class Distributed:
             return (np.exp(-np.outer(s + rate.item(), times)) @ weights)[None]
         if not self._discrete:
             times, weights = self._nodes(self._resolving(np.abs(s).max(), s[0].real))
-        # Even spacing splits each wave into a coarse and a fine factor, so the sum is a matrix product.
-        block = math.isqrt(len(s) - 1) + 1
-        spacing = (s[-1] - s[0]) / max(len(s) - 1, 1)
-        coarse, fine = (np.vander(np.exp(-spacing * n * times), block, increasing=True) for n in (block, 1))
-        weights = weights * np.exp(-(s[0] + rate.item()) * times)
-        return ((coarse.T * weights) @ fine).reshape(1, -1)[:, : len(s)]
+        spacing = (s[-1] - s[0]).imag / max(len(s) - 1, 1)
+        return _harmonics(spacing * times, weights * np.exp(-(s[0] + rate.item()) * times), len(s))[None]
 
     def envelope(self, s: Array, rate: Array) -> Array:
         # The transform of a discrete law comes back to its full height, however far out.
@@ -141,7 +137,9 @@ class Distributed:
         while True:
             masses = self._masses(edges)
             gaps = np.abs(self._panels(edges)[1].sum(axis=1) - masses)
-            rough = ~(gaps < np.maximum(1e-10 * masses, 1e-13 / (1 + (edges[1:] / mean) ** 2)))
+            # Beside a pole, the rounding of the edges themselves moves some mass.
+            relative = 1e-10 + 1e-15 * edges[1:] / np.diff(edges)
+            rough = ~(gaps < np.maximum(relative * masses, 1e-13 / (1 + (edges[1:] / mean) ** 2)))
             finer = np.unique(_split(edges, 1 + (rough & (np.diff(edges) > 1e-13 * (edges[1:] + mean)))))
             if not len(edges) < len(finer) <= _MOST_PANELS:
                 return edges
@@ -191,3 +189,20 @@ class Distributed:
 def _split(edges: Array, pieces: Array) -> Array:
     """Edges with each panel cut into its number of equal pieces."""
     return np.interp(np.arange(pieces.sum() + 1), np.append(0, np.cumsum(pieces)), edges)
+
+
+def _harmonics(angles: Array, weights: Array, count: int) -> Array:
+    """Σ weights·e^(−ik·angles) for k < count, to about 1e-15.
+
+    Each angle is a point of an FFT's grid plus an offset, and k·offset ≤ π/4 goes into a Taylor series.
+    """
+    size = 4 << (count - 1).bit_length()
+    positions = angles * (size / (2 * np.pi))
+    nearest = np.round(positions)
+    bins, offsets = (nearest % size).astype(np.int64), positions - nearest
+    total, factor = np.zeros(count, complex), np.ones(count, complex)
+    for power in range(1, 17):
+        binned = np.bincount(bins, weights.real, size) + 1j * np.bincount(bins, weights.imag, size)
+        total += factor * np.fft.fft(binned)[:count]
+        weights, factor = weights * offsets, factor * np.arange(count) * (-2j * np.pi / size / power)
+    return total

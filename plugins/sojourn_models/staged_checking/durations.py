@@ -35,7 +35,7 @@ class Duration(Protocol):
         """−log E[e^(−rate·W)] / rate, which is the mean at rate 0."""
 
     def transform(self, s: Array, rate: Array) -> Array:
-        """E[e^(−(s + rate)·W)]. A complex `s` is a row of evenly spaced values."""
+        """E[e^(−(s + rate)·W)]. A complex `s` rises in even imaginary steps."""
 
     def envelope(self, s: Array, rate: Array) -> Array:
         """The size of the transform near `s`, with no dips between peaks that a few samples might miss."""

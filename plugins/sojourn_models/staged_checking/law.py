@@ -18,7 +18,7 @@ from sojourn_models.staged_checking.spectrum import NEGLIGIBLE, Spectrum
 TOLERANCE = 1e-6
 MOST_PLAN_ROWS = 10_000
 _RESOLUTIONS = (2**10, 2**12, 2**14, 2**16, 2**18, 2**20)
-_MOST_COST = 2**23
+_MOST_COST = 2**24
 # Up to this cost a solve takes milliseconds, so it aims far below the tolerance.
 _SMALL_COST, _FINE_TOLERANCE = 2**14, 1e-10
 _GREATEST_MEAN = 1e280

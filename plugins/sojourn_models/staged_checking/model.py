@@ -16,8 +16,8 @@ from sojourn_models.staged_checking.special import Array
 _MOMENTS = ("mean_time", "std_time", "efficiency")
 _QUESTION_OF = {"miss_probability": "deadline", "time_quantile": "probability"}
 _RULES = {output.name for output in RULE_OUTPUTS}
-# About half a minute of simulation for one point.
-_MOST_ATTEMPTS = 3e9
+# A few minutes of simulation for one point, at most.
+_MOST_ATTEMPTS = 2e9
 
 
 class StagedChecking(Model):

@@ -39,14 +39,18 @@ class Plan:
 def load_plan(source: Any, time_unit: str) -> Plan:
     """The plan in a file, a mapping of columns or a data frame."""
     laws: list[Distributed] = []
+    file = source if isinstance(source, InputFile) else None
+    if file and file.path.suffix.lower() in (".yaml", ".yml", ".json"):
+        data = file.document().data
+        source = data if isinstance(data, Mapping) and "work" in data else file
     if isinstance(source, InputFile):
         table = source.table(list(_UNITS))
-        blame = _Blame(source, table.lines)
+        blame = _Blame(file, table.lines)
         names = _columns_to_read(table.columns, blame)
         columns = {name: table.numbers(name, _UNITS[name], time_unit) for name in names}
         law_of_row = np.full(len(table), -1)
     else:
-        blame = _Blame()
+        blame = _Blame(file)
         cells = _cells_of_mapping(source, blame)
         law_of_row = _take_laws(cells["work"], laws, blame)
         columns = {name: _numbers(name, column, time_unit, blame) for name, column in cells.items()}
@@ -147,8 +151,9 @@ def _take_laws(work: list[Any], laws: list[Distributed], blame: _Blame) -> Array
 def _numbers(name: str, cells: Sequence[Any], time_unit: str, blame: _Blame) -> Array:
     values = np.full(len(cells), math.nan)
     for row, cell in enumerate(cells):
-        blank = not cell.strip() if isinstance(cell, str) else isinstance(cell, float) and math.isnan(cell)
-        if cell is not None and not blank:
+        if isinstance(cell, float):
+            values[row] = cell
+        elif cell is not None and (not isinstance(cell, str) or cell.strip()):
             try:
                 values[row] = convert(cell, _UNITS[name], time_unit)
             except InputError as error:

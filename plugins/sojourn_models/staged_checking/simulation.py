@@ -27,6 +27,8 @@ _STAGE = np.dtype(
         ("end", np.int64),
     ]
 )
+# A kernel cannot be interrupted, so each call is kept short.
+_STEPS_A_CALL = 1e7
 _step = kernel_with(_nrt=False, forceinline=True)
 
 
@@ -51,7 +53,11 @@ def completion_times(job: Job, runs: int, seed: int) -> Array:
         groups.append(rows)
     order = np.empty(0, np.int64) if job.order is None else job.order.astype(np.int64)
     scheme, count = SCHEMES.index(job.scheme), int(job.count.item())
-    return _simulate(scheme, np.concatenate(groups), order, count, np.hstack(tables), runs, seed)
+    kinds, table, times = np.concatenate(groups), np.hstack(tables), np.empty(runs)
+    at_once = math.ceil(_STEPS_A_CALL / job.steps.item())
+    for first in range(0, runs, at_once):
+        _simulate(scheme, kinds, order, count, table, seed, first, times[first : first + at_once])
+    return times
 
 
 @kernel_with(_nrt=False)
@@ -99,12 +105,13 @@ def _expose(stream: Stream, budget: float, rate: float, length: float) -> tuple[
 
 @kernel
 def _simulate(
-    scheme: int, kinds: Array, order: Array, count: int, table: Array, runs: int, seed: int
-) -> Array:
-    stream, times = new_stream(), np.empty(runs)
+    scheme: int, kinds: Array, order: Array, count: int, table: Array, seed: int, first: int, times: Array
+) -> None:
+    """Fill `times` with the runs from `first` on."""
+    stream = new_stream()
     copies = 3 if scheme == _VOTE else 2 if scheme == _DUPLEX else 1
-    for run in range(runs):
-        start_run(stream, seed, run)
+    for run in range(len(times)):
+        start_run(stream, seed, first + run)
         silent, hard = exponential(stream), exponential(stream)
         time, done = 0.0, 0
         while done < count:
@@ -136,4 +143,3 @@ def _simulate(
                     break
                 time += _length(stream, stage["repair"], stage["repair_cv"])
         times[run] = time
-    return times

@@ -14,7 +14,7 @@ from sojourn_models.staged_checking.special import Array
 NEGLIGIBLE = 1e-15
 # Below this |s|·length, 1 − transform is more accurate from two moments than by subtraction.
 _SLOW = 1e-5
-_DISTRIBUTION_COST, _QUADRATURE_ERROR = 2**8, 1e-14
+_DISTRIBUTION_COST, _QUADRATURE_ERROR = 2**9, 1e-14
 
 
 class Spectrum:

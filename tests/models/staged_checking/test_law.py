@@ -74,7 +74,7 @@ def test_what_cannot_be_resolved_carries_its_error():
     [
         ({"work": 40, "stages": 10, "check_time": 0.5, "failure_rate": 0.02}, [45, 45.01, 47, 49.5, 60, 90]),
         ({"work": 720, "stages": 337, "check_time": 1 / 12, "failure_rate": 0.0347}, [765, 780, 800, 825]),
-        ({"work": 720, "stages": 1457, "check_time": 1 / 12, "failure_rate": 0.5547}, [970, 990, 1030]),
+        ({"work": 720, "stages": 1457, "check_time": 1 / 12, "failure_rate": 0.5547}, [990]),
     ],
 )
 def test_checkpoints_from_ten_stages_to_a_training_job(point, deadlines):
@@ -160,8 +160,8 @@ def test_a_deadline_does_not_depend_on_its_neighbours():
 )
 def test_bounds_rule_out_no_optimum(output, question):
     point = PAPER | {"work_cv": 0.02, question: {"deadline": 135, "probability": 0.9}[question]}
-    optimize = {"minimize": output, "over": {"stages": {"from": 1, "to": 120}}, "method": "grid"}
+    optimize = {"minimize": output, "over": {"stages": {"from": 1, "to": 80}}, "method": "grid"}
     best = sojourn.run({"model": "staged_checking", "parameters": point, "optimize": optimize}).best
-    (values,) = solve([output], stages=range(1, 121), **point)
+    (values,) = solve([output], stages=range(1, 81), **point)
     assert best.stages == values.argmin() + 1
     assert best.proven

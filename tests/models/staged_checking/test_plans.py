@@ -1,5 +1,7 @@
 """Unequal stages: their mathematics, their files and their errors."""
 
+import json
+
 import mpmath as mp
 import numpy as np
 import pandas as pd
@@ -70,6 +72,7 @@ def test_scipys_laws_match_the_built_in_ones(scheme, law, name, cv):
     assert given[2] == pytest.approx(built_in[2], abs=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:Some values")
 @pytest.mark.parametrize(
     "law",
     [
@@ -113,6 +116,12 @@ def test_a_file_is_the_same_plan(tmp_path, text):
     np.testing.assert_allclose(
         solve(MOMENTS, plan=tmp_path / "plan.csv", **REST), solve(MOMENTS, plan=PLAN, **REST)
     )
+
+
+@pytest.mark.parametrize("data", [PLAN, pd.DataFrame(PLAN).to_dict("records")])
+def test_a_json_file_holds_columns_or_rows(tmp_path, data):
+    (tmp_path / "plan.json").write_text(json.dumps(data))
+    assert solve(MOMENTS, plan=tmp_path / "plan.json", **REST) == solve(MOMENTS, plan=PLAN, **REST)
 
 
 @pytest.mark.parametrize("plan", [pd.DataFrame(PLAN), PLAN | {"work": ["10 h", "300 min", 20]}])
