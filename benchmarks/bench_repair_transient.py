@@ -1,6 +1,6 @@
 """The law of the number failed at a finite time, against SciPy, Storm and BirDePy.
 
-The targets are against peers that are given the model as it is. Further rows give SciPy and BirDePy
+The targets are against peers that are given the model as it is. Further rows give each peer
 a chain cut by hand to the least size that keeps the accuracy, which a user would have to find by trial.
 """
 
@@ -96,14 +96,14 @@ def scipy_ode(work, method, size, tolerance):
     return work.read(solved.y[:, -1])
 
 
-def storm(work):
-    """The sparse engine. Its precision for a bounded time is fixed at 1e-6, which favours it."""
+def storm(work, size):
+    """The sparse engine at its default precision of 1e-6, which is looser than ours."""
     import stormpy
 
     source = f"""ctmc
     module fleet
-      k : [0..{work.machines}] init {START};
-      <> k < {work.machines} -> ({work.machines} - k) * {work.failure_rate:.12f} : (k' = k + 1);
+      k : [0..{size}] init {START};
+      <> k < {size} -> ({work.machines} - k) * {work.failure_rate:.12f} : (k' = k + 1);
       <> k > 0 -> min(k, {work.devices}) * {work.repair_rate} : (k' = k - 1);
     endmodule
     rewards true : k; endrewards"""
@@ -116,7 +116,7 @@ def storm(work):
     properties = stormpy.parse_properties(question, program)
     model = stormpy.build_model(program, properties)
     result = stormpy.model_checking(model, properties[0], only_initial_states=True)
-    return result.at(model.initial_states[0])
+    return result.get_value(model.initial_states[0])
 
 
 def birdepy_expm(work, size):
@@ -138,14 +138,15 @@ def birdepy_expm(work, size):
 def peers(work, setting):
     """Each peer's name, its solve, and its target."""
     whole = partial(scipy_ode, work, size=work.machines)
+    cut = f"cut by hand to {setting.cut} failed"
     if setting.bdf:
         yield "SciPy BDF, sparse Jacobian", partial(whole, "BDF", tolerance=setting.bdf), setting.target
     yield "SciPy LSODA, banded Jacobian", partial(whole, "LSODA", tolerance=setting.lsoda), setting.target
     if find_spec("stormpy"):
         import stormpy  # noqa: F401  An import is not part of a solve.
 
-        yield "Storm", partial(storm, work), setting.target
-    cut = f"cut by hand to {setting.cut} failed"
+        yield "Storm", partial(storm, work, work.machines), setting.target
+        yield f"Storm, {cut}", partial(storm, work, setting.cut), None
     yield f"SciPy LSODA, {cut}", partial(scipy_ode, work, "LSODA", setting.cut, setting.cut_lsoda), None
     if find_spec("birdepy"):
         import birdepy  # noqa: F401
@@ -160,7 +161,7 @@ def against_peers():
         seconds, answer = timed(partial(ours, work), repeats=30)
         for name, solve, target in peers(work, setting):
             theirs, their_answer = timed(solve, budget=2)
-            allowed = 1e-6 * max(answer, 1) if name == "Storm" else work.accuracy(answer)
+            allowed = 1e-6 * max(answer, 1) if name.startswith("Storm") else work.accuracy(answer)
             assert abs(their_answer - answer) <= allowed, (work, name, their_answer, answer)
             yield Ratio(str(work), seconds, name, theirs, target)
 
