@@ -10,7 +10,7 @@ from sojourn.cli.cluster import app
 from sojourn.sweep.cluster import versions
 from sojourn.sweep.cluster.spec import read_spec
 from sojourn.sweep.cluster.worker import inventory
-from tests.core.cluster.support import TWO_WORKERS
+from tests.core.cluster.support import TWO_WORKERS, ends_with
 
 QUEUE = "cores: 4\nmemory: 8 GB\n"
 EXAMPLES = [
@@ -104,6 +104,15 @@ def test_job_scripts(bench, kind, lines):
     assert shlex.split(script[-1])[:3] == [python, "-m", "distributed.cli.dask_worker"]
     assert "--nthreads 4" in script[-1]
     assert json.loads(check(cluster, "--script", "--json"))["script"].splitlines() == script
+
+
+def test_a_queue_leaves_ctrl_c_as_it_is(bench):
+    code = (
+        "import signal; from sojourn.sweep.cluster.checking import script_of; script_of('c.yaml')\n"
+        "assert signal.getsignal(signal.SIGINT) is signal.default_int_handler"
+    )
+    bench.write("c.yaml", f"kind: slurm\n{QUEUE}")
+    ends_with(0, bench.start("-c", code))
 
 
 def test_only_a_queue_has_a_script():

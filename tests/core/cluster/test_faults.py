@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import warnings
 
 import numpy as np
 import psutil
@@ -10,7 +11,7 @@ import pytest
 import xarray as xr
 
 import sojourn
-from tests.core.cluster.support import ROOT, TWO_WORKERS, ends_with, family, parabola, reasons_of
+from tests.core.cluster.support import TWO_WORKERS, ends_with, family, parabola, reasons_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::sojourn.SojournWarning")
 
@@ -50,7 +51,6 @@ def assert_only_one_failed(grid, x, words):
     assert [words in reason for reason in reasons_of(grid)] == [True]
 
 
-@pytest.mark.filterwarnings("error")
 def test_two_workers_give_the_numbers_of_one_process(tmp_path):
     parameters = {
         "machines": [10 * 2**k for k in range(7)],
@@ -60,8 +60,9 @@ def test_two_workers_give_the_numbers_of_one_process(tmp_path):
     }
     study = {"model": "repair_modes", "parameters": parameters, "outputs": ["availability", "mean_failed"]}
     alone = sojourn.run(study).grid
-    sojourn.run(study, out=tmp_path, cluster=ROOT / "dask_cluster.yaml")
-    stored = xr.open_zarr(tmp_path / "grid.zarr")
+    sojourn.run(study, out=tmp_path, cluster=TWO_WORKERS)
+    with warnings.catch_warnings(action="error"):
+        stored = xr.open_zarr(tmp_path / "grid.zarr").load()
     assert stored.availability.shape == (7, 11, 13)
     assert (stored.status == 1).all()
     xr.testing.assert_equal(stored, alone)

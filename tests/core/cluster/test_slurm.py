@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import sojourn
-from tests.core.cluster.support import ends_with, parabola, wait_for
+from tests.core.cluster.support import certificates, ends_with, parabola, wait_for
 
 pytestmark = pytest.mark.skipif("SOJOURN_TEST_SLURM" not in os.environ, reason="run scripts/with_slurm.sh")
 
@@ -58,9 +58,21 @@ def test_ctrl_c_cancels_running_and_waiting_jobs(bench):
     assert not jobs()
 
 
-def test_check(bench):
-    process = bench.sojourn("cluster", "check", slurm(bench))
+def test_an_adaptive_cluster_gives_idle_jobs_back(bench):
+    study = bench.study(600, pause=0.05, at=599, fault="hang")
+    process = bench.run(study, "--cluster", slurm(bench, jobs={"max": 2}))
+    wait_for(lambda: len(workers(bench)) == 2 or process.poll() is not None, "two workers")
+    wait_for(lambda: len(jobs()) == 1, "the idle job to end")
+    assert len(bench.calls()) == 600
+    # Nothing cancels the last job now, so it must see for itself that the scheduler has gone.
+    process.kill()
+    wait_for(lambda: not jobs(), "the last job to end")
+
+
+def test_check_with_tls(bench):
+    process = bench.sojourn("cluster", "check", slurm(bench, tls=certificates(bench, "ours")))
     ends_with(0, process)
+    assert "Scheduler tls://" in process.printed()
     assert "Ready: 1 worker" in process.printed()
     assert not jobs()
 

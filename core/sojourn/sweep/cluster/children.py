@@ -107,7 +107,7 @@ class _Child:
         # A child that is on its way out keeps its own exit code.
         with suppress(subprocess.TimeoutExpired):
             process.wait(_POLL_SECONDS * 10)
-        process.kill()
+        _kill_group(process)
         self._messages.put((time.monotonic(), CRASHED, _cause(process.wait())))
 
     def attempt(self, job: bytes, task: bytes, seconds: float, abandoned: Callable[[], bool]) -> Reply:
@@ -123,7 +123,10 @@ class _Child:
                 wait = min(max(deadline - time.monotonic(), 0), _POLL_SECONDS)
                 at, kind, body = self._messages.get(timeout=wait)
             except queue.Empty:
-                if time.monotonic() >= deadline:
+                # A process that the model forked may hold the pipe open after the child's death.
+                if self._process.poll() is not None:
+                    _kill_group(self._process)
+                elif time.monotonic() >= deadline:
                     return LATE, None
                 continue
             if kind == RUNNING:
@@ -135,16 +138,21 @@ class _Child:
         return ABANDONED, None
 
     def end(self) -> None:
-        if sys.platform != "win32":
-            # With any program that the model has started.
-            with suppress(OSError):
-                os.killpg(self._process.pid, signal.SIGKILL)
-        self._process.kill()
+        if self._process.returncode is None:
+            _kill_group(self._process)
         self._process.wait()
         assert self._process.stdin
         with suppress(OSError):
             self._process.stdin.close()
         shutil.rmtree(self._scratch, ignore_errors=True)
+
+
+def _kill_group(process: "subprocess.Popen[bytes]") -> None:
+    """End a child, with any program that its model has started."""
+    if sys.platform != "win32":
+        with suppress(OSError):
+            os.killpg(process.pid, signal.SIGKILL)
+    process.kill()
 
 
 def _cause(code: int) -> str:

@@ -165,7 +165,8 @@ class DaskPool:
             key = f"sojourn-{uuid.uuid4().hex}"
             future = client.submit(self._remotely, "attempt", *request, *extra, key=key, **placement)
             try:
-                reply = await future
+                # Dask's own waiting is not to be cancelled. It ends when the future is released.
+                reply = await asyncio.shield(future)
             except KilledWorker:
                 return LOST, None
             except CancelledError:

@@ -194,7 +194,7 @@ class _Worker:
     Dask's own launchers import the user's script again in each worker, and may leave workers on SSH hosts.
     """
 
-    _STARTS = 3
+    _STARTS = 10
 
     def __init__(self, host: str, command: list[str], options: dict[str, Any]) -> None:
         self.failure = ""

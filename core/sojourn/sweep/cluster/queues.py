@@ -9,6 +9,7 @@ import time
 from contextlib import suppress
 from importlib import import_module
 from typing import Any
+from unittest import mock
 
 from distributed import Adaptive, Security
 from distributed.core import Status
@@ -40,6 +41,8 @@ class QueueJobs:
         self._command = shlex.split(base.submit_command)[0]
         if not shutil.which(self._command):
             raise InputError(f"the kind {spec.kind} needs {self._command}; run where jobs are submitted")
+        # A fault in making a job, such as a log folder that cannot be made, would only be logged later.
+        job_script(spec)
         self._refusals: list[str] = []
         self._warned = self._any_joined = False
         self._asked = time.monotonic()
@@ -113,7 +116,9 @@ class _ByBacklog(Adaptive):
 
 def _job_class(spec: Queue) -> Any:
     try:
-        return getattr(import_module(f"dask_jobqueue.{spec.kind}"), f"{spec.kind.upper()}Job")
+        # On import, dask-jobqueue would make Ctrl-C exit with code 0, and it fails outside the main thread.
+        with mock.patch("signal.signal"):
+            return getattr(import_module(f"dask_jobqueue.{spec.kind}"), f"{spec.kind.upper()}Job")
     except ImportError:
         raise InputError(f"the kind {spec.kind} needs a package: pip install dask-jobqueue") from None
 

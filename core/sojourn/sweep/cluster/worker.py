@@ -94,6 +94,7 @@ def serve() -> None:
     """
     import asyncio
     import logging
+    import warnings
 
     import dask
     from distributed import Security, Worker
@@ -123,6 +124,7 @@ def serve() -> None:
 
     threading.Thread(target=watch, daemon=True).start()
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    warnings.filterwarnings("ignore", "Creating scratch directories")
     dask.config.set({"distributed.worker.profile.enabled": False, "distributed.worker.http.routes": []})
     try:
         asyncio.run(work())
