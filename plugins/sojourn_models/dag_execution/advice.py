@@ -35,7 +35,7 @@ def _sizing(design: Batch, broken: Mapping[str, float], problem: Problem) -> Ite
     if broken.get("mean_time", 0) > 0:
         limit, floor = broken["mean_time"], problem.floor()
         least = floor.mean()[0] / speed
-        yield _verdict(least > limit, f"the mean time is {_about(floor)}{least:.5g} {unit}")
+        yield _verdict(floor, least > limit, f"the mean time is {_about(floor)}{least:.5g} {unit}")
         solution = problem.solve(processors, design.setting("discipline"), whole_law=False)
         needed = _rounded_up(solution.mean()[0] / limit)
         yield _faster(on_these, f"{_about(solution)}{needed}", speed)
@@ -55,7 +55,7 @@ def _sizing(design: Batch, broken: Mapping[str, float], problem: Problem) -> Ite
     if allowed is None:
         yield f"On unlimited processors {fact}."
         return
-    yield _verdict(least > allowed, fact)
+    yield _verdict(floor, least > allowed, fact)
     solution = problem.solve(processors, design.setting("discipline"), whole_law=True)
     if isinstance(solution, Sampled) and allowed * solution.runs < 3:
         yield f"{solution.runs:,} runs cannot show a miss probability as low as {allowed:.4g}: raise runs."
@@ -68,10 +68,11 @@ def _faster(on_these: str, needed: str, speed: float) -> str:
     return f"Faster processors would do: on {on_these}, raise the speed from {speed:g} to {needed}."
 
 
-def _verdict(hopeless: bool, fact: str) -> str:
+def _verdict(floor: Solution, hopeless: bool, fact: str) -> str:
     if hopeless:
         return f"More processors cannot help: even on unlimited processors {fact}."
-    return f"More processors would do: on unlimited processors {fact}."
+    would = "may" if isinstance(floor, Sampled) else "would"
+    return f"More processors {would} do: on unlimited processors {fact}."
 
 
 def _splitting(problem: Problem) -> str:

@@ -189,8 +189,9 @@ def _edges(tasks: Sequence[Task], numbers: dict[str, int], file: Path | None) ->
         except KeyError as error:
             name = error.args[0]
             role = "predecessor" if name in task.after else "successor"
-            near = get_close_matches(name[:200], list(numbers)[:_MOST_NAMES_COMPARED], n=1, cutoff=0.8)
-            mend = f"did you mean {near[0]!r}?" if near else "add that task, or mend the name"
+            folded = {known.casefold(): known for known in list(numbers)[:_MOST_NAMES_COMPARED]}
+            near = get_close_matches(name[:200].casefold(), folded, n=1, cutoff=0.8)
+            mend = f"did you mean {folded[near[0]]!r}?" if near else "add that task, or mend the name"
             message = f"task {task.name!r} has the unknown {role} {name!r}; {mend}"
             raise InputError(message, file=file, line=task.line) from None
     return np.column_stack(np.divmod(np.array(sorted(set(codes)), dtype=np.int64), size))

@@ -157,17 +157,17 @@ def _schedule(
                 waiting -= 1
                 if at_random:
                     place = unsigned(uniform(stream) * (waiting + 1))
-                    task, bag[place] = bag[place], bag[unsigned(waiting)]
+                    picked, bag[place] = bag[place], bag[unsigned(waiting)]
                 else:
                     while summary[unsigned(lowest)] == 0:
                         lowest += 1
-                    word = np.uint32(64 * lowest + lowest_bit(summary[unsigned(lowest)]))
-                    task = 64 * word + lowest_bit(ready[word])
-                    ready[word] &= ready[word] - 1
-                    summary[unsigned(lowest)] &= summary[unsigned(lowest)] - (ready[word] == 0)
+                    word = 64 * lowest + lowest_bit(summary[unsigned(lowest)])
+                    picked = np.uint32(64 * word + lowest_bit(ready[unsigned(word)]))
+                    ready[unsigned(word)] &= ready[unsigned(word)] - 1
+                    summary[unsigned(lowest)] &= summary[unsigned(lowest)] - (ready[unsigned(word)] == 0)
                 processor = idle[unsigned(free)]
-                end = now + lengths[unsigned(task)]
-                ends[processor], holders[processor] = end, task
+                end = now + lengths[picked]
+                ends[processor], holders[processor] = end, picked
                 _replay(tournament, leaves + processor, np.float64(end).view(np.int64) & -leaves | processor)
 
             # Without ties, a finished entry stays for the processor's next task to replace, if there is one.

@@ -178,6 +178,7 @@ HEAD = "id,duration,after\na,1,\n"
 FAULTS = [
     (HEAD + "z,1,d\nb,1,a d\nc,1,b\nd,1,c\n", 4, "cycle: b -> c -> d -> b"),
     (HEAD + "b,1,b\n", 3, "cycle: b -> b"),
+    (HEAD + "b,1,A\n", 3, "did you mean 'a'?"),
     (HEAD + "".join(f"{n},1,{(n - 1) % 50}\n" for n in range(50)), 3, "10 -> (38 more) -> 49 -> 0"),
     (HEAD + "build,1,\nc,1,a biuld\n", 4, "'c' has the unknown predecessor 'biuld'; did you mean 'build'?"),
     (HEAD + "a,2,\n", 3, "'a' is listed twice, first on line 2"),
