@@ -14,6 +14,7 @@ from sojourn_models.staged_checking.distributions import Distributed, is_distrib
 from sojourn_models.staged_checking.special import Array
 
 MOST_ROWS = 1_000_000
+MOST_DISTRIBUTIONS = 500
 GREATEST_CV = 1000
 _UNITS = {"work": "time", "fault_rate": "1/time", "failure_rate": "1/time", "work_cv": ""}
 _NEEDED = ("work", "fault_rate", "failure_rate")
@@ -138,6 +139,9 @@ def _take_laws(work: list[Any], laws: list[Distributed], blame: _Blame) -> Array
     for row, cell in enumerate(work.copy()):
         if is_distribution(cell):
             if id(cell) not in known:
+                if len(laws) == MOST_DISTRIBUTIONS:
+                    complaint = f"is one distribution too many for the limit of {MOST_DISTRIBUTIONS}"
+                    raise blame.cell(row, "work", f"{complaint}: let rows share one object, or use work_cv")
                 known[id(cell)] = len(laws)
                 try:
                     laws.append(Distributed(cell))

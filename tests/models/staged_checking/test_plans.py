@@ -15,6 +15,7 @@ from tests.models.staged_checking.oracles import (
     job_transform,
     laplace,
     mean_and_deviation,
+    miss_and_error,
     solve,
 )
 
@@ -93,6 +94,14 @@ def test_any_scipy_law_is_the_time_of_a_faultless_stage(law):
     found = solve(outputs, scheme="checkpoint", plan=plan, check_time=0, deadline=deadline)
     np.testing.assert_allclose(found[:2], [law.mean(), law.std()], rtol=1e-8)
     assert found[2] == pytest.approx(law.sf(deadline), abs=1e-6)
+
+
+def test_a_deadline_on_an_atom_of_a_discrete_law_carries_its_error():
+    law = stats.poisson(10)
+    point = {"scheme": "checkpoint", "plan": {"work": law, "fault_rate": 0, "failure_rate": 0}}
+    with pytest.warns(sojourn.SojournWarning, match="could not be resolved"):
+        found, error = miss_and_error(check_time=0, deadline=12, **point)
+    assert abs(found - law.sf(12)) < error < 0.5
 
 
 def test_the_newer_scipy_laws_and_an_infinite_variance():
