@@ -57,7 +57,7 @@ def _speed(folder: Path) -> Iterator[Ratio | Growth | Figure]:
     _write_log(large, ROWS)
     fit(small, MACHINES)
     tenth, _ = timed(lambda: fit(small, MACHINES))
-    whole, found = timed(lambda: fit(large, MACHINES), repeats=3, budget=8)
+    whole, found = timed(lambda: fit(large, MACHINES))
     peers = {
         "pandas, reading alone": ({"date_format": "ISO8601"}, 1 / 3),
         "pandas with its pyarrow engine, reading alone": ({"engine": "pyarrow"}, None),

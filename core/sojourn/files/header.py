@@ -69,12 +69,12 @@ def name_columns(
     header: Sequence[str], expect: Collection[str], line: int | None
 ) -> tuple[list[str], dict[str, str]]:
     """Distinct normalised names, spelt as in `expect` where they match it, and the units that they carry."""
-    usual = {letters(name): _normal(name) for name in expect}
+    usual = {letters(name): name for name in expect}
     names: dict[str, None] = {}
     units = {}
     for position, cell in enumerate(header, start=1):
         stem, unit = _split_unit(cell)
-        name = usual.get(letters(stem))
+        name = _normal(usual.get(letters(stem), ""))
         if name in names:
             raise InputError(f"two columns are named {name!r}; rename or remove one", line=line)
         name = name or _normal(cell) or f"column_{position}"

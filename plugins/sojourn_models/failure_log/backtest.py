@@ -49,13 +49,18 @@ class Fitted:
         variance = shares @ (count - shares @ count) ** 2
         wanted = np.array([dispersion.value, *dispersion.interval])
         most = min(4 * max(wanted[np.isfinite(wanted)].max(), 1), 2 * self.window.machines)
+        curve: dict[float, float] = {}
         grid = np.geomspace(1, most, _CURVE_POINTS)
         for _ in range(2):
-            curve = self._evaluate("var_failed", burst=grid)
-            rising = slice(curve.argmax() + 1)
-            burst, low, high = np.interp(wanted * variance / dispersion.value, curve[rising], grid[rising])
-            # The second pass has points close to the answer.
-            grid = np.unique(np.append(grid, (burst * _AROUND).clip(1, most)).round(6))
+            grid = np.unique(grid.round(6))
+            curve |= zip(grid, self._evaluate("var_failed", burst=grid), strict=True)
+            bursts, variances = np.array(sorted(curve.items())).T
+            rising = slice(variances.argmax() + 1)
+            burst, low, high = np.interp(
+                wanted * variance / dispersion.value, variances[rising], bursts[rising]
+            )
+            # The second pass adds points close to the answer.
+            grid = (burst * _AROUND).clip(1, most)
         return float(burst), float(low), float(high) if np.isfinite(wanted[2]) else np.inf
 
     def spares(self, burst: float, probabilities: Sequence[float]) -> dict[float, tuple[int, int]]:

@@ -137,3 +137,21 @@ def outage_sums(
             outage += 1
         sums[stretch] = failures, repairs, downtime, total_weight, lengths, squared_lengths
     return sums.T
+
+
+@kernel
+def deal(times: np.ndarray, since: float, until: float) -> np.ndarray:
+    """The times, nearly in order: dealt into as many equal parts of a span as there are times."""
+    parts = len(times) + 1
+    scale = (parts - 1) / (until - since)
+    filled = np.zeros(parts + 1, np.int32)
+    for time in times:
+        filled[int((min(max(time, since), until) - since) * scale) + 1] += 1
+    for part in range(parts):
+        filled[part + 1] += filled[part]
+    dealt = np.empty(len(times))
+    for time in times:
+        part = int((min(max(time, since), until) - since) * scale)
+        dealt[filled[part]] = time
+        filled[part] += 1
+    return dealt

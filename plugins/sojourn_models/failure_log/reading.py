@@ -56,9 +56,7 @@ def read_log(file: InputFile, layout: Layout, machines: int, since: Any, until: 
             f"{clock.show(earliest)} to {clock.show(latest)}. Check --since and --until"
         )
     outages = faults.merged()
-    window = Window(machines, -np.inf, np.inf, outages.start, outages.end, np.sort(outages.end)).within(
-        first, last
-    )
+    window = Window.of(outages, machines, float(first), float(last))
     seen = np.count_nonzero(np.bincount(outages[(outages.start <= last) & (outages.end >= first)].node))
     if seen > machines:
         raise InputError(

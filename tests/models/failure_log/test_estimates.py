@@ -16,8 +16,9 @@ YEAR = 8760
 
 
 def window_of(outages, machines, since, until):
-    _, start, end = np.array(list(outages), dtype=float).T.copy()
-    return Window(machines, -np.inf, np.inf, start, end, np.sort(end)).within(since, until)
+    return Window.of(
+        Faults(*np.array(list(outages), dtype=float).T.copy()), machines, float(since), float(until)
+    )
 
 
 @pytest.mark.parametrize("seed", range(20))
