@@ -21,7 +21,7 @@ bench: .venv/.has-bench
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
-# The stem names an extra of pyproject.toml.
+# The stem names an extra of pyproject.toml. Each of them includes `all`.
 .venv/.has-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[$*]"
-	@touch $@
+	@touch $@ .venv/.has-all

@@ -93,7 +93,8 @@ def _machine() -> str:
             versions.append(f"{package} {version(package)}")
         except PackageNotFoundError:
             continue
-    return f"{processor}, {os.cpu_count()} cores, {platform.system()} {platform.machine()}. {', '.join(versions)}."
+    system = f"{platform.system()} {platform.machine()}"
+    return f"{processor}, {os.cpu_count()} cores, {system}. {', '.join(versions)}."
 
 
 if __name__ == "__main__":

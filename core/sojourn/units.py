@@ -30,8 +30,8 @@ _INFINITE = {"inf", ".inf", "infinity", "infinite", "unlimited"}
 _NUMBER = r"(?:\d[\d_]*\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _QUANTITY = re.compile(
     rf"""(?P<amount>[-+]?{_NUMBER}) \s*
-         (?: (?P<per> / | per\b | (?<=\s)1\s*/ ) \s* (?P<count>{_NUMBER})? \s* )?
-         (?P<unit>[^\W\d_]+) (?P<inverse> \s* (?:\^|\*\*) \s* -1 )?""",
+         (?: (?P<per> / | per\b | (?<=\s)1\s*/ ) \s* (?P<open> \( \s* )? (?P<count>{_NUMBER})? \s* )?
+         (?P<unit>[^\W\d_]+) (?(per) (?(open) \s* \) ) | (?P<inverse> \s* (?:\^|\*\*) \s* -1 )? )""",
     re.VERBOSE,
 )
 _LONGEST_QUANTITY = 100
@@ -68,13 +68,12 @@ def convert(value: Any, unit: str = "time", time_unit: str = "h") -> float:
     and `convert("6 / d", "1/time")` is 0.25. Anything else raises `InputError`.
     """
     power = time_power(unit)
+    value = value if isinstance(value, str | float | int) else _unwrapped(value)
     try:
         if isinstance(value, str):
             number = _read(value.strip(), power, time_unit)
         elif isinstance(value, numbers.Number) and not isinstance(value, bool | complex):
             number = float(value)  # type: ignore[arg-type]
-        elif hasattr(value, "total_seconds") and power == 1:
-            number = value.total_seconds() / seconds_in(time_unit)
         else:
             number = math.nan
     except OverflowError:
@@ -83,6 +82,19 @@ def convert(value: Any, unit: str = "time", time_unit: str = "h") -> float:
         shown = "an empty value" if value is None else f"{value!r:.{_LONGEST_QUANTITY}}"
         raise InputError(f"expected {_KINDS[power]}, such as {_EXAMPLES[power]}, but got {shown}")
     return number
+
+
+def _unwrapped(value: Any) -> Any:
+    """A number or a text for a duration, a pint quantity or an array of one value. No unit is dropped."""
+    if hasattr(value, "magnitude"):
+        return f"{value.magnitude} {value.units}".replace(" 1 /", " /")
+    if hasattr(value, "total_seconds"):
+        return f"{value.total_seconds()} s"
+    if getattr(value, "ndim", None) != 0:
+        return value
+    if value.dtype.kind == "m":
+        return f"{value.astype('timedelta64[us]').astype(float).item()} us"
+    return value.item() if value.dtype.kind != "M" else str(value)
 
 
 def _read(text: str, power: int, time_unit: str) -> float:

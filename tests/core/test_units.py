@@ -1,6 +1,7 @@
 import math
 from datetime import timedelta
 
+import numpy as np
 import pytest
 
 import sojourn
@@ -15,6 +16,9 @@ import sojourn
         ("1e3 s", "time", 1000 / 3600),
         ("2 years", "time", 17532),
         (timedelta(days=2), "time", 48),
+        (np.timedelta64(2, "D"), "time", 48),
+        (np.array(3.0), "time", 3),
+        ("1/(2 d)", "1/time", 1 / 48),
         ("unlimited", "", math.inf),
         ("6 / d", "1/time", 0.25),
         ("6 1/d", "1/time", 0.25),
@@ -38,6 +42,8 @@ def test_values_are_converted_to_hours(text, unit, expected):
         ("3 h", "", "is a time, but a plain number belongs here"),
         ("3 hourz", "time", "did you mean 'hours'|unit of time"),
         ("5 m", "time", "unknown unit of time 'm'"),
+        (timedelta(days=2), "1/time", "is a time, but a rate belongs here"),
+        ("1 / h^-1", "1/time", "expected a rate"),
         ("nan", "", "expected a plain number"),
         ("1,5", "", "expected a plain number"),
         ("9**9**9 h", "time", "expected a time"),

@@ -57,7 +57,7 @@ def run(
         page = result.report()
     except (KeyboardInterrupt, SystemExit) as stop:
         print(f"Stopped. {resume}", file=sys.stderr)
-        raise SystemExit(stop.code if isinstance(stop, SystemExit) else INTERRUPTED) from None
+        raise SystemExit((stop.code or FAULT) if isinstance(stop, SystemExit) else INTERRUPTED) from None
     except OSError as error:
         complain(f"{error}. {resume}")
         raise typer.Exit(FAULT) from None

@@ -26,14 +26,19 @@ class InputReader:
     time_unit: str
     place: Place
     files: dict[str, str] = field(default_factory=dict)
+    _options: dict[tuple[str, str], Option] = field(default_factory=dict)
 
     def parameter(self, name: Any, place: Place) -> Parameter:
         if name not in self.signature.inputs:
             raise place.error(unknown(f"parameter of {self.signature.name}", name, self.signature.inputs))
         return self.signature.inputs[name]
 
-    def option(self, parameter: Parameter, raw: Any, number: int = 1) -> Option:
+    def option(self, parameter: Parameter, raw: Any, number: int = 0) -> Option:
         option = read_option(parameter, raw, self.place.folder, self.time_unit, number)
+        # Results are matched by label, so a label must mean one thing throughout the study.
+        first = self._options.setdefault((parameter.name, option.label), option)
+        if first is not option and first.fingerprint() != option.fingerprint():
+            raise InputError(f"two different values are both named {option.label!r}; give each a name")
         if option.file_digest:
             self.files[option.label] = option.file_digest
         return option
@@ -46,12 +51,8 @@ class InputReader:
             return Column((), np.asarray(numbers.one(parameter, raw, self.time_unit)))
         if not is_list(raw):
             return Column((), np.zeros((), np.intp), (self.option(parameter, raw),))
-        options: dict[str, Option] = {}
-        for number, item in enumerate(raw, 1):
-            option = self.option(parameter, item, number)
-            first = options.setdefault(option.label, option)
-            if first is not option and first.fingerprint() != option.fingerprint():
-                raise InputError(f"two different values are both named {option.label!r}")
+        listed = (self.option(parameter, item, number) for number, item in enumerate(raw, 1))
+        options = {option.label: option for option in listed}
         if not options:
             raise InputError("the axis is empty; give at least one value")
         return Column((parameter.name,), np.arange(len(options)), tuple(options.values()))

@@ -22,7 +22,7 @@ _POWERS_OF_TEN = np.array([float(10**n) for n in range(23)])  # all exact
 
 def one(parameter: Parameter, raw: Any, time_unit: str) -> float:
     """One number of the parameter's domain."""
-    number = convert(raw[()] if isinstance(raw, np.ndarray) else raw, parameter.unit, time_unit)
+    number = convert(raw, parameter.unit, time_unit)
     if parameter.type is int and math.isfinite(number) and math.isclose(number, round(number), rel_tol=1e-15):
         number = float(round(number))
     if domain.outside(parameter, number):
@@ -37,7 +37,7 @@ def axis(parameter: Parameter, raw: Any, time_unit: str) -> NDArray[Any]:
     elif isinstance(raw, range):
         _check_length((raw.stop - raw.start) / raw.step)
         values = np.arange(raw.start, raw.stop, raw.step, dtype=float)
-    elif getattr(getattr(raw, "dtype", None), "kind", "O") in "iuf":
+    elif getattr(getattr(raw, "dtype", None), "kind", "O") in "iuf" and not hasattr(raw, "magnitude"):
         if raw.ndim != 1:
             raise InputError(f"an axis is a flat array, but this has the shape {raw.shape}")
         _check_length(len(raw))

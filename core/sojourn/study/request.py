@@ -1,6 +1,6 @@
 """Which outputs a grid is asked for, and whether it can give them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -48,7 +48,7 @@ class Request:
         """The outputs that the user listed, or the defaults, with the errors that go with them."""
         if names is None:
             return self.checked(self._defaults())
-        listed = [names] if isinstance(names, str) else list(names)
+        listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
         if not listed:
             raise place.error("the list is empty; name an output, or leave the list out")
         for index, name in enumerate(listed):

@@ -34,6 +34,10 @@ class Option:
     source: Any = None
     file_digest: str | None = None
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The source may be large, or of a library that the workers lack.
+        return Option, (self.label, self.value)
+
     def fingerprint(self) -> str:
         """A text that changes whenever the value does."""
         if self.file_digest is None and self.source is None:
@@ -42,15 +46,15 @@ class Option:
         return hashlib.sha256(text.encode()).hexdigest()
 
 
-def read_option(parameter: Parameter, raw: Any, folder: Path, time_unit: str, number: int = 1) -> Option:
-    """One value of a setting. `number` names a structure that has no name of its own."""
+def read_option(parameter: Parameter, raw: Any, folder: Path, time_unit: str, number: int) -> Option:
+    """One value of a setting. In a list, `number` names a structure that has no name of its own."""
     if parameter.load is None:
-        return _plain(parameter, raw.item() if isinstance(raw, np.generic) else raw)
+        return _plain(parameter, raw.item() if getattr(raw, "ndim", None) == 0 else raw)
     if raw is None or isinstance(raw, int | float):
         raise InputError(f"must be {domain.describe(parameter)}, but is {raw}")
     if not names_file(raw):
         name = raw.get("name") if isinstance(raw, Mapping) else getattr(raw, "name", None)
-        label = name if name and isinstance(name, str) else f"{parameter.name} {number}"
+        label = name if name and isinstance(name, str) else f"{parameter.name} {number or ''}".strip()
         return Option(label, parameter.load(raw, time_unit), source=raw)
     file = input_file(raw, folder)
     options = (

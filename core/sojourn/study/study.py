@@ -52,7 +52,7 @@ def read_study(source: Source, in_memory: bool) -> Study:
     signature, plugins = _model(file, place)
     with (place / "time_unit").blame():
         reader = InputReader(signature, symbol(file.time_unit), place)
-    grid = reader.grid(file.parameters or {}, place / "parameters")
+    grid = reader.grid(_in_force(file.parameters or {}, signature, place), place / "parameters")
     if file.cases is not None:
         grid = with_cases(grid, file.cases, reader, place / "cases")
     with (place / "parameters").blame():
@@ -100,6 +100,17 @@ def _model(file: StudyFile, place: Place) -> tuple[Signature, tuple[LocalPlugin,
     with (place / "model").blame():
         signature = registry.find(file.model) if isinstance(file.model, str) else Signature(file.model)
     return signature, tuple(plugin for plugin in plugins.values() if plugin.name not in registry.broken)
+
+
+def _in_force(parameters: dict[str, Any], signature: Signature, place: Place) -> dict[str, Any]:
+    """The parameters, less a rate whose other form `--set` has given."""
+    overridden = {str(keys[1]) for keys in place.overridden if keys[0] == "parameters" and keys[1:]}
+    replaced = {signature.canonical(name) for name in overridden if name in parameters}
+    return {
+        name: raw
+        for name, raw in parameters.items()
+        if name in overridden or signature.canonical(name) not in replaced
+    }
 
 
 def _searched_outputs(space: Space, named: Any, place: Place) -> tuple[tuple[str, ...], tuple[str, ...]]:

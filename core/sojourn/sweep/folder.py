@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 GRID, BEST, CANDIDATES = "grid", "best", "candidates"
 TRIALS, FRONT, CURVE, SENSITIVITY = "trials", "front", "curve", "sensitivity"
-JOURNAL, FIGURES, REPORT, WORK = "optuna.journal", "figures.json", "report.html", "work"
+JOURNAL, FIGURES, REPORT, WORK = "optuna.journal", "figures.json", "report.html", "sensitivity.work"
 # The grid comes last: it vouches for the others, so it is the last to be removed.
 _DATASETS = (BEST, CANDIDATES, TRIALS, FRONT, CURVE, SENSITIVITY, GRID)
 _ENTRIES = (REPORT, FIGURES, JOURNAL, WORK, *(f"{name}.zarr" for name in _DATASETS))

@@ -35,6 +35,12 @@ def test_run_as_json_with_overrides(command):
     assert found["units"]["loss_rate"] == "money/h"
 
 
+def test_an_override_replaces_the_other_form_of_a_rate(command):
+    overrides = ("--set", "machines=1", "--set", "mtbf=1", "--set", "mttr=3")
+    _, out, _ = command("run", ROOT / "studies/optimal_devices.yaml", "--json", *overrides)
+    assert strict(out)["best"][0]["availability"] == pytest.approx(0.25, rel=1e-12)
+
+
 def test_failed_points_give_exit_3_and_their_reason(command, tmp_path):
     (tmp_path / "s.yaml").write_text(
         "model: task_flow\nparameters: {arrival_rate: 3, service_rate: 1, machines: [2, 4]}"

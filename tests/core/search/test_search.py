@@ -272,6 +272,13 @@ def test_failed_candidates_are_retried_on_request(tmp_path, method):
     assert (result.best.n, result.grid.value) == (40, 1000)
 
 
+def test_one_label_cannot_name_two_structures():
+    first, second = ({"tasks": [{"id": "a", "duration": duration}]} for duration in (1, 2))
+    parameters = {"graph": [first, second], "processors": 1}
+    with pytest.raises(sojourn.InputError, match="two different values are both named 'graph 1'"):
+        searched("dag_execution", None, parameters, minimize="total_work", over={"graph": [second, first]})
+
+
 def test_another_question_is_another_study(tmp_path):
     model, _ = recording(bowl)
     searched(model, tmp_path)
