@@ -19,7 +19,7 @@ ROOT = Path(__file__).parents[1]
 # A run of the 1000 Genomes workflow from WfCommons, which the project does not carry.
 PUBLISHED = ROOT.parent / "shared/data/workflows/v1.5/1000genome-chameleon-22ch-250k-001.json"
 PROCESSORS = 48
-RUNS, PEER_RUNS = 10_000, 300
+RUNS, PEER_RUNS = 10_000, 100
 
 
 def by_processes(simpy, means, successors, needs, draw):
