@@ -53,13 +53,17 @@ def follow(
 
     while True:
         find_means(chain, law, means)
-        greatest = max(greatest, _scale(means))
+        greatest = 0.0 if careful else max(greatest, _scale(means))
         while due < len(times) and (settled or times[due] <= now):
             _record(chain, law, law, times[due] - now, so_far, asked, rows[due], totals[due])
-            fates[due] = DONE if careful or settled else _fate(rows[due], greatest)
+            if settled:
+                # The 1e-17 that was trimmed away can outweigh a tiny mean, until it too has settled.
+                fates[due] = _fate(rows[due], 1e-6 * greatest) if times[due] < 16 * now else DONE
+            else:
+                fates[due] = _fate(rows[due], greatest)
             due += 1
         low, weights = _widened(chain, law, below, above)
-        if due == len(times) or budget < 0 or len(weights) > _WIDEST:
+        if due == len(times) or not budget >= 0 or len(weights) > _WIDEST:
             return fates
 
         rise, fall, rate = steps.jump_chances(chain, low, len(weights))
@@ -73,7 +77,7 @@ def follow(
             steps.resolve(
                 weights, rise, fall, chain.spill, steps.shifts_for(jumps, steps.ROUGH_POLES, jumps), scratch
             )
-            after, average = steps.finish(weights, scratch, np.intp(0))
+            after, average = steps.finish(weights, scratch, 0)
             budget -= _IMPLICIT_COST * len(weights) + _STEP_COST
         else:
             until = min(now + (512 if careful else 128) / rate, times[due])

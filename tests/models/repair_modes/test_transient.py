@@ -46,9 +46,11 @@ def test_independent_machines_are_binomial(fleet, time, law):
 
 
 def test_mean_of_a_front_that_has_all_but_run_out():
-    found = Fleet(3000, 1, 0, 1, failed_at_start=3000).evaluate("mean_failed", time=3800)
-    repairs = np.arange(3000)
-    assert_allclose(found.mean_failed, stats.poisson.pmf(repairs, 3800) @ (3000 - repairs), rtol=1e-9)
+    times, repairs = np.array([3300, 3800, 4500, 5200, 1e6]), np.arange(3000)
+    found = Fleet(3000, 1, 0, 1, failed_at_start=3000).evaluate("mean_failed", time=times)
+    assert_allclose(
+        found.mean_failed, stats.poisson.pmf(repairs, times[:, None]) @ (3000 - repairs), rtol=1e-9
+    )
 
 
 @pytest.mark.parametrize("seed", range(12))
