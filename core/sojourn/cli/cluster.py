@@ -10,16 +10,10 @@ from sojourn.errors import InputError
 app = typer.Typer(help="Try a cluster before a study needs it.", no_args_is_help=True)
 
 
-@app.callback()
-def _group() -> None:
-    # Without a callback, Typer turns a group of one command into that command.
-    pass
-
-
 @app.command()
 def check(
     cluster: Annotated[
-        str, typer.Argument(metavar="[FILE_OR_ADDRESS]", help="A cluster file, or a scheduler's address.")
+        str, typer.Argument(metavar="FILE_OR_ADDRESS", help="A cluster file, or a scheduler's address.")
     ] = "dask_cluster.yaml",
     script: Annotated[
         bool, typer.Option("--script", help="Print a queue's job script; submit nothing.")

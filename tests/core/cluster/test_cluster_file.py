@@ -6,7 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 import sojourn
-from sojourn.cli.cluster import app
+from sojourn.cli import application
 from sojourn.sweep.cluster import versions
 from sojourn.sweep.cluster.spec import read_spec
 from sojourn.sweep.cluster.worker import inventory
@@ -19,7 +19,11 @@ EXAMPLES = [
 
 
 def check(*arguments):
-    return CliRunner().invoke(app, ["check", *map(str, arguments)], catch_exceptions=False).stdout
+    return (
+        CliRunner()
+        .invoke(application(), ["cluster", "check", *map(str, arguments)], catch_exceptions=False)
+        .stdout
+    )
 
 
 def test_every_commented_example_is_valid(bench):

@@ -20,7 +20,7 @@ from sojourn.sweep.cluster.child import PAUSED, REFUSED, RUNNING, SOLVED
 
 CRASHED, LATE, ABANDONED = "crashed", "late", "abandoned"
 _STILLBORN = "stillborn"
-_STARTS = 3
+_STARTS = 8
 _POLL_SECONDS = 0.5
 
 Reply = tuple[str, Any]

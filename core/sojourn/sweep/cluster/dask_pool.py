@@ -6,7 +6,7 @@ import math
 import sys
 import time
 import uuid
-from collections.abc import Coroutine
+from collections.abc import Awaitable, Coroutine
 from concurrent.futures import CancelledError, Future
 from contextlib import ExitStack, suppress
 from os import PathLike
@@ -29,6 +29,13 @@ _SILENT_SECONDS = 8.0
 _RELEASE_SECONDS = 5.0
 _Answer = TypeVar("_Answer")
 _log = logging.getLogger("sojourn")
+
+
+def _detached(waiting: Awaitable[_Answer]) -> "asyncio.Future[_Answer]":
+    """A wait inside Dask, which may outlast our interest in it. Cancelled or unheard, it would log errors."""
+    task = asyncio.ensure_future(waiting)
+    task.add_done_callback(lambda _: task.cancelled() or task.exception())
+    return task
 
 
 class DaskPool:
@@ -165,8 +172,7 @@ class DaskPool:
             key = f"sojourn-{uuid.uuid4().hex}"
             future = client.submit(self._remotely, "attempt", *request, *extra, key=key, **placement)
             try:
-                # Dask's own waiting is not to be cancelled. It ends when the future is released.
-                reply = await asyncio.shield(future)
+                reply = await asyncio.shield(_detached(future))
             except KilledWorker:
                 return LOST, None
             except CancelledError:
@@ -187,7 +193,7 @@ class DaskPool:
         """Whether a worker is still there. One with other software stops the run."""
         if identity not in self._inventories:
             asking = self.deployment.client.run(self._remotely, "inventory", workers=[address])
-            self._inventories[identity] = asyncio.ensure_future(asking)
+            self._inventories[identity] = _detached(asking)
         try:
             answers = await asyncio.shield(self._inventories[identity])
         except OSError:

@@ -52,7 +52,7 @@ def borrowed(client: Any) -> Deployment:
 def deployed(spec: Spec) -> Iterator[Deployment]:
     with ExitStack() as stack:
         # Dask reports every lost worker and closed connection, though none needs the user's care.
-        for name in ("distributed", "tornado.application", "tornado.general"):
+        for name in ("distributed", "distributed.client", "tornado.application", "tornado.general"):
             stack.callback(logging.getLogger(name).setLevel, logging.getLogger(name).level)
             logging.getLogger(name).setLevel(logging.CRITICAL)
         security = _security(spec)
