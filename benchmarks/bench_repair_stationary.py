@@ -91,7 +91,7 @@ def at_ten_times_the_size():
         )
     call = (
         "sojourn.evaluate('repair_modes', outputs=['mean_failed'], machines={0}, repair_rate=1, "
-        "failure_rate=0.05, devices=[{0} // 20 - spare for spare in range(1000)])"
+        "failure_rate=0.05, devices=[{0} // 21 + spare for spare in range(-500, 500)])"
     ).format
     for machines in (10**5, 10**6, 10**7):
         yield growth(

@@ -10,7 +10,8 @@ import numpy as np
 
 from sojourn_models._compile import kernel
 from sojourn_models.markov.chain import UNBOUNDED, Chain, Floats, down, lift, make_chain, peak, up
-from sojourn_models.markov.law import BUSY, COUNT, IDLE, ROOM, VARIANCE, Law, Questions, answer, find_means
+from sojourn_models.markov.fleet_means import shortcut_means
+from sojourn_models.markov.law import Law, Questions, answer, find_means
 
 # The farthest that a walk goes from the peak.
 LONGEST_WALK = 10**7
@@ -61,41 +62,11 @@ def walk(chain: Chain, cutoff: float, scratch: Floats) -> Law:
 
 
 @kernel
-def _out_of_reach(count: float, mean: float) -> bool:
-    """Whether a Poisson or binomial law of this mean gets to `count` with odds below 2e-15 (Chernoff)."""
-    return count > mean and count * math.log(count / mean) - count + mean > 34
-
-
-@kernel
-def _plain_means(chain: Chain, rows: Floats, point: int) -> bool:
-    """Fill in the means by formula, to 1e-12, if the servers are hardly ever or nearly always all busy.
-
-    With no queue, sources are independent and the count is binomial. With no idle server, the room
-    that is left is Poisson. Most points of a wide sweep are one or the other.
-    """
-    if chain.arrival_rate > 0 or chain.spill > 0 or chain.size == UNBOUNDED:
-        return False
-    cycle = 1 / (chain.source_rate + chain.service_rate)
-    count, free_share = chain.size * chain.source_rate * cycle, chain.service_rate * cycle
-    if chain.servers >= chain.size or _out_of_reach(chain.servers, count):
-        room, busy, variance = chain.size * free_share, count, count * free_share
-        idle = chain.servers - chain.size + room if chain.servers >= chain.size else chain.servers - count
-    else:
-        room = variance = chain.servers * chain.service_rate / chain.source_rate
-        if not _out_of_reach(chain.size - chain.servers, room):
-            return False
-        count, busy, idle = chain.size - room, chain.servers, 0.0
-    rows[point, COUNT], rows[point, ROOM], rows[point, VARIANCE] = count, room, variance
-    rows[point, BUSY], rows[point, IDLE] = busy, idle
-    return True
-
-
-@kernel
 def stationary_means(chains: Floats, scratch: Floats, rows: Floats) -> None:
-    """The means of each chain. A row is left as it is where `walk` finds no law."""
+    """The means of each chain. A row stays NaN where `walk` finds no law."""
     for point in range(len(chains)):
         chain = make_chain(chains[point])
-        if not _plain_means(chain, rows, point):
+        if chain.size == UNBOUNDED or not shortcut_means(chain, rows, point):
             law = walk(chain, _NEGLIGIBLE, scratch)
             if len(law.weights):
                 find_means(chain, law, rows[point])

@@ -7,6 +7,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import sojourn
+from sojourn_models.markov.birth_death import solve
 from tests.models.repair_modes.dense import Dense, Fleet, random_fleet
 
 MEANS = ["mean_failed", "mean_working", "mean_switching", "mean_busy"]
@@ -67,6 +68,22 @@ def test_means_hold_from_overload_to_ample_devices(machines):
         assert_allclose(row.mean_failed, mean, rtol=1e-10)
         assert_allclose(row.var_failed, (laws * (counts - mean[:, None]) ** 2).sum(axis=1), rtol=1e-9)
         assert_allclose(row.mean_busy, (laws * busy).sum(axis=1), rtol=1e-10)
+
+
+def test_shortcuts_to_the_means_agree_with_the_whole_law():
+    """A question about the law rules the shortcuts out. Loads lie near saturation and far from it."""
+    rng, points = np.random.default_rng(0), 20_000
+    machines = np.ceil(10 ** rng.uniform(0, 7, points))
+    devices = np.ceil(machines ** rng.random(points))
+    devices[::3] = np.maximum(machines - devices + 1, 1)[::3]
+    load = np.exp(rng.normal(size=points) * 10 ** rng.uniform(-3, 1.3, points))
+    rates = {"source_rate": load * devices / np.maximum(machines - devices, 1), "service_rate": 1}
+    quick, whole = (
+        solve(np.full((points, 1), np.inf), size=machines, servers=devices, probabilities=asked, **rates)
+        for asked in (None, np.full((points, 1), 0.5))
+    )
+    for name in ("mean", "room", "busy", "variance"):
+        assert_allclose(getattr(quick, name), getattr(whole, name), rtol=1e-10, equal_nan=False, err_msg=name)
 
 
 def test_far_tails_of_ten_million_machines():
