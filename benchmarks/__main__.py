@@ -27,7 +27,9 @@ def main(topics: list[str]) -> int:
         print(f"Measuring {topic}", file=sys.stderr)
         # A process for each, so that one's threads and heap do not weigh on the next.
         with tempfile.NamedTemporaryFile() as file:
-            if subprocess.run([sys.executable, "-m", "benchmarks", "--one", topic, file.name]).returncode:
+            command = [sys.executable, "-m", "benchmarks", "--one", topic, file.name]
+            # Or a peer's CPU time would count BLAS threads that only spin.
+            if subprocess.run(command, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}).returncode:
                 broken.append(topic)
             else:
                 rows += pickle.load(file)

@@ -106,6 +106,13 @@ def count_failures(dataset: "xr.Dataset") -> Counter[str]:
 
 
 def load_result(folder: Path) -> Result:
+    from sojourn.sweep.zarr_store import damage_explained
+
+    with damage_explained(folder, ". Run its study again to mend it"):
+        return _load(folder)
+
+
+def _load(folder: Path) -> Result:
     from sojourn.sweep.zarr_store import open_dataset
 
     grid = open_grid(folder)

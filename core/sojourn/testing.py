@@ -10,7 +10,7 @@ import numpy as np
 from sojourn.errors import InputError
 from sojourn.plugin import domain
 from sojourn.plugin.contract import Model
-from sojourn.plugin.declaration import REQUIRED, Parameter, is_setting
+from sojourn.plugin.declaration import REQUIRED, Output, Parameter, is_setting
 from sojourn.plugin.examples import example_parameters, plain_value
 from sojourn.plugin.registry import installed
 from sojourn.plugin.signature import Signature
@@ -58,7 +58,8 @@ def _require(holds: Any, fault: str) -> None:
 
 def _check_words(signature: Signature) -> None:
     _require(signature.summary, "the model needs a docstring, whose first line is its summary")
-    for item in (*signature.parameters.values(), *signature.outputs.values()):
+    declared: list[Parameter | Output] = [*signature.model.parameters, *signature.model.outputs]
+    for item in declared:
         _require(item.meaning.strip() and "\n" not in item.meaning, f"{item.name} needs one line of meaning")
 
 

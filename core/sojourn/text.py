@@ -24,7 +24,7 @@ def number(value: Any, digits: int = 6) -> str:
 
 def quantity(value: Any, units: str | None) -> str:
     """A value with its units, such as `12 h` or `0.5 per h`."""
-    if not units or units == "1" or isinstance(value, str):
+    if not units or units in ("1", "money") or isinstance(value, str):
         return number(value)
     return f"{number(value)} {units.replace('/', ' per ').removeprefix('1 ')}"
 

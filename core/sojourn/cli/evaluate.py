@@ -63,7 +63,7 @@ def _table(store: "Store", most: int | None) -> "Table":
 
     grid = store.grid
     table, shape = Table(grid.size), grid.shape({})
-    rows = spread(grid.size, most)
+    rows = spread(shape, most)
     for dim, index in zip(grid.axes, np.unravel_index(rows, shape) if shape else (), strict=True):
         table.add(dim, grid.axes[dim][index], input_attrs(grid, dim))
     for name in store.outputs:

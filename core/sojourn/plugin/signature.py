@@ -137,7 +137,7 @@ def _error_of(output: Output) -> Output:
     return replace(
         output,
         name=output.name + ERROR_SUFFIX,
-        meaning=f"Standard error of {output.name}",
+        meaning=f"Standard error of {output.name}, or its numerical error where it is not simulated",
         type=float,
         cheap=False,
         error=False,

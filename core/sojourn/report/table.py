@@ -1,7 +1,7 @@
 """Short tables of a result, for the terminal, the report and JSON."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -53,18 +53,24 @@ class Table:
         return "\n".join([*lines, f"({shown:,} of {self.total:,} rows)"] if shown < self.total else lines)
 
 
-def spread(total: int, most: int | None) -> Any:
-    """The positions of all rows, or of half of `most`, evenly spread, if there are more than that."""
+def spread(shape: Sequence[int], most: int | None) -> Any:
+    """The flat positions of all points, or an even spread of about half of `most` if there are more.
+
+    A short last dimension stays whole, so that its values can be compared.
+    """
+    total = math.prod(shape)
     if most is None or total <= most:
         return np.arange(total)
-    return np.linspace(0, total - 1, most // 2).round().astype(np.intp)
+    group = shape[-1] if shape[-1] <= most // 8 else 1
+    firsts = np.linspace(0, total // group - 1, most // 2 // group).round().astype(np.intp) * group
+    return (firsts[:, np.newaxis] + np.arange(group)).ravel()
 
 
 def of_dataset(dataset: "xr.Dataset", dims: Iterable[Any], names: Iterable[Any], most: int | None) -> Table:
     """One row for each point of `dims`. Only the rows shown are read."""
     sizes = {dim: dataset.sizes[dim] for dim in dims}
     table = Table(math.prod(sizes.values()))
-    rows = spread(table.total, most)
+    rows = spread(list(sizes.values()), most)
     index = dict(zip(sizes, np.unravel_index(rows, tuple(sizes.values())), strict=True)) if sizes else {}
     for name in dict.fromkeys([*sizes, *names]):
         variable = dataset[name].variable
@@ -81,7 +87,7 @@ def of_dataset(dataset: "xr.Dataset", dims: Iterable[Any], names: Iterable[Any],
 def of_frame(frame: "pd.DataFrame", like: "xr.Dataset", most: int | None) -> Table:
     """Rows of a table of candidates, with the units that its columns have in `like`."""
     table = Table(len(frame))
-    for name, column in frame.iloc[spread(len(frame), most)].items():
+    for name, column in frame.iloc[spread([len(frame)], most)].items():
         table.add(str(name), column.to_numpy(), like[name].attrs if name in like else {})
     return table
 
@@ -107,10 +113,16 @@ def main_table(result: "Result", most: int | None = SHORT) -> Table:
         ]
         table = of_frame(result.front[columns], best, most)
     else:
-        ends = [f"{name}_{end}" for name in search["variables"] for end in ("low", "high")]
+        ranged = (n for n in search["variables"] if f"{n}_low" in best)
+        ends = [
+            f"{n}_{e}"
+            for n in ranged
+            if (best[f"{n}_low"] != best[f"{n}_high"]).any()
+            for e in ("low", "high")
+        ]
         facts = ["proven"] if best["feasible"].all() else ["feasible", "proven"]
         names = [*search["variables"], *aims, *outputs, *ends, *facts]
-        table = of_dataset(best, best["status"].dims, [name for name in names if name in best], most)
+        table = of_dataset(best, best["status"].dims, names, most)
     # A long expression would push the other columns apart.
     aims = {column: text for column, text in aims.items() if len(text) <= _LONGEST_HEADER}
     table.columns = {aims.get(name, name): values for name, values in table.columns.items()}

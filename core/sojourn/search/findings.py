@@ -20,7 +20,7 @@ Table = dict[str, NDArray[Any]]
 # A constraint this many standard errors from its limit may in truth lie on the other side.
 _STANDARD_ERRORS = 2
 # The curve is for drawing, so it is kept for only so many rows and candidates.
-_CURVE_ROWS, _CURVE_POINTS = 200, 150
+_CURVE_ROWS, _CURVES_A_ROW, _CURVE_POINTS = 200, 12, 120
 
 
 class Findings:
@@ -74,8 +74,7 @@ class Findings:
         if len(self.space.goal.objectives) > 1:
             self.tables["front"] += [table(found, row, found.front(row)) for row in range(len(found.rows))]
         for row in np.flatnonzero(found.rows < _CURVE_ROWS).tolist():
-            evaluated = np.flatnonzero(found.status[row] == DONE)
-            self.tables["curve"].append(table(found, row, _thinned(evaluated, found.best[row])))
+            self.tables["curve"].append(table(found, row, _curve_points(found, row)))
 
 
 def ranged_variable(space: Space) -> Variable | None:
@@ -102,16 +101,27 @@ def objective_names(space: Space) -> list[str]:
     return ["objective", *(f"objective_{n}" for n in range(2, len(space.goal.objectives) + 1))]
 
 
-def _thinned(evaluated: NDArray[np.intp], best: int) -> NDArray[np.intp]:
-    """An even spread of candidates, and ever more of them toward the best."""
-    if len(evaluated) <= 3 * _CURVE_POINTS:
-        return evaluated
-    away = np.geomspace(1, len(evaluated), _CURVE_POINTS).astype(np.intp) - 1
-    centre = np.searchsorted(evaluated, best)
-    even = np.linspace(0, len(evaluated) - 1, _CURVE_POINTS).astype(np.intp)
-    return evaluated[
-        np.unique(np.concatenate([even, centre - away, centre + away]).clip(0, len(evaluated) - 1))
-    ]
+def _curve_points(found: Candidates, row: int) -> NDArray[np.intp]:
+    """The evaluated candidates of a row, thinned for each of a few named choices apart."""
+    evaluated = np.flatnonzero(found.status[row] == DONE)
+    named = [v for v in found.space.goal.variables if not v.ordered and len(v.listed) <= _CURVES_A_ROW]
+    kinds = found.choices[named[0].name][evaluated] if named else np.zeros(len(evaluated))
+    kept = [found.best[row : row + 1] if len(evaluated) else evaluated]
+    for kind in np.unique(kinds):
+        curve = evaluated[kinds == kind]
+        nearest = curve[found.violation[row, curve] == found.violation[row, curve].min()]
+        kept.append(_thinned(curve, nearest[np.argmin(found.costs[0][row, nearest])]))
+    return np.unique(np.concatenate(kept))
+
+
+def _thinned(curve: NDArray[np.intp], best: int) -> NDArray[np.intp]:
+    """An even spread, with ever more points toward the best, and toward the first for a log axis."""
+    if len(curve) <= 4 * _CURVE_POINTS:
+        return curve
+    away = np.geomspace(1, len(curve), _CURVE_POINTS).astype(np.intp) - 1
+    centre = np.searchsorted(curve, best)
+    even = np.linspace(0, len(curve) - 1, _CURVE_POINTS).astype(np.intp)
+    return curve[np.concatenate([even, away, centre - away, centre + away]).clip(0, len(curve) - 1)]
 
 
 def _marginal(found: Candidates) -> NDArray[np.int64]:

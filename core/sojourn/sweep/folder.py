@@ -105,10 +105,7 @@ def open_grid(folder: Path, **options: Any) -> "xr.Dataset":
         path = path.with_suffix(".old")
     if not path.exists():
         raise InputError(f"{folder} holds no result: it has no {path.name}")
-    try:
-        grid = open_dataset(path, **options)
-    except (OSError, ValueError, KeyError, RuntimeError) as error:
-        raise InputError(f"cannot open {path}: {error}") from None
+    grid = open_dataset(path, **options)
     if not isinstance(found := grid.attrs.get("format_version"), int):
         raise InputError(f"{path} is not a result of Sojourn: it has no format_version")
     if found > FORMAT_VERSION:

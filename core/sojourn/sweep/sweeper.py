@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,10 @@ from sojourn.sweep.blocks import Block, BlockSizer
 from sojourn.sweep.job import Job, Outcome
 from sojourn.sweep.runner import LocalRunner, Runner
 from sojourn.sweep.store import DONE, FAILED, PENDING, REASON, STATUS, Store
+
+# A block that took less than writing it would waits for the next, as the first few of a sweep do.
+_WORTH_A_WRITE_SECONDS = 0.003
+_MOST_WAITING = 6
 
 _Work = tuple[range | NDArray[np.intp], tuple[str, ...], Mapping[str, NDArray[np.intp]]]
 
@@ -36,6 +41,7 @@ class _Sweep:
         self._sweeper, self._store, self._wanted = sweeper, store, wanted
         self._grid = grid = store.grid
         self._dims = tuple(grid.axes)
+        self._waiting: list[tuple[Block, Outcome]] = []
         self._all_pending = store.empty and wanted is None
         self._cells = grid.size
         if not self._all_pending:
@@ -48,6 +54,7 @@ class _Sweep:
     def run(self) -> None:
         if self._cells:
             self._sweeper.runner.run(Job(self._grid, self._sweeper.plugins), self._blocks(), self._keep)
+            self._flush()
 
     def _pending(self, tile: Region) -> NDArray[np.bool_]:
         pending = np.asarray(self._store.read(STATUS, tile) == PENDING)
@@ -93,7 +100,7 @@ class _Sweep:
             if needed:
                 yield rows[kinds == kind], needed, asked
             else:
-                self._mark(Block(tile, rows[kinds == kind], (), asked), None)
+                self._mark([(Block(tile, rows[kinds == kind], (), asked), None)])
 
     def _by_row(self, cells: NDArray[Any], tile: Region) -> NDArray[Any]:
         """An array over a tile, with one axis of points and then one for each question."""
@@ -103,31 +110,50 @@ class _Sweep:
         return cells.reshape(-1, *grid.shape(tile, grid.question_dims))
 
     def _keep(self, block: Block, outcome: Outcome) -> None:
-        store = self._store
         self._sizer.record(block.size, outcome.seconds)
-        store.remember(outcome.messages, outcome.notes)
-        for name, values in outcome.values.items():
-            store.fill(
-                name, block.tile, block.in_tile(self._grid, values, np.nan, store.variables[name].dims)
-            )
-        # Nothing is atomic across arrays, so a point counts as done only after its values are safe.
-        self._mark(block, outcome.reasons)
+        if self._waiting and self._waiting[0][0].tile != block.tile:
+            self._flush()
+        self._waiting.append((block, outcome))
+        if outcome.seconds > _WORTH_A_WRITE_SECONDS or len(self._waiting) == _MOST_WAITING:
+            self._flush()
 
-    def _mark(self, block: Block, reasons: NDArray[np.uint32] | None) -> None:
-        grid, store, tile = self._grid, self._store, block.tile
-        asked = (
-            len(block.asked.get(dim, range(*tile[dim].indices(grid.sizes[dim]))))
-            for dim in grid.question_dims
-        )
-        status = np.full((block.size, *asked), DONE, np.uint8)
-        if reasons is not None:
-            status[reasons > 0] = FAILED
-        status = block.in_tile(grid, status, PENDING, self._dims)
+    def _flush(self) -> None:
+        """Write the waiting blocks, which are of one tile, as one."""
+        grid, store = self._grid, self._store
+        finished, self._waiting = self._waiting, []
+        if not finished:
+            return
+        for _, outcome in finished:
+            store.remember(outcome.messages, outcome.notes)
+        for name in store.outputs:
+            dims = store.variables[name].dims
+            if parts := [
+                b.in_tile(grid, o.values[name], np.nan, dims) for b, o in finished if name in o.values
+            ]:
+                store.fill(name, finished[0][0].tile, reduce(np.fmax, parts))
+        # Nothing is atomic across arrays, so a point counts as done only after its values are safe.
+        self._mark([(block, outcome.reasons) for block, outcome in finished])
+
+    def _mark(self, finished: list[tuple[Block, NDArray[np.uint32] | None]]) -> None:
+        store, tile = self._store, finished[0][0].tile
+        status = reduce(np.maximum, (self._status(block, reasons) for block, reasons in finished))
         whole = self._all_pending and status.all()
         before = np.zeros((), np.uint8) if whole else store.read(STATUS, tile)
         fresh = (before == PENDING) & (status != PENDING)
-        if reasons is not None:
-            codes = block.in_tile(grid, reasons, 0, self._dims)
-            store.write(REASON, tile, np.where(fresh, codes, store.read(REASON, tile)))
+        codes = [
+            b.in_tile(self._grid, reasons, 0, self._dims) for b, reasons in finished if reasons is not None
+        ]
+        # A kill may have left a reason at a point that now succeeds.
+        if codes or (store.messages and not self._all_pending):
+            store.write(REASON, tile, np.where(fresh, sum(codes), store.read(REASON, tile)))
         store.write(STATUS, tile, status if whole else before + status * fresh)
         self._sweeper.progress.advance(int(np.count_nonzero(fresh)))
+
+    def _status(self, block: Block, reasons: NDArray[np.uint32] | None) -> NDArray[np.uint8]:
+        grid = self._grid
+        lengths = zip(grid.question_dims, grid.shape(block.tile, grid.question_dims), strict=True)
+        asked = (len(block.asked[dim]) if dim in block.asked else length for dim, length in lengths)
+        status = np.full((block.size, *asked), DONE, np.uint8)
+        if reasons is not None:
+            status[reasons > 0] = FAILED
+        return block.in_tile(grid, status, PENDING, self._dims)

@@ -18,6 +18,7 @@ import zarr
 from numpy.typing import NDArray
 from zarr.codecs import BloscCodec, Crc32cCodec
 
+from sojourn.errors import InputError
 from sojourn.study.grid import Grid, box
 from sojourn.study.numbers import positions
 from sojourn.sweep.blocks import tile_sizes, tiles
@@ -33,6 +34,8 @@ class ZarrStore(Store):
         """Open the store at `path` for this grid: as it is, grown to fit, or new."""
         super().__init__(grid, outputs, attrs)
         self._path = path
+        # Whether the group's own metadata lists every array, so that readers need open no others.
+        self._listed = False
         finish_replacing(path)
         if path.exists():
             _mend(path)
@@ -44,13 +47,14 @@ class ZarrStore(Store):
             self._create()
             if path.exists():
                 transfer(old, self)
-        self._path = path
-        self._attach()
+        self._path, self._arrays = path, {}
+        self._group = zarr.open_group(str(path), mode="r+")
 
     def put(self, name: str, dims: tuple[str, ...], values: NDArray[Any], attrs: dict[str, Any]) -> None:
         variable = self.variables[name] = Variable.like(dims, values, attrs)
         self._arrays[name] = _new_array(self._group, name, variable, values.shape, self.sides)
         self._arrays[name][...] = values
+        self._listed = False
 
     def save_attrs(self) -> None:
         layout = {
@@ -58,7 +62,9 @@ class ZarrStore(Store):
             "order": " ".join(self.variables),
             "swept": " ".join((*self.outputs, *self.chosen)),
         }
-        _consolidate(self._group, self.all_attrs() | layout)
+        self._group.attrs.put(_storable(self.all_attrs() | layout))
+        if not self._listed:
+            self._group, self._listed = _consolidated(self._group), True
 
     def dataset(self) -> xr.Dataset:
         return open_dataset(self._path)
@@ -95,17 +101,13 @@ class ZarrStore(Store):
         self.notes = set(json.loads(old.attrs["notes"]))
         self.attrs["created"] = old.attrs["created"]
         self._coordinate_names = " ".join(str(name) for name in old.coords if name not in old.dims)
-        self._attach()
+        self._group = zarr.open_group(str(self._path), mode="r+", use_consolidated=False)
         stale = [self._path / str(name) for name in old.data_vars.keys() - self.variables.keys()]
         for folder in stale:
             # Without its metadata it is no array, so a cut-off removal leaves none half gone.
             (folder / "zarr.json").unlink(missing_ok=True)
             shutil.rmtree(folder, ignore_errors=True)
         self.save_attrs()
-
-    def _attach(self) -> None:
-        self._group = zarr.open_group(str(self._path), mode="r+", use_consolidated=False)
-        self._arrays = {}
 
     def _array(self, name: str) -> Any:
         if name not in self._arrays:
@@ -115,7 +117,7 @@ class ZarrStore(Store):
 
 def open_dataset(path: Path, **options: Any) -> xr.Dataset:
     """A stored dataset, whose arrays are read when they are used."""
-    with warnings.catch_warnings():
+    with damage_explained(path), warnings.catch_warnings():
         # A run that was killed while it saved its attributes leaves them unconsolidated.
         warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated metadata")
         dataset = xr.open_dataset(
@@ -126,6 +128,16 @@ def open_dataset(path: Path, **options: Any) -> xr.Dataset:
     return dataset[[*order, *(name for name in dataset.data_vars if name not in order)]]
 
 
+@contextmanager
+def damage_explained(path: Path, mend: str = "") -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise InputError(f"cannot read {path}: {str(error).partition('.')[0]}{mend}") from None
+
+
 def write_dataset(path: Path, dataset: xr.Dataset) -> None:
     """Store a finished dataset whole, in place of any that is there."""
     with replacing(path) as building:
@@ -133,7 +145,9 @@ def write_dataset(path: Path, dataset: xr.Dataset) -> None:
         for name, variable in dataset.variables.items():
             _write_whole(group, str(name), tuple(map(str, variable.dims)), variable.values, variable.attrs)
         others = " ".join(str(name) for name in dataset.coords if name not in dataset.dims)
-        _consolidate(group, dataset.attrs | {"coordinates": others, "order": " ".join(map(str, dataset))})
+        layout = {"coordinates": others, "order": " ".join(map(str, dataset))}
+        group.attrs.put(_storable(dataset.attrs | layout))
+        _consolidated(group)
 
 
 @contextmanager
@@ -192,12 +206,15 @@ def _open_array(path: Path) -> Any:
         return zarr.open_array(str(path), mode="r+")
 
 
-def _consolidate(group: zarr.Group, attrs: Mapping[str, Any]) -> None:
-    group.attrs.put({key: value for key, value in attrs.items() if value != "" or key != "coordinates"})
+def _storable(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in attrs.items() if value != "" or key != "coordinates"}
+
+
+def _consolidated(group: zarr.Group) -> zarr.Group:
     with warnings.catch_warnings():
         # Zarr warns that version 3 has no standard for this yet, and xarray warns without it.
         warnings.filterwarnings("ignore", "Consolidated metadata")
-        zarr.consolidate_metadata(group.store)
+        return zarr.consolidate_metadata(group.store)
 
 
 def _mend(path: Path) -> None:

@@ -1,6 +1,7 @@
 """A stored result opens anywhere, and is never computed twice or mixed with another."""
 
 import json
+import time
 import warnings
 
 import numpy as np
@@ -165,6 +166,7 @@ def test_a_damaged_chunk_is_made_again(out, array, damage):
 
 def test_an_interrupted_run_opens_says_so_and_resumes(tmp_path):
     def halting(x):
+        time.sleep(0.004)
         if x == 30 and not halted:
             halted.append(x)
             raise KeyboardInterrupt
