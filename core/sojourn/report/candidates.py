@@ -1,5 +1,6 @@
 """A search's candidates, point by point of the grid, as the figures and the terminal need them."""
 
+import json
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -113,16 +114,17 @@ class Search:
         return Point(index, labels, values)
 
     def _swept(self, point: Point) -> list[pd.DataFrame]:
-        """The grid's values of the objective, where it sweeps the one variable and all of them are allowed."""
+        """The grid's values of the objective, if it sweeps the one variable and no constraint applies."""
         grid, name = self.result.grid, self.variables[0]
         if self.variables != self.ordered[:1] or self.constraints or self.aim.name not in grid.data_vars:
             return []
         if name not in grid[self.aim.name].dims:
             return []
         labels: NDArray[Any] = grid[name].values
-        tried = point.rows(self.result._curve)[name]
-        # Only between tried values: beyond the range given, the grid may hold one that beats the optimum.
-        within = np.flatnonzero((labels >= tried.min()) & (labels <= tried.max()))
+        span = json.loads(grid.attrs["study"])["optimize"]["over"][name]
+        if "from" not in span:
+            return []
+        within = np.flatnonzero((labels >= span["from"]) & (labels <= span["to"]))
         if not len(within):
             return []
         centre = np.abs(labels[within] - point.best[name]).argmin()

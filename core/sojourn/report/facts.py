@@ -2,10 +2,11 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from sojourn.plugin.declaration import ERROR_SUFFIX
 from sojourn.report.style import Measure, short, spoken
 from sojourn.report.table import SHORT, Table, main_table, of_dataset, output_names
 from sojourn.result import count_failures
@@ -30,23 +31,73 @@ class Column:
 @dataclass(frozen=True)
 class Facts:
     columns: list[Column]
-    rows: list[tuple[str, ...]]
+    rows: Sequence[tuple[str, ...]]
     remark: str = ""
 
 
-def results(result: "Result") -> Facts:
-    """The optima, the front or the grid. One row alone is turned on its side, with the meanings."""
+def results(result: "Result", most: int = SHORT) -> Facts:
+    """The optima, the front or the grid: whole up to `most` rows, and otherwise a short spread.
+
+    One row alone is turned on its side, with the meanings.
+    """
     table = main_table(result)
+    if SHORT < table.total <= most:
+        table = main_table(result, most)
+    for error in [name + ERROR_SUFFIX for name in table.columns] if table.total <= most else ():
+        # An exact value needs no column of zeros beside it.
+        if not any(table.columns.get(error, ())):
+            table.columns.pop(error, None)
+    if table.total > 1:
+        table.columns = {
+            name: cells for name, cells in table.columns.items() if name not in _constant(result)
+        }
+    meanings = _join_ranges(table, result._search)
     if table.total > 1:
         return _of_table(table)
     like = result.grid if result.best is None else result.best
-    rows = [
-        (name, _cell(values[0]), Measure.of(name, like[name].attrs if name in like.variables else {}))
-        for name, values in table.columns.items()
-    ]
     return _named_values(
-        (name, f"{value} {about.units}".rstrip(), about.meaning) for name, value, about in rows
+        _named_value(name, value, like[name].attrs if name in like.variables else meanings.get(name, {}))
+        for name, (value,) in table.columns.items()
     )
+
+
+def constants(result: "Result") -> Facts | None:
+    grid = result.grid
+    if not (names := _constant(result)):
+        return None
+    columns = of_dataset(grid[names].squeeze(), (), names, None).columns
+    return _named_values(_named_value(name, value, grid[name].attrs) for name, (value,) in columns.items())
+
+
+def _constant(result: "Result") -> list[str]:
+    """The outputs of a sweep that are the same at every point, and so are in no figure."""
+    if result.best is not None or result.grid[STATUS].size == 1:
+        return []
+    return [name for name in output_names(result.grid) if result.grid.variables[name].size == 1]
+
+
+def _join_ranges(table: Table, search: Mapping[str, Any]) -> dict[str, dict[str, str]]:
+    """Make one column, next to the variable's own, of the two ends of its near-optimal range."""
+    for name in search.get("variables", ()):
+        if f"{name}_low" in table.columns:
+            ends = zip(table.columns.pop(f"{name}_low"), table.columns.pop(f"{name}_high"), strict=True)
+            within = f"within {100 * search['tolerance']:.3g}%"
+            ranges = [
+                "\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}".join(map(_cell, dict.fromkeys(pair)))
+                for pair in ends
+            ]
+            feasible = table.columns.get("feasible", [True] * len(ranges))
+            columns = list(table.columns.items())
+            joined = within, [text if holds else "–" for text, holds in zip(ranges, feasible, strict=True)]
+            columns.insert(list(table.columns).index(name) + 1, joined)
+            table.columns = dict(columns)
+            return {within: {"long_name": f"Values of {name} that come {within} of the optimum"}}
+    return {}
+
+
+def _named_value(name: str, value: Any, attrs: Mapping[Any, Any]) -> tuple[str, ...]:
+    about = Measure.of(name, attrs)
+    return name, f"{_cell(value)} {about.units}".rstrip(), about.meaning
 
 
 def regrets(result: "Result") -> Facts | None:
@@ -79,7 +130,8 @@ def inputs(result: "Result") -> tuple[Facts, Facts]:
     """The parameters that the study gives or searches, and those that it leaves at their defaults."""
     study, declared = (json.loads(result.grid.attrs[key]) for key in ("study", "inputs"))
     searched, uncertain = study.get("optimize", {}).get("over", {}), study.get("uncertain", {})
-    given, defaults = [], []
+    given: list[tuple[str, ...]] = []
+    defaults: list[tuple[str, ...]] = []
     for name in dict.fromkeys([*declared, *searched]):
         attrs = declared.get(name) or (result.best[name].attrs if result.best and name in result.best else {})
         about = Measure.of(name, attrs)
@@ -140,7 +192,7 @@ def provenance(result: "Result") -> Iterator[tuple[str, str]]:
     yield "Study", attrs["name"]
     yield "Model", f"{attrs['model']}, version {attrs['model_version']}"
     yield "Begun", attrs["created"].replace("T", " ").replace("+00:00", " UTC")
-    yield "Grid", " × ".join(f"{size:,} values of {dim}" for dim, size in sizes.items()) or "one point"
+    yield "Grid", " × ".join(f"{dim} ({size:,})" for dim, size in sizes.items()) or "one point"
     if search := result._search:
         assert result.best is not None
         how = "Optuna" if search["method"] == "optuna" else "enumeration"

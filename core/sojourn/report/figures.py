@@ -1,13 +1,15 @@
 """Which charts a result gets, and in which order."""
 
 import html
+import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from sojourn.report.candidates import Search
 from sojourn.report.chart import Chart, Figure
 from sojourn.report.grid_charts import grid_charts
-from sojourn.report.search_charts import front_charts, history_charts, optimum_charts
+from sojourn.report.optimum_charts import optimum_charts
+from sojourn.report.search_charts import front_charts, history_charts
 from sojourn.report.sensitivity_charts import sensitivity_charts
 from sojourn.report.style import TEMPLATE, label, short
 from sojourn.report.table import main_table, output_names
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 ANSWER, SENSITIVITY, MODEL, SWEEP, SEARCH = "answer", "sensitivity", "model", "sweep", "search"
 # Fewer optima than this are plain to see in the table.
 _FEWEST_OPTIMA = 3
+_TAG = re.compile("<[^<>]*>")
 
 
 def charts(result: "Result") -> Iterator[tuple[str, Chart]]:
@@ -28,12 +31,14 @@ def charts(result: "Result") -> Iterator[tuple[str, Chart]]:
     for chart in _of_optima(search) if search else grid_charts(grid, output_names(grid)):
         yield ANSWER, chart
     yield from ((SENSITIVITY, chart) for chart in sensitivity_charts(result))
-    yield from ((MODEL, _models_own(figure)) for figure in result._figures)
+    yield from ((MODEL, _models_own(figure)) for figure in result._figures if isinstance(figure, dict))
     if search:
         # Without a searched axis, the grid holds the optima over again.
         if grid[STATUS].size > search.best[STATUS].size:
             best = search.best if len(search.aims) == 1 else None
-            yield from ((SWEEP, chart) for chart in grid_charts(grid, output_names(grid), best))
+            # The objective has had its figures, so this opens with another output.
+            names = sorted(output_names(grid), key=lambda name: name == search.aim.name)
+            yield from ((SWEEP, chart) for chart in grid_charts(grid, names, best))
         if len(search.aims) == 1:
             yield from ((SEARCH, chart) for chart in history_charts(search))
 
@@ -75,8 +80,10 @@ def _of_optima(search: Search) -> Iterator[Chart]:
 
 
 def _models_own(figure: dict[str, Any]) -> Chart:
-    """A plugin's figure, whose title becomes a heading like the others'."""
+    """A plugin's figure, as wide as the page and with its title as a heading, like the others."""
     layout = dict(figure.get("layout") or {})
     title = layout.pop("title", None) or ""
-    text = html.unescape(str(title.get("text", "") if isinstance(title, dict) else title))
+    layout.pop("width", None)
+    marked_up = str(title.get("text", "") if isinstance(title, dict) else title)
+    text = " ".join(html.unescape(_TAG.sub(" ", marked_up)).split())
     return Chart(lambda: Figure(short(text, 200), "", figure.get("data") or [], layout))

@@ -32,7 +32,7 @@ from sojourn.text import listing
 
 # The numbers in one chart, over all its figures. Each takes about eight bytes of the page.
 _MOST_NUMBERS, _NUMBERS_A_TRACE, _MOST_FIGURES = 90_000, 40, 150
-_CURVE_POINTS, _MOST_ROWS, _HEAT_SIDE = 300, 40, 60
+_CURVE_POINTS, _FINE_CURVE_POINTS, _MOST_ROWS, _HEAT_SIDE = 200, 1000, 40, 60
 _MOST_HUES, _MOST_LINES, _LINES_OF_MANY = 8, 12, 7
 
 
@@ -80,8 +80,14 @@ def grid_charts(
         dims = tuple(str(dim) for dim, size in dataset[name].sizes.items() if size > 1)
         if dims and not (name.endswith(ERROR_SUFFIX) and name.removesuffix(ERROR_SUFFIX) in names):
             groups.setdefault(dims, []).append(name)
-    for dims, group in groups.items():
-        yield from _charts(Sheet(dataset, group, list(dims), best, ranges), _MOST_NUMBERS / len(groups))
+    # A yes or a no is seen as well in the table, so it gets no chart of its own beside others.
+    flags = {
+        dims for dims, group in groups.items() if all(dataset[n].attrs.get("type") == "bool" for n in group)
+    }
+    for dims in [dims for dims in groups if dims not in flags] or groups:
+        yield from _charts(
+            Sheet(dataset, groups[dims], list(dims), best, ranges), _MOST_NUMBERS / len(groups)
+        )
 
 
 def _charts(sheet: Sheet, budget: float) -> Iterator[Chart]:
@@ -91,11 +97,12 @@ def _charts(sheet: Sheet, budget: float) -> Iterator[Chart]:
     asks = {dim: "question" in sheet.dataset[dim].attrs for dim in sizes}
     x = max(ordered or sizes, key=lambda dim: (dim in sheet.searched, sizes[dim] * (4 if asks[dim] else 1)))
     rest = sorted((dim for dim in sizes if dim != x), key=lambda dim: -sizes[dim])
-    counts = {x: _CURVE_POINTS if ordered else _MOST_ROWS}
+    small = 2 * len(sheet.names) * math.prod(sizes.values()) <= budget
+    counts = {x: _MOST_ROWS if not ordered else _FINE_CURVE_POINTS if small else _CURVE_POINTS}
     hue = next((dim for dim in rest if dim in ordered or sizes[dim] <= _MOST_HUES), None)
     if hue:
         counts[hue] = sizes[hue] if sizes[hue] <= _MOST_LINES else _LINES_OF_MANY
-        pairs = (d for d in rest if d != hue and sizes[d] == 2 and sheet.labels(d).dtype.kind not in "iuf")
+        pairs = (dim for dim in reversed(rest) if dim != hue and sizes[dim] == 2)
         if ordered and counts[hue] < _LINES_OF_MANY and (dash := next(pairs, None)):
             counts[dash] = 2
     kinds: list[tuple[type[_Lines | _Heat], dict[str, int]]] = [(_Lines, counts)]
@@ -226,7 +233,7 @@ class _Lines(_Sample):
         return any(self._spread(name) for name in self.sheet.names)
 
     def chart(self) -> Chart:
-        self._options = [(name,) for name in self.sheet.names]
+        self._options: list[tuple[str, ...]] = [(name,) for name in self.sheet.names]
         if len(self.sheet.dims) == 1:
             for alike in self._alike():
                 self._options.insert(self._options.index(alike[:1]), alike)
@@ -305,14 +312,13 @@ class _Lines(_Sample):
                 remarks.append(
                     self.sheet.ranges if ranged else "The band is one standard deviation each way."
                 )
-            data += dash_key([short(text) for text in self.labels[others[1]]]) if others[1:] else []
+            for other in others[1:]:
+                data += dash_key([f"{other} = {short(text)}" for text in self.labels[other]])
             data += [mark for name in names for mark in self.marks(at, dim, name)][:1]
         else:
             data, layout = dots(x, labels, y, series)
         if others:
-            layout["legend"] = {
-                "title": {"text": label(self.sheet.measure(others[0]).title), "side": "top left"}
-            }
+            layout["legend"] = {"title": {"text": label(self.sheet.measure(others[0]).title), "side": "top"}}
         if any(line.error is not None and finite(line.error).any() for line in series):
             remarks.append("The bars are one standard error each way.")
         remarks.append(self.remarks(np.concatenate([line.values for line in series])))

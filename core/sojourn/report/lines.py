@@ -53,21 +53,26 @@ class Series:
 
 def is_ordered(labels: NDArray[Any]) -> bool:
     """Whether labels are numbers, and enough of them for a curve."""
-    return labels.dtype.kind in "iuf" and np.count_nonzero(np.isfinite(labels)) >= 3
+    return labels.dtype.kind in "iuf" and len(finite(labels)) >= 3
 
 
 def curves(x: Measure, labels: NDArray[Any], y: Measure, series: list[Series]) -> Drawing:
     order = np.argsort(labels)
     drawn, endless = order[np.isfinite(labels[order])], order[labels[order] == np.inf]
     values = np.concatenate([line.values for line in series])
-    log = spans_decades(values)
+    # Along a logarithmic axis, plain proportion would look like a steep rise.
+    log = spans_decades(values) or (is_geometric(labels) and spans_decades(values, 10, crowded=1))
     hover = [y.hover("y"), x.hover("x")]
     data = [trace for line in series for trace in _band(labels, line, drawn, log, len(series))]
     for line in series:
         # A value between two gaps would not show in a plain line.
         dotted = len(drawn) <= _MOST_MARKERS or _has_lone_value(line.values[drawn])
         stroke = {"color": line.colour, "width": 2, "dash": "dot" if line.dashed else "solid"}
-        style = {"mode": "lines+markers" if dotted else "lines", "line": stroke, "error_y": line.bars(drawn)}
+        style: dict[str, Any] = {
+            "mode": "lines+markers" if dotted else "lines",
+            "line": stroke,
+            "error_y": line.bars(drawn),
+        }
         data.append(line.trace(labels[drawn], line.values[drawn], hover, **style))
     layout = {"xaxis": x.axis(labels, is_geometric(labels)), "yaxis": y.axis(values, log)}
     if len(endless):
@@ -119,7 +124,7 @@ def _band(labels: NDArray[Any], line: Series, drawn: Any, log: bool, among: int)
             np.concatenate([np.r_[low[out], high[back], np.nan] for out, back in outlines]),
             mode="none",
             fill="toself",
-            fillcolor=line.colour + ("26" if among <= 3 else "16"),
+            fillcolor=line.colour + ("26" if among <= 3 else "12"),
             legendgroup=line.colour,
         )
 

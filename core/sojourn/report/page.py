@@ -17,12 +17,14 @@ from sojourn.report.style import TEMPLATE
 from sojourn.report.writing import written_whole
 from sojourn.sweep.folder import REPORT
 from sojourn.sweep.store import STATUS
+from sojourn.text import listing
 
 if TYPE_CHECKING:
     from sojourn.result import Result
 
 # With Plotly's script of about 5 MB, this keeps any page under 10 MB.
 _MOST_CHART_BYTES = 4_000_000
+_MOST_ROWS = 500
 
 
 @dataclass(frozen=True)
@@ -62,9 +64,11 @@ def _page(result: "Result") -> str:
         answer=answer(result),
         notes=result.notes,
         sections=sections,
-        several=result.grid[STATUS].size > 1,
+        several=(result.grid if result.best is None else result.best)[STATUS].size > 1,
+        chosen=listing(name for name in result._search.get("variables", ()) if name not in result.grid.dims),
         left_out=left_out,
-        results=facts.results(result),
+        results=facts.results(result, _MOST_ROWS),
+        constants=facts.constants(result),
         regrets=facts.regrets(result),
         assumptions=json.loads(attrs["assumptions"]),
         goal=facts.goal(result),

@@ -101,8 +101,11 @@ class _Sensitivity:
             centres, counts = _histogram(finite(values[counted]))
             hover = f"{x.hover('x')}<br>%{{y:.1%}} of samples<extra></extra>"
             bar |= {"x": numbers(centres), "y": numbers(counts / len(values)), "hovertemplate": hover}
-            layout = {"xaxis": x.axis(centres), "yaxis": share, "bargap": 0.06}
+            layout: dict[str, Any] = {"xaxis": x.axis(centres), "yaxis": share, "bargap": 0.06}
             layout["shapes"] = list(_kept_choices(point, name))
+            if counts.any():
+                # Room above the bars for the lines' labels.
+                layout["yaxis"] = share | {"range": [0, 1.15 * counts.max() / len(values)]}
         else:
             names, counts = np.unique(values[counted].astype(object), return_counts=True)
             bar |= {"x": numbers(counts / len(values)), "y": list(range(len(names))), "orientation": "h"}
@@ -145,7 +148,7 @@ class _Sensitivity:
             "tickformat": ".0%",
             "rangemode": "nonnegative",
         }
-        caption = "Sobol indices, estimated from the samples. The first input is the one most worth measuring better."
+        caption = "Sobol indices, estimated from the samples. The first input is the most worth measuring."
         if not (point["total_order"] > 0).any():
             caption = f"There are no indices: {y.name} does not vary, or has no value at some samples."
         return Figure(f"Which inputs matter to {y.name}", caption, data, layout)

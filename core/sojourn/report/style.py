@@ -25,7 +25,6 @@ _AXIS = {
     "exponentformat": "power",
     "minexponent": 6,
     "separatethousands": True,
-    "minorloglabels": "complete",
     "ticks": "outside",
     "ticklen": 4,
     "tickcolor": "#cbd2d9",
@@ -67,7 +66,7 @@ def label(value: Any, width: int = 60) -> str:
 
 
 def spoken(units: str) -> str:
-    return "" if units == "1" else units.replace("/", " per ").removeprefix("1 ")
+    return "" if units == "1" else units.replace("/", " per ").removeprefix("1 ").replace("^2", "²")
 
 
 @dataclass(frozen=True)
@@ -81,7 +80,7 @@ class Measure:
     @classmethod
     def of(cls, name: Any, attrs: Mapping[Any, Any]) -> "Measure":
         units, meaning = spoken(attrs.get("units", "1")), attrs.get("long_name", "")
-        return cls(str(name), "" if units == name else units, "" if meaning == name else meaning)
+        return cls(str(name), "" if units in str(name).split() else units, "" if meaning == name else meaning)
 
     @property
     def title(self) -> str:
@@ -102,6 +101,7 @@ class Measure:
             low, high = np.log10(shown[shown > 0].min()), np.log10(shown.max())
             decades = min(high - low, _MOST_DECADES)
             axis["dtick"] = "D2" if decades < 2.1 else math.ceil(decades / 7)
+            axis["tickformat"] = ",~r" if high - decades > -6.5 and high < 7.5 else "~e"
             if decades < high - low:
                 axis["range"] = [high - decades, high + 0.4]
         elif len(shown) and np.ptp(shown) <= 6 and (shown % 1 == 0).all():
@@ -127,12 +127,12 @@ def numbers(values: ArrayLike) -> Any:
     return np.array(flat, dtype=object).reshape(array.shape).tolist()
 
 
-def spans_decades(values: ArrayLike, ratio: float = 100) -> bool:
-    """Whether a linear axis would press many of these values flat against zero."""
+def spans_decades(values: ArrayLike, ratio: float = 100, crowded: float = 1 / 8) -> bool:
+    """Whether positive values differ by `ratio`, with a quarter of them below `crowded` of the greatest."""
     shown = finite(values)
     if len(shown) < 3 or shown.min() <= 0:
         return False
-    return bool(shown.max() / ratio > shown.min() and np.quantile(shown, 0.25) < shown.max() / 10)
+    return bool(shown.max() / ratio > shown.min() and np.quantile(shown, 0.25) < crowded * shown.max())
 
 
 def is_geometric(labels: ArrayLike) -> bool:
@@ -179,7 +179,8 @@ def scatter(x: ArrayLike, y: ArrayLike, hover: Sequence[str] = (), **more: Any) 
 
 def optimum(x: ArrayLike, y: ArrayLike, hover: Sequence[str], **more: Any) -> Trace:
     marker = {"color": ACCENT, "size": 11, "symbol": "diamond", "line": {"color": "white", "width": 1.5}}
-    text = {"textfont": {"color": ACCENT, "size": 13}, "textposition": "bottom center", "cliponaxis": False}
+    font = {"color": ACCENT, "size": 13, "weight": 600, "shadow": ", ".join(["0 0 3px white"] * 6)}
+    text = {"textfont": font, "textposition": "bottom center", "cliponaxis": False}
     mode = "markers+text" if "text" in more else "markers"
     return scatter(x, y, hover, **{"mode": mode, "marker": marker, **text, **more})
 

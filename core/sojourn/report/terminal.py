@@ -39,7 +39,7 @@ def curve(result: "Result", width: int) -> str | None:
     margin = max(len(top), len(bottom))
     if (columns := min(width - margin - 3, _WIDEST)) < _NARROWEST:
         return None
-    dot, faint, mark, tick, upright, corner, base = _glyphs()
+    dot, faint, mark, tick, upright, corner, base = tuple(_glyphs())
 
     def height(value: float) -> int:
         return round(min((window.top - value) / (window.top - window.bottom), 2) * (_ROWS - 1))

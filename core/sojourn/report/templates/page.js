@@ -9,12 +9,13 @@ const config = {
 };
 
 // On a phone a drag must scroll the page, and a colour bar beside the figure would take a third of it.
-function fitToPhone(layout) {
+function fitToPhone(data, layout) {
   layout.dragmode = false;
-  const bar = layout.coloraxis?.colorbar;
-  if (bar) {
+  if (layout.xaxis?.dtick === "D2") layout.xaxis.tickangle = -45;
+  for (const bar of [layout.coloraxis, ...data.map((trace) => trace.marker)].map((owner) => owner?.colorbar)) {
+    if (!bar) continue;
     Object.assign(bar, { orientation: "h", yref: "container", y: 0, yanchor: "bottom", nticks: 4 });
-    if (bar.title) bar.title.side = "bottom";
+    if (bar.title?.text) bar.title.side = "bottom";
   }
 }
 
@@ -26,7 +27,7 @@ for (const chart of document.querySelectorAll(".chart")) {
     const index = selects.reduce((index, select) => index * select.length + select.selectedIndex, 0);
     // A copy, since Plotly writes a reader's zoom into what it is given.
     const { title, caption, data, layout: { height = 400, ...layout } } = structuredClone(figures[index]);
-    if (narrow.matches) fitToPhone(layout);
+    if (narrow.matches) fitToPhone(data, layout);
     chart.querySelector("h3").textContent = title;
     chart.querySelector("figcaption").textContent = caption;
     plot.style.height = `${height}px`;
