@@ -36,8 +36,8 @@ def typed(parameter: Parameter, values: NDArray[Any]) -> NDArray[Any]:
     return values.astype(np.int64 if parameter.type is int and not parameter.infinite else float, copy=False)
 
 
-def describe(parameter: Parameter) -> str:
-    """The domain in words, such as `a whole number, at least 1`."""
+def describe(parameter: Parameter, refused: float = 0) -> str:
+    """The domain in words, such as `a whole number, at least 1`, as far as it bears on a `refused` value."""
     if parameter.choices:
         return "one of " + ", ".join(parameter.choices)
     if parameter.load is not None:
@@ -50,6 +50,8 @@ def describe(parameter: Parameter) -> str:
         "at most": parameter.at_most,
         "below": parameter.below,
     }
+    if parameter.type is int and parameter.at_most is None and LARGEST_INTEGER < abs(refused) < math.inf:
+        limits["at most"] = LARGEST_INTEGER
     parts = ["a whole number" if parameter.type is int else "a number"]
-    parts += [f"{words} {limit:,.12g}" for words, limit in limits.items() if limit is not None]
+    parts += [f"{words} {limit:,.16g}" for words, limit in limits.items() if limit is not None]
     return ", ".join([*parts, "or inf"] if parameter.infinite else parts)

@@ -26,7 +26,7 @@ def one(parameter: Parameter, raw: Any, time_unit: str) -> float:
     if parameter.type is int and math.isfinite(number) and math.isclose(number, round(number), rel_tol=1e-15):
         number = float(round(number))
     if domain.outside(parameter, number):
-        raise InputError(f"must be {domain.describe(parameter)}, but is {raw}")
+        raise InputError(f"must be {domain.describe(parameter, number)}, but is {raw}")
     return number
 
 
@@ -49,7 +49,8 @@ def axis(parameter: Parameter, raw: Any, time_unit: str) -> NDArray[Any]:
         raise InputError("the axis is empty; give at least one value")
     values = tidy(values)
     if (bad := domain.outside(parameter, values)).any():
-        raise InputError(f"must be {domain.describe(parameter)}, but one value is {values[bad][0]:.12g}")
+        first = values[bad][0]
+        raise InputError(f"must be {domain.describe(parameter, first)}, but one value is {first:.12g}")
     if not (values[1:] > values[:-1]).all():
         values = values[np.sort(np.unique(values, return_index=True)[1])]
     return labels(parameter, values)
