@@ -1,4 +1,4 @@
-from sojourn.cli import main
+from sojourn.cli import start
 
 if __name__ == "__main__":
-    main()
+    start()

@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -11,6 +12,16 @@ from sojourn.cli import cluster, evaluate, export, models, new, report, run
 from sojourn.cli.console import BAD_INPUT, FAULT, INTERRUPTED, complain, plain_warnings
 from sojourn.errors import InputError
 from sojourn.plugin.registry import installed
+
+
+def start() -> None:
+    """The command `sojourn`, which has its process to itself."""
+    # Imports make millions of objects that never die. Collecting among them, now or at exit, is wasted.
+    gc.set_threshold(200_000)
+    try:
+        main()
+    finally:
+        gc.freeze()
 
 
 def main() -> None:
