@@ -1,6 +1,8 @@
 """Memory of a very large sweep, and how well two workers share costly points."""
 
 import statistics
+import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -29,6 +31,7 @@ _WORK_SECONDS = 24
 
 def measure() -> Iterator[Ratio | Growth | Figure]:
     yield from _memory()
+    yield _machine_gain()
     yield from _two_workers()
 
 
@@ -62,6 +65,20 @@ def _check_stored(out: Path) -> None:
     # With a device for every machine, the machines are independent.
     found = grid.availability.sel(machines=100, devices=100)
     np.testing.assert_allclose(found, 0.7 / (0.7 + found.failure_rate), rtol=1e-12)
+
+
+def _machine_gain() -> Figure:
+    """The most that a second worker can give here: cores may share hardware, or be busy."""
+
+    def wall_seconds(processes: int) -> float:
+        command = [sys.executable, "-c", "sum(step * step % 7 for step in range(3 * 10**7))"]
+        start = time.perf_counter()
+        for process in [subprocess.Popen(command) for _ in range(processes)]:
+            process.wait()
+        return time.perf_counter() - start
+
+    gain = 2 * wall_seconds(1) / wall_seconds(2)
+    return Figure("Two plain Python processes against one, on this machine", f"{gain:.2f} times as fast")
 
 
 def _two_workers() -> Iterator[Ratio | Figure]:

@@ -142,8 +142,8 @@ def test_a_plugin_that_loads_only_here_stops_the_run(bench):
     assert not sojourn.load(bench.out).grid.status.any()
 
 
-def test_a_finished_study_starts_no_cluster(bench):
+def test_a_finished_study_starts_no_cluster(bench, monkeypatch):
     study = bench.study(3)
     first = sojourn.run(study, out=bench.out).grid
-    nowhere = bench.write("c.yaml", {"kind": "local", "wait": "1 ms"})
-    xr.testing.assert_equal(sojourn.run(study, out=bench.out, cluster=nowhere).grid, first)
+    monkeypatch.setattr("sojourn.sweep.cluster.launch.deployed", lambda spec: pytest.fail("it was started"))
+    xr.testing.assert_equal(sojourn.run(study, out=bench.out, cluster=TWO_WORKERS).grid, first)

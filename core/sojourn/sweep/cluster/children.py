@@ -40,7 +40,8 @@ def same_imports() -> dict[str, str]:
 class Children:
     """Children that are reused from task to task: one for each thread that calls at once."""
 
-    def __init__(self) -> None:
+    def __init__(self, scratch: str | None = None) -> None:
+        self._scratch = scratch
         self._lock = threading.Lock()
         self._all: set[_Child] = set()
         self._idle: list[_Child] = []
@@ -54,7 +55,7 @@ class Children:
             with self._lock:
                 if self._closed:
                     return ABANDONED, None
-                child = self._idle.pop() if self._idle else _Child()
+                child = self._idle.pop() if self._idle else _Child(self._scratch)
                 self._all.add(child)
             kind, body = child.attempt(job, task, seconds, abandoned)
             with self._lock:
@@ -75,11 +76,11 @@ class Children:
 
 
 class _Child:
-    def __init__(self) -> None:
+    def __init__(self, scratch: str | None) -> None:
         self._job: bytes | None = None
         self._messages: queue.SimpleQueue[tuple[float, str, Any]] = queue.SimpleQueue()
         # A killed child cannot remove its own temporary files.
-        self._scratch = tempfile.mkdtemp(prefix="sojourn-child-")
+        self._scratch = tempfile.mkdtemp(prefix="sojourn-child-", dir=scratch)
         started: Future[subprocess.Popen[bytes]] = Future()
         threading.Thread(target=self._attend, args=(started,), daemon=True).start()
         self._process = started.result()

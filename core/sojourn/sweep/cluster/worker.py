@@ -23,7 +23,7 @@ _IDLE_SECONDS = 120.0
 class _Guest:
     """One run of a study, as a worker sees it."""
 
-    children: Children = field(default_factory=Children)
+    children: Children
     job: tuple[int, bytes] = (0, b"")
     busy: int = 0
     seen: float = field(default_factory=time.monotonic)
@@ -56,7 +56,8 @@ def attempt(run: str, number: int, task: bytes, seconds: float, host: str = "", 
     with _lock:
         if host == worker.id:
             if run not in _guests:
-                _guests[run] = _Guest()
+                # Dask clears this folder away, even after a kill.
+                _guests[run] = _Guest(Children(worker.local_directory))
                 threading.Thread(target=_expire, args=(run,), daemon=True).start()
             if _guests[run].job[0] != number:
                 _guests[run].job = number, job
