@@ -121,7 +121,7 @@ def main_table(result: "Result", most: int | None = SHORT) -> Table:
             for e in ("low", "high")
         ]
         facts = ["proven"] if best["feasible"].all() else ["feasible", "proven"]
-        names = [*search["variables"], *aims, *outputs, *ends, *facts]
+        names = [*search["variables"], *(aim for aim in aims if aim in best), *outputs, *ends, *facts]
         table = of_dataset(best, best["status"].dims, names, most)
     # A long expression would push the other columns apart.
     aims = {column: text for column, text in aims.items() if len(text) <= _LONGEST_HEADER}

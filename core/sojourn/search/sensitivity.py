@@ -212,17 +212,15 @@ def _enumerable(space: Space) -> tuple[Space, set[str]]:
 def _indices(responses: NDArray[np.float64], uncertainty: Uncertainty) -> list[NDArray[np.float64]]:
     """First-order and total Sobol indices, of responses whose last axis is the samples."""
     inputs, count = len(uncertainty.ranges), uncertainty.samples
-    blocks = np.moveaxis(responses.reshape(-1, inputs + 2, count), 1, 0)
-    finite = np.asarray(np.isfinite(blocks).all(axis=(0, 2)))
-    blocks = np.where(finite[:, np.newaxis], blocks, 0)
-    # A response that does not move would otherwise have the rounding of its mean for a variance.
-    blocks -= blocks[:1, :, :1].copy()
+    flat = responses.reshape(-1, inputs + 2, count)
+    finite = np.isfinite(flat).all(axis=(1, 2), keepdims=True)
+    # Less its first value, a response that does not move has no rounding for a variance.
+    flat = np.where(finite, flat, 0)
+    flat = flat - flat[:, :1, :1]
+    # SciPy cannot take one response of one input, so it gets a spare one.
+    blocks = np.moveaxis(np.concatenate([flat, flat[:1]]), 1, 0)
     with np.errstate(invalid="ignore", divide="ignore"):
         found = sobol_indices(func={"f_A": blocks[0], "f_B": blocks[1], "f_AB": blocks[2:]}, n=count)
-    shaped = (
-        np.where(finite[:, np.newaxis], np.reshape(index, (-1, inputs)), np.nan).reshape(
-            *responses.shape[:-1], inputs
-        )
-        for index in (found.first_order, found.total_order)
-    )
-    return [np.moveaxis(index, -1, 1) for index in shaped]
+    indices = (np.reshape(index, (-1, 1, inputs))[:-1] for index in (found.first_order, found.total_order))
+    shape = (*responses.shape[:-1], inputs)
+    return [np.moveaxis(np.where(finite, index, np.nan).reshape(shape), -1, 1) for index in indices]

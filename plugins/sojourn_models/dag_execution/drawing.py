@@ -74,10 +74,12 @@ def _network(graph: Graph, shares: Floats, shown: NDArray[np.intp], time_unit: s
         "showlegend": False,
         "height": min(max(200 + 50 * tallest, 360), 900 if named else 620),
         "xaxis": {
-            "title": {"text": "Tasks run from left to right; a larger dot is a longer task"},
+            "title": {"text": "Tasks run from left to right;<br>a larger dot is a longer task"},
             "showticklabels": False,
             "showgrid": False,
             "zeroline": False,
+            "showline": False,
+            "ticks": "",
         },
         "yaxis": {"visible": False, "autorange": "reversed"},
     }

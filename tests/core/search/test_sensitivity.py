@@ -19,6 +19,15 @@ def test_sobol_indices_of_the_ishigami_function():
     np.testing.assert_allclose(found.total_order, [0.5576, 0.4424, 0.2437], atol=0.02)
 
 
+def test_one_input_of_one_output_explains_it_all():
+    study = {
+        "model": recording(lambda x: x)[0],
+        "parameters": {"x": 1},
+        "uncertain": {"x": {"from": 0, "to": 2}},
+    }
+    assert sojourn.run(study).sensitivity.total_order.item() == pytest.approx(1, rel=0.05)
+
+
 def newsvendor(stock: int, demand: float, shortage: float, unused: float = 0.0):
     return 1 + shortage * max(demand - stock, 0) + max(stock - demand, 0)
 

@@ -55,8 +55,10 @@ def _course(array: xr.DataArray, held: list[Any], grid: xr.Dataset) -> str:
         d for d in array.dims if grid[d].attrs.get("question") and grid[d].attrs["units"] == grid.time_unit
     ]
     if times and array.ndim > 1:
-        # At the start, all curves are alike.
-        array, held = array.isel({times[0]: int(array[times[0]].values.argmax())}), [*held, times[0]]
+        # Curves over time are alike at the start, and those over a deadline at both ends.
+        order = array[times[0]].values.argsort()
+        shown = order[-1 if times[0] == "time" else len(order) // 2]
+        array, held = array.isel({times[0]: shown}), [*held, times[0]]
     if not (ends := [array.isel(where) for where in extremes(array)]):
         return opening(array, held, f"no point has a finite value of {array.name}.")
     if times and array.dims == tuple(times):

@@ -1,5 +1,6 @@
 """Pieces of sentences about single points of a dataset."""
 
+import math
 from typing import Any
 
 import xarray as xr
@@ -12,7 +13,9 @@ def value_of(array: xr.DataArray) -> str:
     value = array.values.item()
     if array.attrs.get("type") == "bool" and value in (0, 1):
         return number(bool(value))
-    return quantity(value, None if isinstance(value, int) else array.attrs.get("units"))
+    units = array.attrs.get("units")
+    bare = isinstance(value, int) or units == array.name or value == math.inf
+    return quantity(value, None if bare else units)
 
 
 def settings(point: xr.Dataset | xr.DataArray, names: Any, suffix: str = "") -> str:
