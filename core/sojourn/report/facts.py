@@ -11,7 +11,7 @@ from sojourn.report.style import Measure, short, spoken
 from sojourn.report.table import SHORT, Table, main_table, of_dataset, output_names
 from sojourn.result import count_failures
 from sojourn.sweep.store import STATUS
-from sojourn.text import listing, number, printable
+from sojourn.text import listing, number
 
 if TYPE_CHECKING:
     from sojourn.result import Result
@@ -82,10 +82,7 @@ def _join_ranges(table: Table, search: Mapping[str, Any]) -> dict[str, dict[str,
         if f"{name}_low" in table.columns:
             ends = zip(table.columns.pop(f"{name}_low"), table.columns.pop(f"{name}_high"), strict=True)
             within = f"within {100 * search['tolerance']:.3g}%"
-            ranges = [
-                "\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}".join(map(_cell, dict.fromkeys(pair)))
-                for pair in ends
-            ]
+            ranges = [" to ".join(map(_cell, dict.fromkeys(pair))) for pair in ends]
             feasible = table.columns.get("feasible", [True] * len(ranges))
             columns = list(table.columns.items())
             joined = within, [text if holds else "–" for text, holds in zip(ranges, feasible, strict=True)]
@@ -178,7 +175,7 @@ def failures(result: "Result") -> Facts | None:
         places["of the optima"] = count_failures(result.best)
         places["of the search's candidates"] = Counter(result._search["failures"])
     rows = [
-        (f"{count:,} {place}", printable(reason))
+        (f"{count:,} {place}", reason)
         for place, counts in places.items()
         for reason, count in counts.most_common(_MOST_REASONS)
     ]
@@ -221,7 +218,9 @@ def _of_table(table: Table) -> Facts:
         for name, values in table.columns.items()
     ]
     rows = [tuple(map(_cell, row)) for row in zip(*table.columns.values(), strict=True)]
-    return Facts(columns, rows, f"{len(rows):,} of {table.total:,} rows." if len(rows) < table.total else "")
+    if len(rows) < table.total:
+        return Facts(columns, rows, f"{len(rows):,} of {table.total:,} rows.")
+    return Facts(columns, rows)
 
 
 def _named_values(rows: Iterable[tuple[str, ...]]) -> Facts:

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 ANSWER, SENSITIVITY, MODEL, SWEEP, SEARCH = "answer", "sensitivity", "model", "sweep", "search"
 # Fewer optima than this are plain to see in the table.
 _FEWEST_OPTIMA = 3
+# In all the figures of a grid's chart. Each takes about eight bytes of the page.
+_MOST_NUMBERS = 160_000
 _TAG = re.compile("<[^<>]*>")
 
 
@@ -28,7 +30,7 @@ def charts(result: "Result") -> Iterator[tuple[str, Chart]]:
     """Each chart with the section that it belongs to, the most telling first."""
     grid = result.grid
     search = None if result.best is None else Search(result)
-    for chart in _of_optima(search) if search else grid_charts(grid, output_names(grid)):
+    for chart in _of_optima(search) if search else grid_charts(grid, output_names(grid), _MOST_NUMBERS):
         yield ANSWER, chart
     yield from ((SENSITIVITY, chart) for chart in sensitivity_charts(result))
     yield from ((MODEL, _models_own(figure)) for figure in result._figures if isinstance(figure, dict))
@@ -38,7 +40,7 @@ def charts(result: "Result") -> Iterator[tuple[str, Chart]]:
             best = search.best if len(search.aims) == 1 else None
             # The objective has had its figures, so this opens with another output.
             names = sorted(output_names(grid), key=lambda name: name == search.aim.name)
-            yield from ((SWEEP, chart) for chart in grid_charts(grid, names, best))
+            yield from ((SWEEP, chart) for chart in grid_charts(grid, names, _MOST_NUMBERS * 2 // 3, best))
         if len(search.aims) == 1:
             yield from ((SEARCH, chart) for chart in history_charts(search))
 
@@ -68,14 +70,14 @@ def _of_optima(search: Search) -> Iterator[Chart]:
         return
     yield from optimum_charts(search)
     best = search.best
-    if best[STATUS].size >= _FEWEST_OPTIMA:
+    if best["feasible"].sum() >= _FEWEST_OPTIMA:
         names = [*search.ordered, *([] if search.aim.name in best else ["objective"]), *output_names(best)]
         ends = [f"{name}_{end}" for name in search.ordered for end in ("low", "high")]
         shown = best[[*names, *(name for name in ends if name in best)]]
         if not best["feasible"].all():
             shown = shown.where(best["feasible"])
         band = f"In the band, {search.aim.name} is within {100 * search.tolerance:.3g}% of its best."
-        for chart in grid_charts(shown, names, ranges=band):
+        for chart in grid_charts(shown, names, _MOST_NUMBERS // 3, ranges=band):
             yield chart.titled("At the optimum: {}")
 
 

@@ -1,18 +1,16 @@
 """Charts of values over a grid: curves, heat maps and rows of dots, with selectors for the rest."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from sojourn.plugin.declaration import ERROR_SUFFIX
-from sojourn.report.chart import Chart, Figure, Selector, Trace
+from sojourn.report.chart import Chart, Figure
 from sojourn.report.lines import Series, curves, dash_key, dots, is_ordered
+from sojourn.report.sheet import Sample, Sheet
 from sojourn.report.style import (
     Measure,
     colours,
@@ -20,61 +18,27 @@ from sojourn.report.style import (
     is_geometric,
     label,
     numbers,
-    optimum,
     sentences,
     shades,
     short,
     spans_decades,
 )
-from sojourn.report.thinning import extremes, shared_out, thinned
-from sojourn.sweep.store import STATUS
 from sojourn.text import listing
 
-# The numbers in one chart, over all its figures. Each takes about eight bytes of the page.
-_MOST_NUMBERS, _NUMBERS_A_TRACE, _MOST_FIGURES = 90_000, 40, 150
 _CURVE_POINTS, _FINE_CURVE_POINTS, _MOST_ROWS, _HEAT_SIDE = 200, 1000, 40, 60
 _MOST_HUES, _MOST_LINES, _LINES_OF_MANY = 8, 12, 7
-
-
-@dataclass
-class Sheet:
-    """Variables that vary along the same dimensions, and the optima to mark among them."""
-
-    dataset: xr.Dataset
-    names: list[str]
-    dims: list[str]
-    best: xr.Dataset | None = None
-    # For a variable with `<name>_low` and `<name>_high`: what that band means.
-    ranges: str = ""
-    searched: list[str] = field(init=False)
-
-    def __post_init__(self) -> None:
-        self.searched = [d for d in self.dims if self.best is not None and d not in self.best[STATUS].dims]
-
-    def labels(self, dim: str) -> NDArray[Any]:
-        return self.dataset.variables[dim].values
-
-    def measure(self, name: str) -> Measure:
-        return Measure.of(name, self.dataset.variables[name].attrs)
-
-    @cached_property
-    def landmarks(self) -> list[dict[str, int]]:
-        """The points that thinning must keep: the first optimum, and the first variable's extremes."""
-        return [*self.first_optimum, *extremes(self.dataset[self.names[0]])]
-
-    @cached_property
-    def first_optimum(self) -> list[dict[str, int]]:
-        if self.best is None or not self.searched:
-            return []
-        at = dict.fromkeys(self.dims, 0)
-        for dim in self.searched:
-            at[dim] = int(np.argmax(self.labels(dim) == self.best[dim].values.flat[0]))
-        return [at]
+# A trace's settings take as much of the page as this many numbers.
+_NUMBERS_A_TRACE = 40
 
 
 def grid_charts(
-    dataset: xr.Dataset, names: Sequence[str], best: xr.Dataset | None = None, ranges: str = ""
+    dataset: xr.Dataset,
+    names: Sequence[str],
+    most_numbers: int,
+    best: xr.Dataset | None = None,
+    ranges: str = "",
 ) -> Iterator[Chart]:
+    """Charts for each group of variables with the same dimensions. Large groups share `most_numbers`."""
     groups: dict[tuple[str, ...], list[str]] = {}
     for name in names:
         dims = tuple(str(dim) for dim, size in dataset[name].sizes.items() if size > 1)
@@ -84,10 +48,10 @@ def grid_charts(
     flags = {
         dims for dims, group in groups.items() if all(dataset[n].attrs.get("type") == "bool" for n in group)
     }
+    points = {dims: len(group) * dataset[group[0]].size for dims, group in groups.items()}
+    budget = most_numbers / max(sum(count > most_numbers / 10 for count in points.values()), 1)
     for dims in [dims for dims in groups if dims not in flags] or groups:
-        yield from _charts(
-            Sheet(dataset, groups[dims], list(dims), best, ranges), _MOST_NUMBERS / len(groups)
-        )
+        yield from _charts(Sheet(dataset, groups[dims], list(dims), best, ranges), budget)
 
 
 def _charts(sheet: Sheet, budget: float) -> Iterator[Chart]:
@@ -97,7 +61,7 @@ def _charts(sheet: Sheet, budget: float) -> Iterator[Chart]:
     asks = {dim: "question" in sheet.dataset[dim].attrs for dim in sizes}
     x = max(ordered or sizes, key=lambda dim: (dim in sheet.searched, sizes[dim] * (4 if asks[dim] else 1)))
     rest = sorted((dim for dim in sizes if dim != x), key=lambda dim: -sizes[dim])
-    small = 2 * len(sheet.names) * math.prod(sizes.values()) <= budget
+    small = 4 * len(sheet.names) * math.prod(sizes.values()) <= budget
     counts = {x: _MOST_ROWS if not ordered else _FINE_CURVE_POINTS if small else _CURVE_POINTS}
     hue = next((dim for dim in rest if dim in ordered or sizes[dim] <= _MOST_HUES), None)
     if hue:
@@ -113,87 +77,11 @@ def _charts(sheet: Sheet, budget: float) -> Iterator[Chart]:
         yield kind(sheet, drawn, budget).chart()
 
 
-class _Sample:
-    """The part of a sheet that one chart shows. Only that part is read."""
-
-    def __init__(self, sheet: Sheet, counts: Mapping[str, int], budget: float) -> None:
-        self.sheet, self.drawn = sheet, list(counts)
-        sizes = {dim: sheet.dataset.sizes[dim] for dim in sheet.dims}
-        counts = {dim: min(count, sizes[dim]) for dim, count in counts.items()}
-        figures = min(budget / self._cost(list(counts.values())), _MOST_FIGURES) / len(sheet.names)
-        chosen = shared_out({dim: size for dim, size in sizes.items() if dim not in counts}, figures)
-        self.chosen = list(chosen)
-        self.positions = {
-            dim: thinned(sizes[dim], count, (at[dim] for at in sheet.landmarks) if count < sizes[dim] else ())
-            for dim, count in (chosen | counts).items()
-        }
-        self.labels = {dim: sheet.labels(dim)[at] for dim, at in self.positions.items()}
-        cut = [
-            f"{len(at):,} of {sizes[dim]:,} values of {dim}"
-            for dim, at in self.positions.items()
-            if len(at) < sizes[dim]
-        ]
-        self._thinning = f"Thinned to {listing(cut)}." if cut else ""
-        self._arrays: dict[str, NDArray[np.float64]] = {}
-
+class _Heat(Sample):
     def _cost(self, counts: list[int]) -> int:
+        # Logarithmic colours need the plain values too, for the hover.
         return 2 * math.prod(counts) + _NUMBERS_A_TRACE
 
-    def values(self, name: str, at: Sequence[int]) -> NDArray[np.float64]:
-        """A variable over the drawn dimensions, at one setting of the selectors."""
-        if name not in self._arrays:
-            variable = self.sheet.dataset.variables[name]
-            index = {dim: self.positions.get(str(dim), 0) for dim in variable.dims}
-            part = variable.isel(index).compute()
-            sizes = {dim: len(at) for dim, at in self.positions.items()}
-            self._arrays[name] = part.set_dims(sizes).values.astype(float)
-        return self._arrays[name][tuple(at)]
-
-    def has(self, name: str | None) -> bool:
-        """Whether a variable is there, and varies along no other dimensions than the sheet's."""
-        found = self.sheet.dataset.variables.get(name)
-        return found is not None and all(d in self.sheet.dims or n == 1 for d, n in found.sizes.items())
-
-    def selectors(self, outputs: list[str]) -> list[Selector]:
-        # A thinned chart opens at the first point that was kept for its own sake.
-        marks = self.sheet.landmarks if self._thinning else self.sheet.first_optimum
-        return [Selector("show", outputs)] + [
-            Selector(
-                self.sheet.measure(dim).title,
-                list(map(short, self.labels[dim])),
-                int(np.argmax(self.positions[dim] == marks[0][dim])) if marks else 0,
-                of_grid=True,
-            )
-            for dim in self.chosen
-        ]
-
-    def marks(self, at: Sequence[int], x: str, y: str) -> list[Trace]:
-        """The optima that lie in this figure, at their own values, which thinning cannot lose."""
-        best, searched = self.sheet.best, self.sheet.searched
-        if best is None or not set(searched) & set(self.drawn) or y not in best.variables:
-            return []
-        if any(dim not in self.sheet.dims and size > 1 for dim, size in best[STATUS].sizes.items()):
-            return []
-        index = {dim: self.positions[dim] for dim in self.drawn}
-        index |= {dim: self.positions[dim][n : n + 1] for dim, n in zip(self.chosen, at, strict=True)}
-        part = best.isel({dim: index[dim] for dim in index if dim not in searched})
-        here = part.variables["feasible"]
-        for dim in searched:
-            if dim not in (x, y):
-                here = here & part.variables[dim].copy(
-                    data=np.isin(part[dim].values, self.sheet.labels(dim)[index[dim]])
-                )
-        xs, ys = (part.variables[name].set_dims(here.sizes).values[here.values] for name in (x, y))
-        hover = ["The optimum", self.sheet.measure(y).hover("y"), self.sheet.measure(x).hover("x")]
-        return [optimum(xs, ys, hover, name="optimum")] if len(xs) else []
-
-    def remarks(self, values: NDArray[np.float64]) -> str:
-        missing = {"no value": np.isnan(values).sum(), "an infinite value": np.isinf(values).sum()}
-        gaps = [f"{n:,} {'point' if n == 1 else 'points'} with {what}" for what, n in missing.items() if n]
-        return sentences(f"Not drawn: {listing(gaps)}." if gaps else "", self._thinning)
-
-
-class _Heat(_Sample):
     def chart(self) -> Chart:
         return Chart(self._draw, self.selectors(self.sheet.names))
 
@@ -224,7 +112,7 @@ class _Heat(_Sample):
         return Figure(f"{z.name} over {x.name} and {y.name}", caption, [trace, *marks], layout)
 
 
-class _Lines(_Sample):
+class _Lines(Sample):
     def _cost(self, counts: list[int]) -> int:
         # A band has two edges.
         return math.prod(counts[1:]) * (2 * counts[0] + _NUMBERS_A_TRACE) * (3 if self._banded() else 1)
@@ -299,10 +187,8 @@ class _Lines(_Sample):
     def _draw(self, option: int, *at: int) -> Figure:
         names, (dim, *others) = self._options[option], self.drawn
         measures = [self.sheet.measure(name) for name in names]
-        x, y = (
-            self.sheet.measure(dim),
-            measures[0] if len(names) == 1 else Measure("value", measures[0].units),
-        )
+        x = self.sheet.measure(dim)
+        y = measures[0] if len(names) == 1 else Measure("value", measures[0].units)
         series, labels = list(self._series(names, at)), self.labels[dim]
         remarks = [measure.explained for measure in measures]
         if is_ordered(labels):

@@ -72,8 +72,9 @@ def _objective_charts(search: Search, points: list[Point]) -> Iterator[Chart]:
     # The objective may be the variable itself, and a straight line tells nothing.
     if search.variables == [search.aim.name]:
         return
-    if len(points) > 1 and len(search.variables) == 1:
-        yield Chart(partial(_overview, search, [points[n] for n in thinned(len(points), MOST_CURVES)]))
+    solved = [point for point in points if point.best["feasible"]]
+    if len(solved) > 1 and len(search.variables) == 1:
+        yield Chart(partial(_overview, search, [solved[n] for n in thinned(len(solved), MOST_CURVES)]))
     few = search.curve(points[0])[search.ordered[0]].nunique() <= FEW_VALUES
     view = Selector("view", ["near the optimum", "all candidates"], int(few))
     yield Chart(
@@ -122,20 +123,20 @@ def _overview(search: Search, points: list[Point]) -> Figure:
         data.append(
             scatter(rows[name], values, [*hover, where], mode="lines", line=line, name=label(point.name, 40))
         )
-    found = [point.best for point in points if point.best["feasible"]]
-    xs, ys = ([best[key] for best in found] for key in (name, "objective"))
+    xs, ys = ([point.best[key] for point in points] for key in (name, "objective"))
     side = "bottom center" if search.sign > 0 else "top center"
     data.append(optimum(xs, ys, hover, text=[label(number(x, 3)) for x in xs], textposition=side))
     everything = pd.concat(tables)
     layout = {
-        "xaxis": variable_axis(search, name, everything[name], xs or [np.inf]),
+        "xaxis": variable_axis(search, name, everything[name], xs),
         "yaxis": objective_axis(search, everything["objective"], ys),
         "legend": {"title": {"text": label(search.selector(points).name), "side": "top"}},
     }
     total = search.best["feasible"].size
     caption = sentences(
         aim.explained,
-        f"A diamond marks each curve's best {name}.",
+        search.measure(name).explained,
+        "A diamond marks each curve's optimum.",
         f"These are {len(points)} of {total:,} curves." if len(points) < total else "",
     )
     return Figure(f"{aim.name} against {name}, by {listing(search.dims)}", caption, data, layout)

@@ -1,6 +1,7 @@
 """The report: one HTML file that holds its own scripts, styles and data."""
 
 import json
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -61,7 +62,7 @@ def _page(result: "Result") -> str:
     return render(
         "page.html",
         attrs=attrs,
-        answer=answer(result),
+        answer=[_around_choices(text, result._search.get("variables", [])) for text in answer(result)],
         notes=result.notes,
         sections=sections,
         several=(result.grid if result.best is None else result.best)[STATUS].size > 1,
@@ -81,6 +82,13 @@ def _page(result: "Result") -> str:
         template=_script_json(TEMPLATE),
         plotly=_plotly_script() if sections else "",
     )
+
+
+def _around_choices(paragraph: str, variables: list[str]) -> list[str]:
+    """A paragraph in parts, of which every second is a choice such as `devices = 13`, to be set in bold."""
+    if not variables:
+        return [paragraph]
+    return re.split(rf"\b((?:{'|'.join(map(re.escape, variables))}) = \S*[^\s,.;])", paragraph)
 
 
 def _script_json(value: Any) -> str:

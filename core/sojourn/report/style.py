@@ -1,6 +1,7 @@
 """How figures look: colours, scales, and text and numbers in the form that Plotly takes."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sojourn.report.chart import Trace
-from sojourn.text import number, printable
+from sojourn.text import number
 
 INK, MUTED, FAINT, BLUE, ACCENT = "#1f2933", "#5f6b7a", "#aab3bf", "#2166ac", "#c8401e"
 _DISTINCT = (BLUE, "#e08a00", "#1b9e77", "#9a4fa8", "#56b4e9", "#8c6239", "#e377a8", MUTED)
@@ -48,6 +49,7 @@ TEMPLATE = {
         "yaxis": _AXIS,
     }
 }
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f]")
 # Plotly reads tags in any text, fields after `%` in a hover, and TeX between dollars.
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "%": "&#37;", "$": "&#36;"})
 # A logarithmic axis shows no more than this, so that one vanishing tail does not flatten the rest.
@@ -56,7 +58,7 @@ _MOST_DECADES = 12
 
 def short(value: Any, width: int = 60) -> str:
     """A label as plain text. Long ones tend to differ at their ends, so the middle is dropped."""
-    text = "∞" if value == math.inf else printable(number(value))
+    text = "∞" if value == math.inf else _CONTROLS.sub(" ", number(value))
     return text if len(text) <= width else f"{text[: width // 2 - 1]}…{text[-width // 2 :]}"
 
 

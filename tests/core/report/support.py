@@ -35,7 +35,7 @@ class Shop(sojourn.Model):
             "loss": 100 + batch["wage"] * (size - demand) ** 2 + len(sign) - len("open"),
             "service": size / (size + np.abs(demand)),
             "queue": queue,
-            "queue_variance": 4 + 0 * queue,
+            "queue_variance": np.full_like(queue, 4),
         }
 
 

@@ -4,7 +4,7 @@ import sojourn
 from tests.core.report.support import least_loss, shop
 
 SCRIPT = "<script>alert(1)</script>"
-HOSTILE = [SCRIPT, '<img src="x" onerror="alert(1)">', "<b>%{y}</b> &amp; $x$", "<!--<script>"]
+HOSTILE = [SCRIPT, '<img src="x" onerror="alert(1)">', "<b>%{y}</b> &amp; $x$", "<!--<script>", "Київ\xa0№1"]
 
 
 def test_a_selector_changes_the_figure(reader, tmp_path):

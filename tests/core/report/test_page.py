@@ -24,12 +24,13 @@ def words_of(file):
 
 
 def test_the_page_goes_from_the_answer_to_the_provenance(tmp_path):
-    words = words_of(shop(tmp_path, {"demand": [-1, 20], "wage": "2 / h"}, optimize=least_loss()).report())
+    words = words_of(shop(tmp_path, {"demand": [-1, 20], "wage": "0.5 / h"}, optimize=least_loss()).report())
     parts = [
-        "the best choice is size = 20",
+        "<strong>size = 20</strong>",
         "<figure",
+        ">19 to 21</td>",
         "Customers are patient.",
-        "2 money per h",
+        "0.5 money per h",
         "<h2>Failed points</h2>",
         f"sojourn {sojourn.__version__}",
     ]
@@ -142,7 +143,20 @@ def test_many_dimensions_make_a_small_page(tmp_path):
     axes = {name: [0, 1] if name > "d" else [0, 1, 2] for name in "abcdefghijkl"}
     file = sojourn.run({"model": Bowl(), "parameters": axes}).report(tmp_path / "report.html")
     assert file.stat().st_size < 6_000_000
-    assert all(f"<span>{name}</span>" in words_of(file) for name in "cdefghijk")
+    # Two are curves and one is dashes. Each of the others has a selector, or is said to be held at one value.
+    assert len(set(re.findall(r"<span>(?:at )?([a-l])\b", words_of(file)))) == 9
+
+
+def test_many_outputs_leave_room_for_a_selector(tmp_path):
+    class Many(Bowl):
+        outputs = tuple(Output(f"height_{n}", "Above the floor") for n in range(15))
+
+        def evaluate(self, batch, outputs):
+            return dict.fromkeys(outputs, np.exp(batch["a"] / 7) + batch["b"] + batch["c"])
+
+    result = sojourn.run({"model": Many(), "parameters": {"a": range(80), "b": range(80), "c": range(5)}})
+    heat, curves = figures_of(result.report(tmp_path / "report.html"))
+    assert len(heat) == len(curves) == 15 * 5
 
 
 def test_the_terminal_curve_dips_at_the_optimum(monkeypatch):

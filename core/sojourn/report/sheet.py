@@ -1,0 +1,152 @@
+"""Variables over a grid, and the part of them that a chart has room for."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from sojourn.report.chart import Selector, Trace
+from sojourn.report.style import (
+    Measure,
+    optimum,
+    sentences,
+    short,
+)
+from sojourn.report.thinning import extremes, shared_out, thinned
+from sojourn.sweep.store import STATUS
+from sojourn.text import listing
+
+_MOST_FIGURES, _FEWEST_SETTINGS, _COARSEST = 240, 8, 24
+
+
+@dataclass
+class Sheet:
+    """Variables that vary along the same dimensions, and the optima to mark among them."""
+
+    dataset: xr.Dataset
+    names: list[str]
+    dims: list[str]
+    best: xr.Dataset | None = None
+    # For a variable with `<name>_low` and `<name>_high`: what that band means.
+    ranges: str = ""
+    searched: list[str] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.searched = [d for d in self.dims if self.best is not None and d not in self.best[STATUS].dims]
+
+    def labels(self, dim: str) -> NDArray[Any]:
+        return self.dataset.variables[dim].values
+
+    def measure(self, name: str) -> Measure:
+        return Measure.of(name, self.dataset.variables[name].attrs)
+
+    @cached_property
+    def landmarks(self) -> list[dict[str, int]]:
+        """The points that thinning must keep: the first optimum, and the first variable's extremes."""
+        return [*self.first_optimum, *extremes(self.dataset[self.names[0]])]
+
+    @cached_property
+    def first_optimum(self) -> list[dict[str, int]]:
+        if self.best is None or not self.searched:
+            return []
+        at = dict.fromkeys(self.dims, 0)
+        for dim in self.searched:
+            at[dim] = int(np.argmax(self.labels(dim) == self.best[dim].values.flat[0]))
+        return [at]
+
+
+class Sample(ABC):
+    """The part of a sheet that one chart shows. Only that part is read.
+
+    `counts` has the dimensions to draw, with the most values of each. The others go to selectors,
+    thinned until all the figures hold about `budget` numbers.
+    """
+
+    def __init__(self, sheet: Sheet, counts: Mapping[str, int], budget: float) -> None:
+        self.sheet, self.drawn = sheet, list(counts)
+        sizes = {dim: sheet.dataset.sizes[dim] for dim in sheet.dims}
+        counts = {dim: min(count, sizes[dim]) for dim, count in counts.items()}
+        others = {dim: size for dim, size in sizes.items() if dim not in counts}
+        # Coarser figures are better than selectors with nothing to select.
+        wanted = len(sheet.names) * min(math.prod(others.values()), _FEWEST_SETTINGS)
+        while wanted * self._cost(list(counts.values())) > budget and max(counts.values()) > _COARSEST:
+            longest = max(counts, key=counts.__getitem__)
+            counts[longest] = counts[longest] * 9 // 10
+        figures = min(budget / self._cost(list(counts.values())), _MOST_FIGURES)
+        chosen = shared_out(others, figures / len(sheet.names))
+        self.chosen = list(chosen)
+        self.positions = {
+            dim: thinned(sizes[dim], count, (at[dim] for at in sheet.landmarks) if count < sizes[dim] else ())
+            for dim, count in (chosen | counts).items()
+        }
+        self.labels = {dim: sheet.labels(dim)[at] for dim, at in self.positions.items()}
+        cut = [
+            f"{len(at):,} of {sizes[dim]:,} values of {dim}"
+            for dim, at in self.positions.items()
+            if len(at) < sizes[dim]
+        ]
+        self._thinning = f"Thinned to {listing(cut)}." if cut else ""
+        self._arrays: dict[str, NDArray[np.float64]] = {}
+
+    @abstractmethod
+    def _cost(self, counts: list[int]) -> int:
+        """The numbers in one figure, with so many values along each drawn dimension."""
+
+    def values(self, name: str, at: Sequence[int]) -> NDArray[np.float64]:
+        """A variable over the drawn dimensions, at one setting of the selectors."""
+        if name not in self._arrays:
+            variable = self.sheet.dataset.variables[name]
+            index = {dim: self.positions.get(str(dim), 0) for dim in variable.dims}
+            part = variable.isel(index).compute()
+            sizes = {dim: len(at) for dim, at in self.positions.items()}
+            self._arrays[name] = part.set_dims(sizes).values.astype(float)
+        return self._arrays[name][tuple(at)]
+
+    def has(self, name: str | None) -> bool:
+        """Whether a variable is there, and varies along no other dimensions than the sheet's."""
+        found = self.sheet.dataset.variables.get(name)
+        return found is not None and all(d in self.sheet.dims or n == 1 for d, n in found.sizes.items())
+
+    def selectors(self, outputs: list[str]) -> list[Selector]:
+        # A thinned chart opens at the first point that was kept for its own sake.
+        marks = self.sheet.landmarks if self._thinning else self.sheet.first_optimum
+        return [Selector("show", outputs)] + [
+            Selector(
+                self.sheet.measure(dim).title,
+                list(map(short, self.labels[dim])),
+                int(np.argmax(self.positions[dim] == marks[0][dim])) if marks else 0,
+                of_grid=True,
+            )
+            for dim in self.chosen
+        ]
+
+    def marks(self, at: Sequence[int], x: str, y: str) -> list[Trace]:
+        """The optima that lie in this figure, at their own values, which thinning cannot lose."""
+        best, searched = self.sheet.best, self.sheet.searched
+        if best is None or not set(searched) & set(self.drawn) or y not in best.variables:
+            return []
+        if any(dim not in self.sheet.dims and size > 1 for dim, size in best[STATUS].sizes.items()):
+            return []
+        index = {dim: self.positions[dim] for dim in self.drawn}
+        index |= {dim: self.positions[dim][n : n + 1] for dim, n in zip(self.chosen, at, strict=True)}
+        part = best.isel({dim: index[dim] for dim in index if dim not in searched})
+        here = part.variables["feasible"]
+        for dim in searched:
+            if dim not in (x, y):
+                here = here & part.variables[dim].copy(
+                    data=np.isin(part[dim].values, self.sheet.labels(dim)[index[dim]])
+                )
+        xs, ys = (part.variables[name].set_dims(here.sizes).values[here.values] for name in (x, y))
+        hover = ["The optimum", self.sheet.measure(y).hover("y"), self.sheet.measure(x).hover("x")]
+        return [optimum(xs, ys, hover, name="optimum")] if len(xs) else []
+
+    def remarks(self, values: NDArray[np.float64]) -> str:
+        missing = {"no value": np.isnan(values).sum(), "an infinite value": np.isinf(values).sum()}
+        gaps = [f"{n:,} {'point' if n == 1 else 'points'} with {what}" for what, n in missing.items() if n]
+        return sentences(f"Not drawn: {listing(gaps)}." if gaps else "", self._thinning)
