@@ -20,6 +20,7 @@ from distributed import Client, Scheduler, Security, SpecCluster
 from sojourn.errors import InputError
 from sojourn.sweep.cluster.children import python_running, same_imports
 from sojourn.sweep.cluster.spec import LOOPBACK, Listen, Local, Queue, Remote, Running, Spec, Ssh
+from sojourn.sweep.cluster.worker import UNWATCHED
 
 _WORKER = python_running("sojourn.sweep.cluster.worker", "serve")
 _CONNECT_SECONDS = 15.0
@@ -124,7 +125,7 @@ def _scheduler(spec: Spec, security: Security) -> Iterator[SpecCluster]:
         "dashboard_address": f"{LOOPBACK}:0",
     }
     try:
-        with dask.config.set({"distributed.scheduler.http.routes": []}):
+        with dask.config.set(UNWATCHED):
             cluster = SpecCluster(
                 scheduler={"cls": Scheduler, "options": options}, security=security, name="sojourn"
             )

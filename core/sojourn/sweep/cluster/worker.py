@@ -17,6 +17,14 @@ from sojourn.sweep.cluster.children import Children, Reply
 STRANGER = "stranger"
 # A run that is killed cannot say that it has ended. One that was only slow sends its job again.
 _IDLE_SECONDS = 120.0
+# Dask watches itself for a dashboard. Our own clusters have none, and the model can use the time.
+UNWATCHED = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+}
 
 
 @dataclass
@@ -126,7 +134,7 @@ def serve() -> None:
     threading.Thread(target=watch, daemon=True).start()
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     warnings.filterwarnings("ignore", "Creating scratch directories")
-    dask.config.set({"distributed.worker.profile.enabled": False, "distributed.worker.http.routes": []})
+    dask.config.set(UNWATCHED)
     try:
         asyncio.run(work())
     except (OSError, RuntimeError) as error:
