@@ -239,8 +239,8 @@ def _map(search: Search, point: Point) -> Figure:
 
 
 def _choices(search: Search, point: Point) -> Figure:
-    rows = search.curve(point).assign(cost=lambda rows: search.sign * rows["objective"])
-    rows = rows.sort_values(["feasible", "cost"], ascending=[False, True]).head(_MOST_ROWS)
+    rows = search.curve(point).sort_values(["feasible", "objective"], ascending=[False, search.sign > 0])
+    rows = rows.head(_MOST_ROWS)
     names = [", ".join(map(short, design)) for design in rows[search.variables].itertuples(index=False)]
     values, allowed, places = (
         rows["objective"].to_numpy(),

@@ -11,7 +11,7 @@ from sojourn.sweep.blocks import tile_sizes, tiles
 if TYPE_CHECKING:
     import xarray as xr
 
-_SCAN_POINTS = 2**21
+_SCAN_POINTS = 2**19
 
 
 def thinned(size: int, most: int, keep: Iterable[int] = ()) -> NDArray[np.intp]:

@@ -27,16 +27,18 @@ class Reader:
 
 
 @pytest.fixture(scope="module")
-def browser():
+def _reader():
+    """One tab for a whole module, since a new one costs as much as a report."""
     api = pytest.importorskip("playwright.sync_api")
     if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("there is no chromium on PATH")
     with api.sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
+        browser = playwright.chromium.launch(executable_path=program)
+        yield Reader(browser.new_page(viewport={"width": 390, "height": 800}))
+        browser.close()
 
 
 @pytest.fixture
-def reader(browser):
-    page = browser.new_page(viewport={"width": 390, "height": 800})
-    yield Reader(page)
-    page.close()
+def reader(_reader):
+    _reader.troubles.clear()
+    return _reader

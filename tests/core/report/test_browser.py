@@ -79,3 +79,10 @@ def test_gaps_and_infinities_draw_cleanly(reader, tmp_path):
     captions = page.locator("figcaption").all_inner_texts()
     assert captions[-1].endswith("Not drawn: 1 point with no value and 1 point with an infinite value.")
     assert reader.troubles == []
+
+
+def test_the_reader_notices_errors_and_requests(reader, tmp_path):
+    file = tmp_path / "bad.html"
+    file.write_text('<script src="absent.js"></script><script>console.error("oh")</script>')
+    reader.open(file)
+    assert {"oh", (tmp_path / "absent.js").as_uri()} <= set(reader.troubles)

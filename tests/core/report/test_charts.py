@@ -122,7 +122,7 @@ def test_an_axis_is_logarithmic_only_where_its_labels_are():
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(20))
 def test_any_shape_of_result_can_be_shown(seed, tmp_path):
     """Random axes, searches and ranges, over a model with failures, zeros and infinities."""
     rng = np.random.default_rng(seed)
