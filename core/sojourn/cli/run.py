@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from sojourn.result import Result
 
 _MOST_JSON_POINTS = 10_000
+_MOST_OUTPUTS_SHOWN = 7
 
 
 def run(
@@ -71,7 +72,7 @@ def run(
 
 def _print(result: "Result", page: Path) -> None:
     from sojourn.report.answer import answer
-    from sojourn.report.table import main_table
+    from sojourn.report.table import main_table, output_names
     from sojourn.report.terminal import curve
 
     if question := result.grid.attrs["question"]:
@@ -79,7 +80,14 @@ def _print(result: "Result", page: Path) -> None:
         print()
     if drawing := curve(result, shutil.get_terminal_size().columns):
         print(drawing, end="\n\n")
-    print(main_table(result).text(), end="\n\n")
+    table = main_table(result)
+    hidden = [
+        name for name in output_names(result.grid)[_MOST_OUTPUTS_SHOWN:] if table.columns.pop(name, None)
+    ]
+    print(table.text())
+    if hidden:
+        say(f"(also stored: {', '.join(hidden)})")
+    print()
     for paragraph in answer(result):
         say(paragraph)
     print()
