@@ -85,7 +85,7 @@ def _reuse(grid: Store, candidates: Store | None, best: Store, findings: Finding
     if set(grid.chosen) == {variable.name for variable in findings.space.goal.variables}:
         transfer(best.dataset(), grid)
     elif candidates and candidates.grid.sizes == grid.grid.sizes:
-        transfer(candidates.dataset(), grid)
+        transfer(candidates.dataset(), grid, complete=False)
 
 
 def _dataset(parts: list[Table]) -> xr.Dataset | None:

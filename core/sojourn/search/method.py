@@ -1,5 +1,7 @@
 """Chooses between enumeration and Optuna, and runs the one chosen."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sojourn.plugin.signature import ESTIMATED
@@ -41,6 +43,7 @@ def search(
                 if floors is not None or _worth_enumerating(space, needed, folder, sweeper)
                 else "optuna"
             )
+    sweeper = replace(sweeper, optional=frozenset(wanted) - set(needed))
     if method == "optuna":
         from sojourn.search.optuna_search import search_with_optuna
 

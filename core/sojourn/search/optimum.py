@@ -61,6 +61,8 @@ def store_best(findings: Findings, outputs: tuple[str, ...], folder: Folder, swe
     notes = findings.notes | set(_edge_warnings(findings))
     if findings.failures:
         notes.add(failure_summary(findings.failures, "of the search's candidates"))
+    if failures := store.failures():
+        notes.add(failure_summary(failures, "of the optima's own evaluations"))
     store.attrs |= {"search": json.dumps(_description(findings) | {"notes": sorted(notes)})}
     store.save_attrs()
     return store

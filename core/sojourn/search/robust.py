@@ -21,7 +21,10 @@ _MOST_ROUNDS = 30
 
 @dataclass(frozen=True)
 class Design:
-    """One choice for each row, and how it fares: the arrays have the shape (rows, samples)."""
+    """One choice for each row, and how it fares: the arrays have the shape (rows, samples).
+
+    A cost is NaN where the point failed.
+    """
 
     choices: Choices
     costs: NDArray[np.float64]
@@ -40,11 +43,9 @@ class Trier:
         """Of designs in the shape (rows, some): the most often feasible, and then the least in mean cost."""
         found = self._judged(designs)
         shape = (-1, self.samples, found.status.shape[1])
-        costs, feasible = (
-            np.where(found.valued, found.costs[0], np.inf).reshape(shape),
-            found.feasible.reshape(shape),
-        )
-        best = np.lexsort((costs.mean(axis=1), -feasible.sum(axis=1)))[:, 0]
+        costs = np.where(found.valued, found.costs[0], np.nan).reshape(shape)
+        feasible = found.feasible.reshape(shape)
+        best = np.lexsort((mean_of_known(costs), -feasible.sum(axis=1)))[:, 0]
         rows = np.arange(len(best))
         return Design(
             {n: c[rows, best] for n, c in designs.items()}, costs[rows, :, best], feasible[rows, :, best]
@@ -91,6 +92,12 @@ def least_expected_cost(trier: Trier, nominal: Choices, optima: Choices) -> dict
         if all((robust.choices[name] == choices).all() for name, choices in start.items()):
             break
     return designs | {"robust": robust}
+
+
+def mean_of_known(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The mean over the samples that have a value, which lie along axis 1; NaN if none has."""
+    with np.errstate(invalid="ignore"):
+        return np.nansum(values, axis=1) / np.count_nonzero(~np.isnan(values), axis=1)
 
 
 def _shortlist(optima: Choices) -> dict[str, NDArray[Any]]:

@@ -19,7 +19,7 @@ from sojourn.plugin.signature import ESTIMATED
 from sojourn.search.enumeration import cost_floors, enumerate_space
 from sojourn.search.findings import Findings
 from sojourn.search.optimum import best_attrs
-from sojourn.search.robust import SAMPLE, Design, Trier, least_expected_cost
+from sojourn.search.robust import SAMPLE, Design, Trier, least_expected_cost, mean_of_known
 from sojourn.study.grid import Column, Grid
 from sojourn.study.space import Space
 from sojourn.study.study import Study
@@ -130,6 +130,11 @@ def _of_optima(
         v.name: at_fair_samples(v.choices(moving[v.name]) if v.span else found.choices[v.name])
         for v in goal.variables
     }
+    if (lost := np.isnan(moving["objective"])).any():
+        # Where every candidate failed there is no optimum.
+        moving |= {
+            v.name: np.where(lost, np.nan if v.ordered else "", moving[v.name]) for v in goal.variables
+        }
     arrays = {
         name: (at_fair_samples(values), best_attrs(nominal.space, name)) for name, values in moving.items()
     }
@@ -172,10 +177,14 @@ def _regrets(
             )
         with np.errstate(invalid="ignore"):
             regret = np.where(design.feasible, design.costs - least, np.nan)
-            mean_regret = np.nansum(regret, axis=1) / design.feasible.sum(axis=1)
-        mean, choice = space.goal.objectives[0].sign * design.costs.mean(axis=1), f"the {kind} choice"
+        mean, choice = space.goal.objectives[0].sign * mean_of_known(design.costs), f"the {kind} choice"
         add(f"objective_{kind}", "objective", mean, f"Mean objective of {choice}")
-        add(f"regret_{kind}", "objective", mean_regret, f"Mean regret of {choice}, where it is feasible")
+        add(
+            f"regret_{kind}",
+            "objective",
+            mean_of_known(regret),
+            f"Mean regret of {choice}, where it is feasible",
+        )
         add(
             f"feasible_{kind}",
             "feasible",

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sojourn.search.candidates import Candidates
 from sojourn.study.space import Space
 from sojourn.sweep.blocks import BlockSizer
-from sojourn.sweep.job import Job, Outcome, Points
+from sojourn.sweep.job import Outcome, Points
 from sojourn.sweep.store import DONE, FAILED
 from sojourn.sweep.sweeper import Sweeper
 
@@ -55,7 +55,7 @@ class Evaluator:
 
     def __init__(self, space: Space, outputs: tuple[str, ...], sweeper: Sweeper) -> None:
         self._space, self._outputs, self._runner = space, outputs, sweeper.runner
-        self._job = Job(space.sample, sweeper.plugins)
+        self._job = sweeper.job(space.sample)
         self._sizer = BlockSizer(0, self._runner.slots)
         self.seconds = 0.0
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sojourn.errors import InputError
 from sojourn.study.expression import Expression
 from sojourn.study.grid import Grid
 from sojourn.study.inputs import InputReader, number_names, refuse_both_forms
@@ -122,18 +123,28 @@ def _constraints(text: Any, known: Collection[str], place: Place) -> list[Constr
     ]
 
 
-def _variables(over: Any, grid: Grid, reader: InputReader, place: Place) -> tuple[Variable, ...]:
+def over_entries(over: Any, place: Place) -> dict[str, Any]:
+    """`over` as a mapping. A bare name has None, which stands for its axis."""
     entries: dict[str, Any] = {}
     for item, at in _items(over, place):
         if not isinstance(item, str | Mapping):
             raise at.error("must name what to search, as in {devices: {from: 1, to: 100}}")
         entries |= {item: None} if isinstance(item, str) else item
-    if not entries:
+    return entries
+
+
+def _variables(over: Any, grid: Grid, reader: InputReader, place: Place) -> tuple[Variable, ...]:
+    if not (entries := over_entries(over, place)):
         raise place.error("name at least one parameter to search")
     variables = []
     for name, raw in entries.items():
         with (place / name).blame():
             variables.append(read_variable(name, raw, grid, reader))
+            if taken := {f"{name}_low", f"{name}_high"} & {
+                *grid.written_as.values(),
+                *grid.signature.outputs,
+            }:
+                raise InputError(f"its near-optimal range needs the name {min(taken)}, which the model uses")
             if name in grid.signature.inputs:
                 refuse_both_forms(grid.signature, name, entries)
     return tuple(variables)

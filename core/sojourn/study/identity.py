@@ -68,6 +68,9 @@ def identity(study: Study) -> dict[str, Any]:
 def differences(old: Mapping[str, Any], old_axes: Mapping[str, NDArray[Any]], study: Study) -> Iterator[str]:
     """Each way in which `study` is neither the stored one nor an extension of it."""
     new, axes = identity(study), study.grid.axes
+    by_case = {
+        name for name, column in study.grid.columns.items() if column.dims == (CASE,) and not column.chosen
+    }
     for what, was in old["whole"].items():
         if new["whole"][what] != was:
             yield f"{what} was {was or 'none'} and is now {new['whole'][what] or 'none'}"
@@ -80,19 +83,27 @@ def differences(old: Mapping[str, Any], old_axes: Mapping[str, NDArray[Any]], st
                     f"{name} is no longer an axis" if lost is None else f"{name} has lost the value {lost[0]}"
                 )
         elif name in axes:
-            if was is None or positions(_label(was, axes[name]), axes[name])[0] < 0:
+            if was is None or positions(as_axis(was, axes[name]), axes[name])[0] < 0:
                 yield f"{name} was {was or 'not given'} and is now an axis without that value"
-        elif was != now:
+        elif was != now and not (CASE in old_axes and was and name in by_case):
             yield f"{name} was {was or 'not given'} and is now {now or 'not given'}"
     for what, was in old["contents"].items():
-        if new["contents"].get(what, was) != was:
+        now = new["contents"].get(what, was)
+        if what.startswith(f"{CASE} "):
+            # What all the cases shared may now be set case by case.
+            shared = {name: value for name, value in old["fixed"].items() if name in by_case}
+            was, now = shared | json.loads(was), shared | json.loads(now)
+        if now != was:
             yield f"the content of {what} has changed"
     if dropped := [name for name in old["outputs"] if name not in new["outputs"]]:
         yield f"the output {dropped[0]} is no longer asked for"
 
 
-def _label(key: str, like: NDArray[Any]) -> NDArray[Any]:
-    return np.array([key], dtype=object) if like.dtype == object else np.array([float(key)])
+def as_axis(key: str, like: NDArray[Any]) -> NDArray[Any]:
+    """The key of a fixed value as an axis of one label, to be compared with `like`."""
+    if like.dtype == object:
+        return np.array([key], dtype=object)
+    return np.array([int(key) if key.lstrip("-").isdigit() else float(key)])
 
 
 def _search(study: Study) -> str:

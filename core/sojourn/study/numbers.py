@@ -14,8 +14,8 @@ from sojourn.plugin.declaration import Parameter
 from sojourn.units import convert
 
 LONGEST_AXIS = 10_000_000
-# Two numbers this close, relatively, name one grid point.
-SAME = 1e-13
+# Two real numbers this close, relatively, name one grid point. Stored keys have 13 digits.
+SAME = 1e-12
 _RANGE_KEYS = ("from", "to", "step", "points", "log")
 _POWERS_OF_TEN = np.array([float(10**n) for n in range(23)])  # all exact
 

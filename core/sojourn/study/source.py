@@ -9,6 +9,7 @@ from typing import Any
 
 from sojourn.errors import InputError
 from sojourn.files import InputFile
+from sojourn.study.goal import over_entries
 from sojourn.study.place import Place
 from sojourn.study.schema import StudyFile
 
@@ -47,7 +48,11 @@ class Source:
 
 
 def _with_value(data: Any, keys: list[str], value: Any) -> dict[str, Any]:
-    section = dict(data) if isinstance(data, Mapping) else {}
+    if data is not None and not isinstance(data, Mapping):
+        raise InputError(f"cannot set {keys[0]} inside {data!r:.60}; set the whole value", file="--set")
+    section = dict(data or {})
+    if keys[0] == "over" and keys[1:] and isinstance(listed := section.get("over"), list | str):
+        section["over"] = over_entries(listed, Place())
     section[keys[0]] = _with_value(section.get(keys[0]), keys[1:], value) if keys[1:] else value
     if section[keys[0]] is None and keys[0] != "case":
         del section[keys[0]]

@@ -105,12 +105,12 @@ def _cases(raw: Any, grid: Grid) -> Variable:
     if CASE not in grid.axes:
         raise InputError("the study has no cases to search over")
     names = grid.axes[CASE].tolist()
-    wanted = names if raw in (None, True, "all", CASE, {}) else raw
-    if not isinstance(wanted, list | tuple) or not wanted:
+    wanted = list(raw) if is_list(raw) else names if raw in (None, True, "all", CASE, {}) else []
+    if not wanted:
         raise InputError("must be all, or a list of the cases' names")
     for name in wanted:
         if str(name) not in names:
             raise InputError(unknown("case", name, names))
-    kept = np.flatnonzero(np.isin(names, [str(name) for name in wanted]))
+    kept = [names.index(name) for name in dict.fromkeys(map(str, wanted))]
     moves = {name: replace(c, values=c.values[kept]) for name, c in grid.columns.items() if c.dims == (CASE,)}
     return Variable(CASE, listed=grid.axes[CASE][kept], moves=moves)

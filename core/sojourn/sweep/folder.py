@@ -90,8 +90,12 @@ def open_folder(out: Path | None, study: Study, overwrite: bool, retry_failed: b
         if overwrite:
             for entry in _ENTRIES:
                 _remove(out / entry)
-        _refuse_another_study(out, study)
-        yield Folder(out, provenance(study), retry_failed)
+        attrs = provenance(study)
+        if earlier := _earlier_run(out, study):
+            # A file that the search no longer lists may come back changed, and its trials are still here.
+            now = json.loads(attrs["identity"])
+            attrs["identity"] = json.dumps(now | {"contents": earlier["contents"] | now["contents"]})
+        yield Folder(out, attrs, retry_failed)
     finally:
         lock.release()
 
@@ -115,11 +119,12 @@ def open_grid(folder: Path, **options: Any) -> "xr.Dataset":
     return grid
 
 
-def _refuse_another_study(out: Path, study: Study) -> None:
+def _earlier_run(out: Path, study: Study) -> dict[str, Any] | None:
+    """The identity of the run of this study that the folder holds. Any other content is refused."""
     mend = "Choose another folder with --out, or replace it with --overwrite"
     present = [entry for entry in (*_ENTRIES, f"{GRID}.old") if (out / entry).exists()]
     if not present:
-        return
+        return None
     if not present[-1].startswith(GRID):
         raise InputError(f"{out} already holds {present[0]}, which is not this study's. {mend}")
     try:
@@ -127,9 +132,11 @@ def _refuse_another_study(out: Path, study: Study) -> None:
     except InputError as error:
         raise InputError(f"{error}. {mend}") from None
     axes = {str(dim): old[dim].values for dim in old.dims}
-    if found := list(differences(json.loads(old.attrs["identity"]), axes, study)):
+    earlier: dict[str, Any] = json.loads(old.attrs["identity"])
+    if found := list(differences(earlier, axes, study)):
         shown = "; ".join(found[: 1 if found[0].startswith("the model was") else _MOST_DIFFERENCES])
         raise InputError(f"{out} holds the result of another study: {shown}. {mend}")
+    return earlier
 
 
 def _remove(path: Path) -> None:

@@ -15,22 +15,27 @@ from sojourn.study.grid import Grid
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """All that a worker needs besides its tasks. It is sent once, so no disk need be shared."""
+    """All that a worker needs besides its tasks. It is sent once, so no disk need be shared.
+
+    Attributes:
+        optional: Outputs that only come along. Where one has no value it is NaN, and the point stands.
+    """
 
     grid: Grid
     plugins: tuple[LocalPlugin, ...] = ()
+    optional: frozenset[str] = frozenset()
 
     def dumps(self) -> bytes:
         import cloudpickle
 
-        return pickle.dumps((self.plugins, cloudpickle.dumps(self.grid)))
+        return pickle.dumps((self.plugins, cloudpickle.dumps(self.grid), self.optional))
 
     @classmethod
     def loads(cls, payload: bytes) -> "Job":
-        plugins, grid = pickle.loads(payload)
+        plugins, grid, optional = pickle.loads(payload)
         for plugin in plugins:
             plugin.load()
-        return cls(pickle.loads(grid), plugins)
+        return cls(pickle.loads(grid), plugins, optional)
 
 
 @dataclass(frozen=True, eq=False)

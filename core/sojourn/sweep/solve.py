@@ -2,6 +2,8 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,19 +27,27 @@ np.empty(30 * 2**20, np.uint8)
 def solve(job: Job, task: Task) -> Outcome:
     """The outcome of a task. Whatever the model raises fails the points at fault, and no others."""
     start = time.perf_counter()
-    outcome = isolating(lambda points: evaluate_points(job.grid, points), task.points(job.grid), Exception)
+    points, attempt = task.points(job.grid), partial(evaluate_points, job.grid)
+    outcome = _isolating(attempt, points)
+    if outcome.reasons is not None and job.optional.intersection(points.outputs):
+        failed = outcome.reasons.reshape(points.size, -1).any(axis=1)
+        required = tuple(name for name in points.outputs if name not in job.optional)
+        again = _isolating(attempt, replace(points.take(np.flatnonzero(failed)), outputs=required))
+        again.values = {name: values[failed] for name, values in outcome.values.items()} | again.values
+        outcome.reasons[failed] = 0
+        outcome = Outcome.joined(points, [(np.arange(points.size), outcome), (np.flatnonzero(failed), again)])
     outcome.seconds = time.perf_counter() - start
     return outcome
 
 
-def isolating(attempt: Callable[[Points], Outcome], points: Points, fault: type[BaseException]) -> Outcome:
-    """Try `points` together, and on a `fault` halve them until it lies with single points."""
+def _isolating(attempt: Callable[[Points], Outcome], points: Points) -> Outcome:
+    """Try `points` together, and on an exception halve them until it lies with single points."""
     try:
         return attempt(points)
-    except fault as error:
+    except Exception as error:
         if points.size == 1:
             return Outcome.failed(points, reason_for(error))
-    parts = [(rows, isolating(attempt, points.take(rows), fault)) for rows in points.halves()]
+    parts = [(rows, _isolating(attempt, points.take(rows))) for rows in points.halves()]
     return Outcome.joined(points, parts)
 
 

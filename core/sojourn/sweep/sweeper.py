@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sojourn.plugin.local import LocalPlugin
 from sojourn.plugin.signature import ESTIMATED
 from sojourn.progress import Progress
-from sojourn.study.grid import Region, align, box
+from sojourn.study.grid import Grid, Region, align, box
 from sojourn.sweep.blocks import Block, BlockSizer
 from sojourn.sweep.job import Job, Outcome
 from sojourn.sweep.runner import LocalRunner, Runner
@@ -30,6 +30,10 @@ class Sweeper:
     runner: Runner = field(default_factory=LocalRunner)
     progress: Progress = field(default_factory=Progress)
     plugins: tuple[LocalPlugin, ...] = ()
+    optional: frozenset[str] = frozenset()
+
+    def job(self, grid: Grid) -> Job:
+        return Job(grid, self.plugins, self.optional)
 
     def sweep(self, store: Store, title: str = "Sweeping", wanted: NDArray[np.bool_] | None = None) -> None:
         """Evaluate the pending points, or those of them in the mask `wanted`."""
@@ -53,7 +57,7 @@ class _Sweep:
 
     def run(self) -> None:
         if self._cells:
-            self._sweeper.runner.run(Job(self._grid, self._sweeper.plugins), self._blocks(), self._keep)
+            self._sweeper.runner.run(self._sweeper.job(self._grid), self._blocks(), self._keep)
             self._flush()
 
     def _pending(self, tile: Region) -> NDArray[np.bool_]:

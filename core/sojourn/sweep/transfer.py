@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.study.grid import Region, align
+from sojourn.study.identity import as_axis
 from sojourn.study.numbers import positions
 from sojourn.sweep.store import DONE, PENDING, REASON, STATUS, Store
 
@@ -15,16 +16,17 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def transfer(source: "xr.Dataset", target: Store) -> None:
+def transfer(source: "xr.Dataset", target: Store, complete: bool = True) -> None:
     """Give the target's pending points whatever the source has for the same inputs.
 
     Both must be of one study. A dimension that the source lacks is one of its fixed parameters.
+    If a point that is done there may lack an output, it is not `complete`, and stays pending here.
     """
     fixed = json.loads(source.attrs["identity"])["fixed"]
     where = {}
     for dim, labels in target.grid.axes.items():
-        had = source[dim].values if dim in source.dims else np.array([fixed[dim]], dtype=object)
-        where[dim] = positions(labels, had.astype(object if labels.dtype == object else float))
+        had = source[dim].values if dim in source.dims else as_axis(fixed[dim], labels)
+        where[dim] = positions(labels, had)
     reasons = json.loads(source.attrs["reasons"])
     target.remember(
         {int(code): text for code, text in reasons.items()}, set(json.loads(source.attrs["notes"]))
@@ -37,7 +39,7 @@ def transfer(source: "xr.Dataset", target: Store) -> None:
         for tile in target.tiles(target.variables[name].dims) if name in source.data_vars else ():
             if (values := picked(name, tile)) is not None:
                 (target.fill if name in target.outputs else target.write)(name, tile, values)
-    complete = all(name in source.data_vars for name in target.outputs)
+    complete &= all(name in source.data_vars for name in target.outputs)
     for tile in target.tiles():
         if (status := picked(STATUS, tile)) is None:
             continue

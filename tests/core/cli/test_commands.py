@@ -137,3 +137,12 @@ def test_the_shell_completes_model_names():
     }
     done = subprocess.run([sys.executable, "-m", "sojourn"], env=environment, capture_output=True, text=True)
     assert done.stdout.split() == ["cost_income", "cost_ledger"]
+
+
+def test_an_override_of_one_searched_range_keeps_the_others(command, tmp_path):
+    (tmp_path / "s.yaml").write_text(
+        "model: repair_modes\nparameters: {machines: 9, mtbf: 9, mttr: [2, 1], devices: [1, 2]}\n"
+        "optimize: {maximize: availability, over: [devices, mttr]}"
+    )
+    (best,) = strict(command("run", "s.yaml", "--json", "--set", "optimize.over.devices=1:4")[1])["best"]
+    assert (best["devices"], best["mttr"]) == (4, 1)

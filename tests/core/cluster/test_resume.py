@@ -63,11 +63,14 @@ def killed_runs(bench, study, total):
 
 
 def finished_in(folder):
-    """The values of x that a store calls done, read as anyone may read it."""
+    """The values of x whose result a store holds, read as anyone may read it.
+
+    A kill between a block's values and its status leaves them held but not yet marked as done.
+    """
     if not (folder / "grid.zarr").exists():
         return set()
     grid = xr.open_zarr(folder / "grid.zarr", chunks=None, consolidated=False)
-    done = grid.x.values[grid.status.values == 1]
+    done = grid.x.values[(grid.status.values == 1) | grid.value.notnull().values]
     np.testing.assert_array_equal(grid.value.sel(x=done), parabola(done))
     return set(done.tolist())
 

@@ -295,3 +295,36 @@ def test_optuna_opens_the_journal(tmp_path):
     study = optuna.load_study(study_name="centre=20", storage=storage)
     assert study.best_params == {"n": 22}
     assert len(study.trials) == len(result.trials)
+
+
+@pytest.mark.parametrize("parameters", [None, {"n": range(1, 101)}], ids=["free", "also an axis"])
+@BOTH
+def test_an_output_that_the_goal_ignores_does_not_move_the_optimum(method, parameters):
+    def with_a_gap(n: int):
+        return bowl(n), np.nan if n == 40 else 1
+
+    result = searched(recording(with_a_gap, outputs=["value", "side"])[0], None, parameters, method=method)
+    assert (result.best.n, result.best.objective, result.best.status) == (40, 1000, 2)
+    assert result.failures == {"the model gave NaN for side": 1}
+    assert any("NaN for side" in note for note in result.notes)
+
+
+def test_a_file_that_comes_back_changed_is_noticed(tmp_path):
+    def among(*names):
+        over = {"graph": [tmp_path / name for name in names]}
+        options = {"minimize": "total_work", "over": over, "method": "optuna"}
+        return searched("dag_execution", tmp_path / "out", {"processors": 1, "task_cv": 0}, **options)
+
+    for name, duration in {"a.csv": 5, "b.csv": 9}.items():
+        (tmp_path / name).write_text(f"id,duration,after\nx,{duration},\n")
+    among("a.csv", "b.csv")
+    among("a.csv")
+    (tmp_path / "b.csv").write_text("id,duration,after\nx,1,\n")
+    with pytest.raises(sojourn.InputError, match=r"b\.csv has changed"):
+        among("a.csv", "b.csv")
+
+
+def test_a_tie_between_cases_goes_to_the_first_listed():
+    optimize = {"minimize": "left", "over": {"case": np.array(["b", "a"])}}
+    cases = [{"name": name, "amount": 1} for name in "ab"]
+    assert sojourn.run({"model": Decay(), "cases": cases, "optimize": optimize}).best.case == "b"

@@ -84,3 +84,23 @@ def test_a_real_variable_is_tried_on_a_lattice():
         found = sojourn.run(study).sensitivity
     np.testing.assert_allclose(found.x, found.centre, rtol=0.04)
     assert found.x_robust.item() == pytest.approx(3, rel=0.04)
+
+
+def test_failed_samples_are_left_out_of_the_robust_choice(tmp_path):
+    def partial(x: int, u: float, kind: str):
+        return (1 + (x - 10 - u) ** 2 + len(kind)) / (u <= 9)
+
+    study = {
+        "model": recording(partial)[0],
+        "parameters": {"u": 1},
+        "optimize": {"minimize": "value", "over": {"x": {"from": 1, "to": 30}, "kind": ["bb", "a"]}},
+        "uncertain": {"u": {"from": 1, "to": 10}},
+        "sensitivity": {"samples": 16},
+    }
+    with quietly():
+        result = sojourn.run(study, out=tmp_path)
+    found = result.sensitivity
+    assert (found.x_nominal, found.x_robust, found.kind_robust) == (11, 15, "a")
+    assert (found.x.isnull() == (found.u > 9)).all()
+    assert "the best kind is a in" in result.answer
+    assert result.report().exists()

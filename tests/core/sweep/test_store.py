@@ -202,3 +202,28 @@ def test_a_later_format_is_refused_with_advice(tmp_path):
     metadata.write_text(metadata.read_text().replace('"format_version": 1', '"format_version": 99'))
     with pytest.raises(sojourn.InputError, match=r"format 99.*upgrade"):
         sojourn.load(tmp_path)
+
+
+def test_a_fixed_value_of_many_digits_may_grow_into_an_axis(tmp_path):
+    run(tmp_path, rate=1 / 6)
+    assert {cell[2] for cell in run(tmp_path, rate=[1 / 6, 2])[1]} == {2}
+
+
+def test_large_whole_labels_are_not_taken_for_their_neighbours(tmp_path):
+    run(tmp_path, amount=[10**13])
+    assert {cell[1] for cell in run(tmp_path, amount=[10**13, 10**13 + 1])[1]} == {10**13 + 1}
+
+
+def test_a_new_case_may_set_what_the_others_share(tmp_path):
+    def with_cases(out, price, *cases):
+        model = Decay()
+        grid = sojourn.run({"model": model, "parameters": {"price": price}, "cases": cases}, out=out).grid
+        return grid, model.solves
+
+    old, new = {"amount": 1}, {"amount": 2, "price": 9}
+    with_cases(tmp_path, 5, old)
+    with pytest.raises(sojourn.InputError, match="case 1 has changed"):
+        with_cases(tmp_path, 6, old, new)
+    extended, solves = with_cases(tmp_path, 5, old, new)
+    assert solves == [2]
+    xr.testing.assert_equal(extended, with_cases(None, 5, old, new)[0])

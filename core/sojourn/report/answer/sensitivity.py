@@ -1,5 +1,6 @@
 """How far the answer can be trusted, in sentences."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -34,12 +35,16 @@ def of_sensitivity(dataset: xr.Dataset, search: Mapping[str, Any]) -> str:
 def _spread(array: xr.DataArray) -> str:
     values = np.atleast_1d(array.values)
     if values.dtype.kind in "OUT":
-        labels, counts = np.unique(values.astype(str), return_counts=True)
-        return f"{labels[counts.argmax()]} in {counts.max() / len(values):.0%} of samples"
+        ((label, count),) = Counter(values.tolist()).most_common(1)
+        return f"{label or 'undefined'} in {count / len(values):.0%} of samples"
     if not len(values := values[values == values]):
         return "undefined"
     low, high = np.quantile(values, [0.05, 0.95], method="nearest")
-    units = None if values.dtype.kind == "i" else array.attrs.get("units")
+    units = (
+        None
+        if values.dtype.kind == "i" or array.attrs.get("units") == array.name
+        else array.attrs.get("units")
+    )
     return f"{f'{number(low)} to ' if low != high else ''}{quantity(high, units)} in 90% of samples"
 
 
