@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 import sojourn
-from benchmarks.harness import Figure, Ratio, growth, timed
+from benchmarks.harness import Figure, Ratio, growth, in_turns, timed
 
 PROCESSORS = 4
 DEADLINE = 110.0
@@ -126,8 +126,9 @@ def against_peers(graph):
         ),
     ):
         ours(graph, outputs)
-        their_time, expected = timed(partial(theirs, graph))
-        our_time, found = timed(partial(ours, graph, outputs), repeats=200, budget=1.5)
+        (their_time, expected), (our_time, found) = in_turns(
+            partial(theirs, graph), partial(ours, graph, outputs)
+        )
         np.testing.assert_allclose(found, [expected[0], *(1 - met for met in expected[1:])], rtol=1e-7)
         yield Ratio(f"{name}: {what}", our_time, peer, their_time, target)
 

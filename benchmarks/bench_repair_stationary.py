@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import sojourn
-from benchmarks.harness import Ratio, growth, timed
+from benchmarks.harness import Ratio, growth, in_turns
 
 WORKLOAD = "A million exact stationary points into Zarr"
 OUTPUTS = ["mean_failed", "var_failed", "availability"]
@@ -67,14 +67,13 @@ def xyzpy_sweep(folder):
 def against_peers():
     with tempfile.TemporaryDirectory() as folder:
         ours(SAMPLE, folder)
-        seconds, result = timed(lambda: ours(AXES, folder))
-        sampled = result.grid.sel(SAMPLE, method="nearest").transpose(*AXES)
-        answers = [sampled[name].values.ravel() for name in OUTPUTS]
         peers = [("A loop over a NumPy solver", numpy_loop, 100)]
         if find_spec("xyzpy"):
             peers.append(("xyzpy over a NumPy solver", lambda: xyzpy_sweep(folder), 300))
-        for name, sweep, target in peers:
-            theirs, their_answers = timed(sweep, budget=5)
+        (seconds, result), *others = in_turns(lambda: ours(AXES, folder), *(peer[1] for peer in peers))
+        sampled = result.grid.sel(SAMPLE, method="nearest").transpose(*AXES)
+        answers = [sampled[name].values.ravel() for name in OUTPUTS]
+        for (name, _, target), (theirs, their_answers) in zip(peers, others, strict=True):
             np.testing.assert_allclose(their_answers, answers, rtol=1e-8)
             yield Ratio(WORKLOAD, seconds, f"{name} (1% of the points, scaled)", theirs * SCALE, target)
 

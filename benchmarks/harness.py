@@ -56,6 +56,12 @@ def timed(work: Callable[[], Any], repeats: int = 5, budget: float = 3.0) -> tup
     return best, answer
 
 
+def in_turns(*works: Callable[[], Any], rounds: int = 4) -> list[tuple[float, Any]]:
+    """`timed` for each, taking turns. A shared machine's speed drifts, and so all meet the same one."""
+    turns = [[timed(work, repeats=100, budget=0.7) for work in works] for _ in range(rounds)]
+    return [min(results, key=lambda result: result[0]) for results in zip(*turns, strict=True)]
+
+
 def growth(workload: str, size: str, code: str, warm_up: str = "") -> Growth:
     """Run `code` in a new process, after `warm_up`, so that the peak memory is its own."""
     script = (

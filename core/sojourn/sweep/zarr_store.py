@@ -16,12 +16,12 @@ import numpy as np
 import xarray as xr
 import zarr
 from numpy.typing import NDArray
-from zarr.codecs import BloscCodec, Crc32cCodec
 
 from sojourn.errors import InputError
-from sojourn.study.grid import Grid, box
+from sojourn.study.grid import Grid, Region, box
 from sojourn.study.numbers import positions
 from sojourn.sweep.blocks import tile_sizes, tiles
+from sojourn.sweep.chunks import COMPRESSORS, Chunk
 from sojourn.sweep.store import DONE, PENDING, REASON, STATUS, Store, Variable
 from sojourn.sweep.transfer import transfer
 
@@ -49,6 +49,17 @@ class ZarrStore(Store):
                 transfer(old, self)
         self._path, self._arrays = path, {}
         self._group = zarr.open_group(str(path), mode="r+")
+
+    def read(self, name: str, region: Region) -> NDArray[Any]:
+        chunk = self._chunk(name, region)
+        return chunk.read(self.variables[name].blank) if chunk else super().read(name, region)
+
+    def write(self, name: str, region: Region, values: Any) -> None:
+        if chunk := self._chunk(name, region):
+            self.empty = False
+            chunk.write(values, self.variables[name].blank)
+        else:
+            super().write(name, region, values)
 
     def put(self, name: str, dims: tuple[str, ...], values: NDArray[Any], attrs: dict[str, Any]) -> None:
         variable = self.variables[name] = Variable.like(dims, values, attrs)
@@ -108,6 +119,20 @@ class ZarrStore(Store):
             (folder / "zarr.json").unlink(missing_ok=True)
             shutil.rmtree(folder, ignore_errors=True)
         self.save_attrs()
+
+    def _chunk(self, name: str, region: Region) -> Chunk | None:
+        """The one chunk of an array of numbers that a region is, if it is just that."""
+        variable = self.variables[name]
+        sides, shape = tuple(self.sides[dim] for dim in variable.dims), self.grid.shape(region, variable.dims)
+        position = []
+        for dim, side, length in zip(variable.dims, sides, shape, strict=True):
+            start = region.get(dim, slice(None)).start or 0
+            if start % side or length != min(side, self.grid.sizes[dim] - start):
+                return None
+            position.append(start // side)
+        if variable.dtype == object:
+            return None
+        return Chunk(self._path / name, tuple(position), sides, shape, variable.dtype)
 
     def _array(self, name: str) -> Any:
         if name not in self._arrays:
@@ -185,7 +210,7 @@ def _new_array(
         chunks=tuple(sides[dim] for dim in variable.dims),
         dtype=str if text else variable.dtype,
         fill_value=variable.blank if text else np.array(variable.blank, variable.dtype)[()],
-        compressors=[BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"), Crc32cCodec()],
+        compressors=COMPRESSORS,
         dimension_names=variable.dims,
         attributes=variable.attrs,
         overwrite=True,
