@@ -108,6 +108,12 @@ def test_every_starter_study_runs_as_it_is(command, tmp_path, model):
     assert (code, strict(out)["failed"]) == (0, 0)
 
 
+def test_a_starter_study_as_json_runs_too(command, tmp_path):
+    (tmp_path / "s.json").write_text(command("new", "repair_modes", "--json")[1])
+    assert strict((tmp_path / "s.json").read_text())["model"] == "repair_modes"
+    assert command("run", "s.json")[0] == 0
+
+
 def test_control_characters_in_a_name_do_not_reach_the_terminal(command, tmp_path):
     (tmp_path / "s.yaml").write_text(
         'model: task_flow\ncases: [{name: "\\e[2J[red]", service_rate: 1}, {service_rate: 2}]\n'
