@@ -123,21 +123,18 @@ class _Checks:
             _require(not reason.startswith("the model gave NaN"), f"{reason} {where}, with no reason")
         return outcome
 
-    def _same(self, found: Outcome, index: Any, fault: str, names: Any = None) -> None:
+    def _same(self, found: Outcome, index: Any, fault: str) -> None:
         """Compare with the part `index` of the whole batch's outcome."""
-        for name in found.values if names is None else names:
+        # A point that fails for one output's sake may well have the others.
+        answered: Any = True if found.reasons is None else found.reasons == 0
+        if self.whole.reasons is not None:
+            answered = answered & (self.whole.reasons[index] == 0)
+        for name, found_values in found.values.items():
             expected = np.broadcast_to(self.whole.values[name], self.points.shape)[index]
-            values = np.broadcast_to(found.values[name], expected.shape)
-            # A point that fails for one output's sake may well have the others.
-            failed = (outcome.reasons for outcome in (self.whole, found))
-            answered = True
-            for reasons, part in zip(failed, (index, ...), strict=True):
-                answered = answered & (True if reasons is None else reasons[part] == 0)
+            values = np.broadcast_to(found_values, expected.shape)
             close = np.isclose(values, expected, rtol=_RELATIVE, atol=_ABSOLUTE, equal_nan=True)
-            _require(
-                np.all(close, where=answered),
-                f"{name} {fault}: {values.ravel()[:4]} for {expected.ravel()[:4]}",
-            )
+            shown = f"{values.ravel()[:4]} for {expected.ravel()[:4]}"
+            _require(np.all(close, where=answered), f"{name} {fault}: {shown}")
 
     def _points_alone(self) -> None:
         for row in range(self.points.size):
@@ -168,7 +165,7 @@ class _Checks:
         for value in [x for x in others if x != now and not domain.outside(parameter, x)][:1]:
             if changed := self._with(parameter, value, blind):
                 fault = f"changes with {parameter.name}, which its depends_on leaves out"
-                self._same(changed, ..., fault, [name for name in blind if name in changed.values])
+                self._same(changed, ..., fault)
 
     def _domain_ends(self, parameter: Parameter) -> None:
         """At each end that is allowed, and for each choice, the model answers or says why not."""

@@ -166,33 +166,22 @@ def _regrets(
         # On a thinned range, it can beat the best of the lattice.
         least = np.minimum(least, np.where(design.feasible, design.costs, np.inf))
     arrays = {}
-
-    def add(name: str, like: str, values: NDArray[Any], meaning: str) -> None:
-        arrays[name] = values, best_attrs(space, like) | {"long_name": meaning}
-
+    sign, objective = space.goal.objectives[0].sign, best_attrs(space, "objective")
     for kind, design in designs.items():
         for v in space.goal.variables:
-            add(
-                f"{v.name}_{kind}", v.name, v.labels(design.choices[v.name]), f"The {kind} choice of {v.name}"
-            )
+            attrs = best_attrs(space, v.name) | {"long_name": f"The {kind} choice of {v.name}"}
+            arrays[f"{v.name}_{kind}"] = v.labels(design.choices[v.name]), attrs
         with np.errstate(invalid="ignore"):
             regret = np.where(design.feasible, design.costs - least, np.nan)
-        mean, choice = space.goal.objectives[0].sign * mean_of_known(design.costs), f"the {kind} choice"
-        add(f"objective_{kind}", "objective", mean, f"Mean objective of {choice}")
-        add(
-            f"regret_{kind}",
-            "objective",
-            mean_of_known(regret),
-            f"Mean regret of {choice}, where it is feasible",
-        )
-        add(
-            f"feasible_{kind}",
-            "feasible",
-            design.feasible.mean(axis=1),
-            f"Share of samples where {choice} holds",
-        )
+        for name, values, like, meaning in (
+            ("objective", sign * design.costs, objective, "Mean objective of the {} choice"),
+            ("regret", regret, objective, "Mean regret of the {} choice, where it is feasible"),
+            ("feasible", design.feasible * 1.0, {}, "Share of samples where the {} choice holds"),
+        ):
+            arrays[f"{name}_{kind}"] = mean_of_known(values), like | {"long_name": meaning.format(kind)}
         if kind == "nominal":
-            add("regret", "objective", regret, "How much worse the nominal choice is than the best one")
+            meaning = "How much worse the nominal choice is than the best one"
+            arrays["regret"] = regret, objective | {"long_name": meaning}
     return arrays
 
 

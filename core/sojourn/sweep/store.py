@@ -134,9 +134,6 @@ class Store:
     def save_attrs(self) -> None:
         """Make `attrs` and the texts last. In memory they do so already."""
 
-    def count(self, status: int) -> int:
-        return sum(int(np.count_nonzero(self.read(STATUS, tile) == status)) for tile in self.tiles())
-
     def failures(self) -> Counter[str]:
         """How many points failed for each reason."""
         codes = (self.read(REASON, tile) for tile in self.tiles()) if self.messages else ()

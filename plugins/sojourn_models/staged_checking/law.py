@@ -120,9 +120,9 @@ class _WindowedLaw:
         parts, errors = np.zeros((2, 2, len(times)))
         steps = [(0, resolution) for resolution in self._lattices]
         steps += [(1, resolution) for resolution in self._resolutions if self._rest > 10 * NEGLIGIBLE]
-        todo = np.ones((2, len(times)), bool)
+        unsettled = np.ones((2, len(times)), bool)
         for part, resolution in steps:
-            at = np.flatnonzero(todo[part])
+            at = np.flatnonzero(unsettled[part])
             if not len(at):
                 continue
             if part == 0:
@@ -134,7 +134,7 @@ class _WindowedLaw:
             wanted = np.clip(1e-3 * miss, _FINE_TOLERANCE, _FINE_TOLERANCE if small else TOLERANCE / 3)
             unknown = self._rest if part == 0 else 0
             clear = np.abs(miss - tails[at]) > 2 * error + unknown
-            todo[part, at] = (error > np.maximum(wanted, self._noise)) & ~clear
+            unsettled[part, at] = (error > np.maximum(wanted, self._noise)) & ~clear
         miss = 1 - parts.sum(axis=0)
         miss = np.where(miss > self._noise, np.minimum(miss, 1), 0)
         return miss, np.minimum(errors.sum(axis=0) + self._noise + WRAPPED * miss, 1)
