@@ -94,7 +94,7 @@ def least_expected_cost(trier: Trier, nominal: Choices, optima: Choices) -> dict
     return designs | {"robust": robust}
 
 
-def mean_of_known(values: NDArray[np.float64]) -> NDArray[np.float64]:
+def mean_of_known(values: NDArray[Any]) -> NDArray[np.float64]:
     """The mean over the samples that have a value, which lie along axis 1; NaN if none has."""
     with np.errstate(invalid="ignore"):
         return np.nansum(values, axis=1) / np.count_nonzero(~np.isnan(values), axis=1)
