@@ -3,13 +3,14 @@
 import json
 from collections import Counter
 from collections.abc import Mapping
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sojourn.sweep.blocks import tile_sizes, tiles
+from sojourn.report.thinning import scan
 from sojourn.sweep.folder import BEST, CURVE, FIGURES, FRONT, GRID, SENSITIVITY, TRIALS, open_grid
-from sojourn.sweep.store import REASON, count_reasons
+from sojourn.sweep.store import REASON, count_reasons, stored_messages
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,7 +64,12 @@ class Result:
     @property
     def failures(self) -> dict[str, int]:
         """How many points of the grid failed for each reason, the commonest first."""
-        return dict(count_failures(self.grid).most_common())
+        return dict(self._failures.most_common())
+
+    @cached_property
+    def _failures(self) -> Counter[str]:
+        # Counting reads the whole grid, and the warning, the report and the exit code all ask.
+        return count_failures(self.grid)
 
     @property
     def _search(self) -> dict[str, Any]:
@@ -98,11 +104,8 @@ class Result:
 
 
 def count_failures(dataset: "xr.Dataset") -> Counter[str]:
-    messages = {int(code): text for code, text in json.loads(dataset.attrs["reasons"]).items()}
-    reason = dataset[REASON].variable
-    sizes = {str(dim): size for dim, size in reason.sizes.items()}
-    parts = tiles(sizes, tile_sizes(sizes, 2**22)) if messages else ()
-    return count_reasons((reason.isel(part).values for part in parts), messages)
+    messages = stored_messages(dataset)
+    return count_reasons((codes for _, codes in scan(dataset[REASON])) if messages else (), messages)
 
 
 def load_result(folder: Path) -> Result:

@@ -12,7 +12,7 @@ import xarray as xr
 
 from sojourn.errors import SojournWarning, reason_for
 from sojourn.progress import Progress
-from sojourn.result import Result, count_failures, load_result
+from sojourn.result import Result, load_result
 from sojourn.search.findings import Findings, Table
 from sojourn.search.method import search
 from sojourn.search.optimum import design, store_best
@@ -43,7 +43,7 @@ def run_study(
         open_folder(out, study, overwrite, retry_failed) as folder,
     ):
         result = _compute(study, notes, folder, Sweeper(runner, progress or Progress(), study.plugins))
-    if failures := count_failures(result.grid):
+    if failures := result._failures:
         _warn(failure_summary(failures, f"of {study.grid.size:,} points"))
     for note in result.notes:
         if note not in notes:

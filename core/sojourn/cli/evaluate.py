@@ -67,7 +67,5 @@ def _table(store: "Store", most: int | None) -> "Table":
     for dim, index in zip(grid.axes, np.unravel_index(rows, shape) if shape else (), strict=True):
         table.add(dim, grid.axes[dim][index], input_attrs(grid, dim))
     for name in store.outputs:
-        table.add(
-            name, np.broadcast_to(store.spread(name, {}), shape).flat[rows], store.variables[name].attrs
-        )
+        table.add(name, store.spread(name, {}).flat[rows], store.variables[name].attrs)
     return table

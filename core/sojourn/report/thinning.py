@@ -1,7 +1,7 @@
 """Which points of a large grid are drawn."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,7 +34,7 @@ def shared_out(sizes: Mapping[str, int], most: float) -> dict[str, int]:
     return {dim: counts[dim] for dim in sizes}
 
 
-def scan(array: "xr.DataArray") -> Iterator[tuple[dict[str, slice], NDArray[np.float64]]]:
+def scan(array: "xr.DataArray") -> Iterator[tuple[dict[str, slice], NDArray[Any]]]:
     """An array's values in pieces, so that a large one is never in memory whole."""
     sizes = {str(dim): size for dim, size in array.sizes.items()}
     for tile in tiles(sizes, tile_sizes(sizes, _SCAN_POINTS)):

@@ -81,10 +81,7 @@ def _slabs(space: Space, store: Store, wanted: NDArray[np.bool_] | None) -> Iter
     all_rows = np.arange(outer.size).reshape(outer.shape({}))
     for slab in tiles(outer.sizes, tile_sizes(outer.sizes, _SLAB_POINTS // math.prod(counts))):
         rows = all_rows[box(slab, outer.axes)].ravel()
-        arrays = {
-            name: np.broadcast_to(store.spread(name, slab), store.grid.shape(slab)).reshape(len(rows), -1)
-            for name in (*store.outputs, STATUS)
-        }
+        arrays = {name: store.spread(name, slab).reshape(len(rows), -1) for name in (*store.outputs, STATUS)}
         status = arrays.pop(STATUS)
         yield Candidates(
             space,

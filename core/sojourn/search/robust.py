@@ -65,10 +65,7 @@ class Trier:
         store = self._folder.store(f"designs-{self._sweeps}", grid, self._outputs)
         store.choose(grid)
         self._sweeper.sweep(store, "Weighing designs")
-        arrays = {
-            name: np.broadcast_to(store.spread(name, {}), grid.shape({})).reshape(-1, count)
-            for name in (*self._outputs, STATUS)
-        }
+        arrays = {name: store.spread(name, {}).reshape(-1, count) for name in (*self._outputs, STATUS)}
         status = arrays.pop(STATUS)
         choices = {name: values.repeat(self.samples, axis=0) for name, values in designs.items()}
         return Candidates(self.space, np.arange(outer.size), choices, arrays, status)

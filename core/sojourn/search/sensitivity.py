@@ -96,7 +96,7 @@ def _of_outputs(
         name: (store.variables[name].dims, store.read(name, {}), output_attrs(grid, name)) for name in outputs
     }
     own = (name for name in outputs if name not in grid.signature.estimate_of)
-    responses = {name: np.broadcast_to(store.spread(name, {}), grid.shape({})) for name in own}
+    responses = {name: store.spread(name, {}) for name in own}
     failures = store.failures()
     return (
         variables,

@@ -81,8 +81,9 @@ class Store:
         return np.asarray(self._array(name)[box(region, self.variables[name].dims)])
 
     def spread(self, name: str, region: Region) -> NDArray[Any]:
-        """A variable within a region, shaped to broadcast over all dimensions."""
-        return align(self.read(name, region), self.variables[name].dims, tuple(self.grid.axes))
+        """A variable at every point of a region, as a view that repeats it along dimensions that it lacks."""
+        values = align(self.read(name, region), self.variables[name].dims, tuple(self.grid.axes))
+        return np.broadcast_to(values, self.grid.shape(region))
 
     def write(self, name: str, region: Region, values: Any) -> None:
         self.empty = False
@@ -196,6 +197,11 @@ def output_attrs(grid: Grid, name: str) -> dict[str, Any]:
         "variance": output.variance,
     }
     return {key: value for key, value in attrs.items() if value}
+
+
+def stored_messages(dataset: "xr.Dataset") -> dict[int, str]:
+    """The reasons why points failed, by code, as `Store.all_attrs` wrote them."""
+    return {int(code): text for code, text in json.loads(dataset.attrs["reasons"]).items()}
 
 
 def count_reasons(codes: Iterable[NDArray[np.uint32]], messages: Mapping[int, str]) -> Counter[str]:

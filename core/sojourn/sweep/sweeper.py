@@ -84,7 +84,9 @@ class _Sweep:
         if not len(rows):
             return
         pending = pending[rows]
-        held = (self._by_row(np.isnan(self._store.spread(name, tile)), tile)[rows] for name in outputs)
+        held = (
+            self._by_row(np.asarray(np.isnan(self._store.spread(name, tile))), tile)[rows] for name in outputs
+        )
         lacks = [(missing & pending).reshape(len(rows), -1).any(axis=1, keepdims=True) for missing in held]
         questions = range(1, pending.ndim)
         asks: list[Any] = [
@@ -110,8 +112,7 @@ class _Sweep:
         """An array over a tile, with one axis of points and then one for each question."""
         grid = self._grid
         layout = (*grid.point_dims, *grid.question_dims)
-        cells = np.broadcast_to(align(cells, self._dims, layout), grid.shape(tile, layout))
-        return cells.reshape(-1, *grid.shape(tile, grid.question_dims))
+        return align(cells, self._dims, layout).reshape(-1, *grid.shape(tile, grid.question_dims))
 
     def _keep(self, block: Block, outcome: Outcome) -> None:
         self._sizer.record(block.size, outcome.seconds)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sojourn.study.grid import Region, align
 from sojourn.study.identity import as_axis
 from sojourn.study.numbers import positions
-from sojourn.sweep.store import DONE, PENDING, REASON, STATUS, Store
+from sojourn.sweep.store import DONE, PENDING, REASON, STATUS, Store, stored_messages
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,10 +27,8 @@ def transfer(source: "xr.Dataset", target: Store, complete: bool = True) -> None
     for dim, labels in target.grid.axes.items():
         had = source[dim].values if dim in source.dims else as_axis(fixed[dim], labels)
         where[dim] = positions(labels, had)
-    reasons = json.loads(source.attrs["reasons"])
-    target.remember(
-        {int(code): text for code, text in reasons.items()}, set(json.loads(source.attrs["notes"]))
-    )
+    reasons = stored_messages(source)
+    target.remember(reasons, set(json.loads(source.attrs["notes"])))
 
     def picked(name: str, tile: Region) -> NDArray[Any] | None:
         return _picked(source[name], target, tile, where)

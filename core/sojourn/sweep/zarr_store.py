@@ -22,7 +22,7 @@ from sojourn.study.grid import Grid, Region, box
 from sojourn.study.numbers import positions
 from sojourn.sweep.blocks import tile_sizes, tiles
 from sojourn.sweep.chunks import COMPRESSORS, Chunk
-from sojourn.sweep.store import DONE, PENDING, REASON, STATUS, Store, Variable
+from sojourn.sweep.store import DONE, PENDING, REASON, STATUS, Store, Variable, stored_messages
 from sojourn.sweep.transfer import transfer
 
 # Every chunk that was written leaves a file, so that a missing one can be told from one of NaN.
@@ -108,7 +108,7 @@ class ZarrStore(Store):
 
     def _resume(self, old: xr.Dataset) -> None:
         self.empty = False
-        self.messages = {int(code): text for code, text in json.loads(old.attrs["reasons"]).items()}
+        self.messages = stored_messages(old)
         self.notes = set(json.loads(old.attrs["notes"]))
         self.attrs["created"] = old.attrs["created"]
         self._coordinate_names = " ".join(str(name) for name in old.coords if name not in old.dims)
