@@ -165,7 +165,7 @@ def limits(graph):
     """Each kernel against a loop that does only what the kernel cannot avoid, on the same transitions."""
     import numba
 
-    from sojourn_models.dag_execution import chain, inversion
+    from sojourn_models.dag_execution.exact import chain, inversion
     from sojourn_models.dag_execution.readers import load_graph
 
     solve = partial(chain.solve, load_graph(graph, "h"), PROCESSORS, "listed", 10**6)

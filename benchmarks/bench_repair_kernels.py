@@ -4,8 +4,8 @@ import numba
 import numpy as np
 
 from benchmarks.harness import Figure, timed
-from sojourn_models.markov import stationary, steps
-from sojourn_models.markov.chain import Chain
+from sojourn_models.numerics.markov import stationary, steps
+from sojourn_models.numerics.markov.chain import Chain
 
 WIDTH = 1000
 CALLS = 200

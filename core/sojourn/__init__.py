@@ -7,12 +7,12 @@ They are imported on first use, which keeps the command line quick to start.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from sojourn.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from sojourn.api import evaluate, load, run
     from sojourn.errors import InputError, SojournWarning
-    from sojourn.files import InputFile
+    from sojourn.files import InputFile, Table
     from sojourn.plugin.batch import Batch
     from sojourn.plugin.contract import Given, Model
     from sojourn.plugin.declaration import Output, Parameter
@@ -31,6 +31,7 @@ _HOMES = {
     "Parameter": "plugin.declaration",
     "Result": "result",
     "SojournWarning": "errors",
+    "Table": "files",
     "convert": "units",
     "evaluate": "api",
     "hookimpl": "plugin.hooks",
@@ -49,6 +50,7 @@ __all__ = [
     "Parameter",
     "Result",
     "SojournWarning",
+    "Table",
     "convert",
     "evaluate",
     "hookimpl",

@@ -57,10 +57,10 @@ def run(
         InputError: For bad input, before anything is computed or written.
     """
     from sojourn.running import run_study
-    from sojourn.study.source import Source
+    from sojourn.study.reading.source import StudySource
 
     folder = None if out is None else Path(out)
-    return run_study(Source.of(study), folder, cluster, overwrite=overwrite, retry_failed=retry_failed)
+    return run_study(StudySource.of(study), folder, cluster, overwrite=overwrite, retry_failed=retry_failed)
 
 
 def load(folder: str | PathLike[str]) -> "Result":

@@ -8,9 +8,9 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sojourn.report.thinning import scan
-from sojourn.sweep.folder import BEST, CURVE, FIGURES, FRONT, GRID, SENSITIVITY, TRIALS, open_grid
-from sojourn.sweep.store import REASON, count_reasons, stored_messages
+from sojourn.store.folder import BEST, CURVE, FIGURES, FRONT, GRID, SENSITIVITY, TRIALS, open_grid
+from sojourn.store.memory import REASON
+from sojourn.store.scanning import count_failures
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,9 +50,7 @@ class Result:
     @property
     def answer(self) -> str:
         """The answer in words."""
-        from sojourn.report.answer import answer
-
-        return "\n".join(answer(self))
+        return "\n".join(_display().answer(self))
 
     @property
     def notes(self) -> list[str]:
@@ -83,40 +81,36 @@ class Result:
 
     def plot(self) -> Any:
         """The report's main figure, as a Plotly figure."""
-        from sojourn.report.figures import main_figure
-
-        return main_figure(self)
+        return _display().main_figure(self)
 
     def report(self, file: str | PathLike[str] | None = None) -> Path:
         """Write the self-contained HTML report, by default as `report.html` in the result's folder."""
-        from sojourn.report.page import write_report
-
-        return write_report(self, None if file is None else Path(file))
+        return _display().write_report(self, None if file is None else Path(file))
 
     def __repr__(self) -> str:
         where = f" in {self.path}" if self.path else ""
         return f"<sojourn.Result {self.grid.attrs['name']!r}{where}>\n{self.answer}"
 
     def _repr_html_(self) -> str:
-        from sojourn.report.notebook import summary_html
-
-        return summary_html(self)
+        return _display().summary_html(self)
 
 
-def count_failures(dataset: "xr.Dataset") -> Counter[str]:
-    messages = stored_messages(dataset)
-    return count_reasons((codes for _, codes in scan(dataset[REASON])) if messages else (), messages)
+def _display() -> Any:
+    """The one import that goes up the layers. It is late because the report imports `Result`."""
+    from sojourn.report import display
+
+    return display
 
 
 def load_result(folder: Path) -> Result:
-    from sojourn.sweep.zarr_store import damage_explained
+    from sojourn.store.zarr_store import damage_explained
 
     with damage_explained(folder, ". Run its study again to mend it"):
         return _load(folder)
 
 
 def _load(folder: Path) -> Result:
-    from sojourn.sweep.zarr_store import open_dataset
+    from sojourn.store.zarr_store import open_dataset
 
     grid = open_grid(folder)
     if grid[REASON].size > _LARGE_GRID:

@@ -10,25 +10,26 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sojourn.cluster.runner import open_runner
 from sojourn.errors import SojournWarning, reason_for
 from sojourn.progress import Progress
 from sojourn.result import Result, load_result
 from sojourn.search.findings import Findings, Table
 from sojourn.search.method import search
 from sojourn.search.optimum import design, store_best
-from sojourn.study.grid import Grid
-from sojourn.study.source import Source
-from sojourn.study.study import Study, read_study
-from sojourn.sweep.cluster import open_runner
-from sojourn.sweep.folder import BEST, CURVE, FIGURES, FRONT, GRID, SENSITIVITY, TRIALS, Folder, open_folder
-from sojourn.sweep.store import Store, failure_summary
+from sojourn.store.folder import BEST, CURVE, FIGURES, FRONT, GRID, SENSITIVITY, TRIALS, Folder, open_folder
+from sojourn.store.memory import Store, failure_summary
+from sojourn.store.transfer import transfer
+from sojourn.study.grid.grid import Grid
+from sojourn.study.reading.reader import read_study
+from sojourn.study.reading.source import StudySource
+from sojourn.study.study import Study
 from sojourn.sweep.sweeper import Sweeper
-from sojourn.sweep.transfer import transfer
 from sojourn.text import json_text
 
 
 def run_study(
-    source: Source,
+    source: StudySource,
     out: Path | None,
     cluster: Any = None,
     *,
@@ -66,7 +67,7 @@ def _compute(study: Study, notes: set[str], folder: Folder, sweeper: Sweeper) ->
         _reuse(grid, candidates, stores[BEST], findings)
     sweeper.sweep(grid)
     if study.uncertainty:
-        from sojourn.search.sensitivity import sensitivity
+        from sojourn.sensitivity.analysis import sensitivity
 
         extras[SENSITIVITY] = sensitivity(study, findings, folder, sweeper)
     for name, dataset in extras.items():

@@ -14,10 +14,10 @@ from sojourn.plugin.declaration import REQUIRED, Output, Parameter, is_setting
 from sojourn.plugin.examples import example_parameters, plain_value
 from sojourn.plugin.registry import installed
 from sojourn.plugin.signature import Signature
-from sojourn.study.grid import Grid
-from sojourn.study.inputs import InputReader
-from sojourn.study.place import Place
-from sojourn.study.request import Request
+from sojourn.study.grid.grid import Grid
+from sojourn.study.reading.location import Location
+from sojourn.study.reading.outputs import OutputRequest
+from sojourn.study.reading.parameters import ParameterReader
 from sojourn.sweep.blocks import Block
 from sojourn.sweep.job import Job, Outcome, Points
 from sojourn.sweep.solve import evaluate_points, output_bounds
@@ -76,7 +76,7 @@ def _example_grid(signature: Signature, overrides: Mapping[str, Any]) -> Grid:
     for name, raw in values.items():
         if isinstance(raw, Mapping) and raw.keys() >= {"from", "to"} and name in signature.inputs:
             values[name] = [raw["from"], raw["to"]]
-    grid = InputReader(signature, "h", Place()).grid(values, Place())
+    grid = ParameterReader(signature, "h", Location()).grid(values, Location())
     kept = {
         dim: np.unique(np.linspace(0, size - 1, _VALUES_AN_AXIS).astype(int))
         for dim, size in grid.sizes.items()
@@ -90,7 +90,7 @@ def _example_grid(signature: Signature, overrides: Mapping[str, Any]) -> Grid:
 class _Checks:
     def __init__(self, grid: Grid) -> None:
         self.grid, self.signature = grid, grid.signature
-        outputs = Request(grid, Place()).possible()
+        outputs = OutputRequest(grid, Location()).possible()
         _require(outputs, "the examples leave no output to ask for; pass the parameters that they lack")
         count = int(np.prod(grid.shape({}, grid.point_dims)))
         rows = np.unique(np.linspace(0, count - 1, _MOST_POINTS).astype(np.intp))
@@ -175,14 +175,14 @@ class _Checks:
 
     def _with(self, parameter: Parameter, value: Any, outputs: tuple[str, ...]) -> Outcome | None:
         """The outcome with one parameter set, of those outputs that the model's `check` then allows."""
-        column = InputReader(self.signature, "h", Place()).column(parameter, value)
+        column = ParameterReader(self.signature, "h", Location()).column(parameter, value)
         written = self.grid.written_as.get(parameter.name)
         if written in self.grid.derived:
             return None
         grid = self.grid.changed(columns={parameter.name: column})
         columns = {name: v for name, v in self.points.columns.items() if name != written}
         columns[parameter.name] = column.values.reshape(1)
-        allowed = tuple(name for name in Request(grid, Place()).possible() if name in outputs)
+        allowed = tuple(name for name in OutputRequest(grid, Location()).possible() if name in outputs)
         points = replace(self.points, columns=columns, outputs=allowed)
         return self._evaluate(points, f"at {parameter.name} = {value}", grid) if allowed else None
 

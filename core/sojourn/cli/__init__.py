@@ -7,11 +7,11 @@ from typing import Annotated
 
 import typer
 
-from sojourn import __version__
 from sojourn.cli import cluster, evaluate, export, models, new, report, run
 from sojourn.cli.console import BAD_INPUT, FAULT, INTERRUPTED, complain, plain_warnings
 from sojourn.errors import InputError
 from sojourn.plugin.registry import installed
+from sojourn.version import __version__
 
 
 def start() -> None:

@@ -21,7 +21,7 @@ def check(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Start a cluster, confirm that its workers have this machine's versions and plugins, and stop it."""
-    from sojourn.sweep.cluster import checking
+    from sojourn.cluster import checking
 
     if script:
         text = checking.script_of(cluster)

@@ -10,7 +10,7 @@ from sojourn.text import json_text, printable, quantity
 
 if TYPE_CHECKING:
     from sojourn.report.table import Table
-    from sojourn.sweep.store import Store
+    from sojourn.store.memory import Store
 
 _MOST_ROWS = 2000
 
@@ -59,7 +59,7 @@ def _table(store: "Store", most: int | None) -> "Table":
     import numpy as np
 
     from sojourn.report.table import Table, spread
-    from sojourn.sweep.store import input_attrs
+    from sojourn.store.memory import input_attrs
 
     grid = store.grid
     table, shape = Table(grid.size), grid.shape({})

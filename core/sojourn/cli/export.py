@@ -32,7 +32,7 @@ def export(
     as_json: AsJson = False,
 ) -> None:
     """Write a result as CSV, NetCDF or Parquet."""
-    from sojourn.report.export import export_part
+    from sojourn.report.export.parts import export_part
     from sojourn.result import load_result
 
     result = load_result(folder)

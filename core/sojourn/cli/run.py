@@ -44,9 +44,9 @@ def run(
     """Run a study, or resume it, and print its answer."""
     from sojourn.cli.values import assignments
     from sojourn.running import run_study
-    from sojourn.study.source import Source
+    from sojourn.study.reading.source import StudySource
 
-    source = Source.of(study, encoding).with_values(assignments(values or []).items())
+    source = StudySource.of(study, encoding).with_values(assignments(values or []).items())
     out = out or Path("results") / study.stem
     resume = f"What is finished is kept in {out}. To resume, run the same command again"
     resume += " without --overwrite." if overwrite else "."

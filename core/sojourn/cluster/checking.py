@@ -4,11 +4,12 @@ import time
 from contextlib import closing
 from typing import Any
 
+from sojourn.cluster import versions
+from sojourn.cluster.dask_pool import DaskPool
+from sojourn.cluster.runner import unwinding_on_termination
+from sojourn.cluster.spec import Queue, read_spec
+from sojourn.cluster.worker import inventory
 from sojourn.errors import InputError
-from sojourn.sweep.cluster import unwinding_on_termination, versions
-from sojourn.sweep.cluster.dask_pool import DaskPool
-from sojourn.sweep.cluster.spec import Queue, read_spec
-from sojourn.sweep.cluster.worker import inventory
 
 _POLL_SECONDS = 0.1
 
@@ -17,7 +18,7 @@ def script_of(cluster: str) -> str:
     spec = read_spec(cluster)
     if not isinstance(spec, Queue):
         raise InputError(f"only slurm, pbs, sge and lsf have a job script, but the kind here is {spec.kind}")
-    from sojourn.sweep.cluster.queues import job_script
+    from sojourn.cluster.queues import job_script
 
     return job_script(spec)
 

@@ -12,17 +12,17 @@ from contextlib import ExitStack, suppress
 from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from sojourn.cluster import versions, worker
+from sojourn.cluster.isolation.child import REFUSED, pack
+from sojourn.cluster.isolation.guard import LOST
+from sojourn.cluster.isolation.supervisor import Reply
+from sojourn.cluster.spec import Running, read_spec
 from sojourn.errors import InputError
 from sojourn.plugin.registry import installed
-from sojourn.sweep.cluster import versions, worker
-from sojourn.sweep.cluster.child import REFUSED, pack
-from sojourn.sweep.cluster.children import Reply
-from sojourn.sweep.cluster.guard import LOST
-from sojourn.sweep.cluster.spec import Running, read_spec
 from sojourn.sweep.job import Job
 
 if TYPE_CHECKING:
-    from sojourn.sweep.cluster.launch import Deployment
+    from sojourn.cluster.launch import Deployment
 
 _TEND_SECONDS = 0.5
 _SILENT_SECONDS = 8.0
@@ -84,7 +84,7 @@ class DaskPool:
     @property
     def deployment(self) -> "Deployment":
         if self._deployment is None:
-            from sojourn.sweep.cluster import launch
+            from sojourn.cluster import launch
 
             if self._client:
                 self._deployment = launch.borrowed(self._client)

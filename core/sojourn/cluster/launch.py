@@ -17,12 +17,12 @@ from typing import Any
 import dask
 from distributed import Client, Scheduler, Security, SpecCluster
 
+from sojourn.cluster.isolation.supervisor import python_running, same_imports
+from sojourn.cluster.spec import LOOPBACK, Listen, Local, Queue, Remote, Running, Spec, Ssh
+from sojourn.cluster.worker import UNWATCHED
 from sojourn.errors import InputError
-from sojourn.sweep.cluster.children import python_running, same_imports
-from sojourn.sweep.cluster.spec import LOOPBACK, Listen, Local, Queue, Remote, Running, Spec, Ssh
-from sojourn.sweep.cluster.worker import UNWATCHED
 
-_WORKER = python_running("sojourn.sweep.cluster.worker", "serve")
+_WORKER = python_running("sojourn.cluster.worker", "serve")
 _CONNECT_SECONDS = 15.0
 _STOP_SECONDS = 5.0
 
@@ -66,7 +66,7 @@ def deployed(spec: Spec) -> Iterator[Deployment]:
         if isinstance(spec, Remote):
             advice = f"Workers must be able to reach {cluster.scheduler_address}, which `listen` sets"
         if isinstance(spec, Queue):
-            from sojourn.sweep.cluster.queues import QueueJobs
+            from sojourn.cluster.queues import QueueJobs
 
             advice = f"See whether the jobs are still queued, and read their logs. {advice}"
             # Jobs are all alike, and the later ones may wait for long, so one stands for all.
@@ -171,13 +171,7 @@ def _ssh(spec: Ssh, host: str) -> list[str]:
     options = [*spec.options, "BatchMode=yes", "ServerAliveInterval=30", "ConnectTimeout=30"]
     flags = [("-l", spec.user), ("-p", spec.port), ("-i", spec.identity_file), *(("-o", o) for o in options)]
     words = [word for flag, value in flags if value for word in (flag, str(value))]
-    return ["ssh", "-T", *words, "--", host, f"exec {shell_python(spec)} {shlex.join(_WORKER)}"]
-
-
-def shell_python(spec: Remote) -> str:
-    """The workers' Python as one word of a shell. A leading `~/` is the home folder there."""
-    python = spec.python or sys.executable
-    return f"~/{shlex.quote(python[2:])}" if python.startswith("~/") else shlex.quote(python)
+    return ["ssh", "-T", *words, "--", host, f"exec {spec.shell_python} {shlex.join(_WORKER)}"]
 
 
 def _check_started(workers: list["_Worker"]) -> None:

@@ -14,9 +14,8 @@ from unittest import mock
 from distributed import Adaptive, Security
 from distributed.core import Status
 
+from sojourn.cluster.spec import LOOPBACK, Queue
 from sojourn.errors import InputError
-from sojourn.sweep.cluster.launch import shell_python
-from sojourn.sweep.cluster.spec import LOOPBACK, Queue
 
 # A job may have waited long for its place, so it is not given up at the first lull.
 _IDLE_SECONDS = 30
@@ -140,7 +139,7 @@ def _job_options(spec: Queue, security: Security) -> dict[str, Any]:
         "walltime": f"{hours:02}:{minutes:02}" + ("" if spec.kind == "lsf" else ":00"),
         "queue": spec.queue,
         "account" if spec.kind in ("slurm", "pbs") else "project": spec.account,
-        "python": shell_python(spec),
+        "python": spec.shell_python,
         "log_directory": spec.log_directory,
         "job_extra_directives": spec.directives or None,
         "job_script_prologue": spec.prologue or None,

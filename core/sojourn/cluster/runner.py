@@ -1,8 +1,4 @@
-"""Runs tasks on a Dask cluster, or under a time limit, and survives what goes wrong there.
-
-A model never runs in a Dask worker itself, but in a child process of it. A point that crashes or
-hangs therefore costs a child, and never a worker that others may share.
-"""
+"""Chooses where the tasks of a run are solved."""
 
 import signal
 import threading
@@ -16,7 +12,7 @@ from sojourn.errors import InputError
 if TYPE_CHECKING:
     from distributed import Client
 
-    from sojourn.sweep.cluster.guard import Pool
+    from sojourn.cluster.isolation.guard import Pool
     from sojourn.sweep.runner import Runner
 
 
@@ -36,13 +32,13 @@ def open_runner(
     if cluster is None and time_limit is None:
         yield LocalRunner()
         return
-    from sojourn.sweep.cluster.guard import GuardedRunner, LocalPool
+    from sojourn.cluster.isolation.guard import GuardedRunner, LocalPool
 
     pool: Pool
     if cluster is None:
         pool = LocalPool(LocalRunner().slots)
     else:
-        from sojourn.sweep.cluster.dask_pool import DaskPool
+        from sojourn.cluster.dask_pool import DaskPool
 
         pool = DaskPool(cluster)
     with unwinding_on_termination(), closing(pool):

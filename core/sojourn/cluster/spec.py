@@ -3,6 +3,8 @@
 import math
 import os
 import re
+import shlex
+import sys
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -13,8 +15,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, fie
 
 from sojourn.errors import InputError, unknown
 from sojourn.files import InputFile
-from sojourn.study.place import Place
-from sojourn.study.shape import Section, checked
+from sojourn.study.reading.location import Location
+from sojourn.study.reading.validation import Section, validated
 from sojourn.units import convert
 
 LOOPBACK = "127.0.0.1"
@@ -139,6 +141,12 @@ class Remote(Spec):
     listen: Listen = Listen()
     python: Line | None = None
 
+    @property
+    def shell_python(self) -> str:
+        """The workers' Python as one word of a shell. A leading `~/` is the home folder there."""
+        python = self.python or sys.executable
+        return f"~/{shlex.quote(python[2:])}" if python.startswith("~/") else shlex.quote(python)
+
 
 class Ssh(Remote):
     hosts: Annotated[list[Word], BeforeValidator(_as_list), Field(min_length=1, max_length=_MOST_HOSTS)]
@@ -199,62 +207,62 @@ def read_spec(cluster: str | PathLike[str]) -> Spec:
     """The cluster that a file or an address describes."""
     if isinstance(cluster, str) and _ADDRESS.fullmatch(cluster) and not Path(cluster).exists():
         data: Any = {"kind": "scheduler", "address": cluster}
-        return checked(Running, data, Place())
+        return validated(Running, data, Location())
     if not (path := Path(cluster).expanduser()).exists():
         raise InputError(
             f"there is no cluster file {path}; give a file, or an address such as tcp://host:8786"
         )
     document = InputFile(path).document()
-    data, place = document.data, Place(path, document.line)
+    data, location = document.data, Location(path, document.line)
     if not isinstance(data, dict):
-        raise place.error("a cluster file is a mapping of keys to values, such as 'kind: local'")
+        raise location.error("a cluster file is a mapping of keys to values, such as 'kind: local'")
     kind = data.get("kind", "scheduler" if "address" in data else "local")
     if not isinstance(kind, str) or kind not in _KINDS:
-        raise (place / "kind").error(unknown("kind", kind, _KINDS))
+        raise (location / "kind").error(unknown("kind", kind, _KINDS))
     for key in data:
         owners = [name for name, section in _KINDS.items() if key in section.model_fields]
         if owners and kind not in owners:
-            raise (place / key).error(
+            raise (location / key).error(
                 f"is a key of the kind {' or '.join(owners)}, but the kind here is {kind}"
             )
-    spec = checked(_KINDS[kind], data, place)
-    _check_together(spec, place)
-    return _with_whole_paths(spec, place)
+    spec = validated(_KINDS[kind], data, location)
+    _check_together(spec, location)
+    return _with_whole_paths(spec, location)
 
 
-def _check_together(spec: Spec, place: Place) -> None:
+def _check_together(spec: Spec, location: Location) -> None:
     # Every slot is a process, so a slip of the finger could bring the machine down.
     if isinstance(spec, Local) and spec.slots > (most := max(16, 4 * (os.cpu_count() or 1))):
-        where = place / ("workers" if spec.workers >= spec.threads else "threads")
+        where = location / ("workers" if spec.workers >= spec.threads else "threads")
         raise where.error(
             f"workers times threads must be at most {most} on this machine, but is {spec.slots}"
         )
     if isinstance(spec, Remote) and spec.listen.host and spec.listen.interface:
-        raise (place / "listen").error("give a host or an interface, but not both")
+        raise (location / "listen").error("give a host or an interface, but not both")
     if isinstance(spec, Running) and spec.tls and spec.address.startswith("tcp://"):
-        raise (place / "address").error("must start with tls:// when tls is given")
+        raise (location / "address").error("must start with tls:// when tls is given")
     if isinstance(spec, Queue) and spec.resources and spec.kind not in ("pbs", "sge"):
-        raise (place / "resources").error(f"is for pbs and sge; with {spec.kind}, use directives")
+        raise (location / "resources").error(f"is for pbs and sge; with {spec.kind}, use directives")
 
 
-def _with_whole_paths(spec: Spec, place: Place) -> Spec:
+def _with_whole_paths(spec: Spec, location: Location) -> Spec:
     def whole(text: str) -> Path:
-        return (place.folder / Path(text).expanduser()).absolute()
+        return (location.folder / Path(text).expanduser()).absolute()
 
-    def file(text: str, where: Place) -> str:
+    def file(text: str, where: Location) -> str:
         if not whole(text).is_file():
             raise where.error(f"there is no file {whole(text)}")
         return str(whole(text))
 
     changes: dict[str, Any] = {}
     if spec.tls:
-        changes["tls"] = Tls(**{key: file(text, place / "tls" / key) for key, text in spec.tls if text})
+        changes["tls"] = Tls(**{key: file(text, location / "tls" / key) for key, text in spec.tls if text})
     if isinstance(spec, Ssh) and spec.identity_file:
-        changes["identity_file"] = file(spec.identity_file, place / "identity_file")
+        changes["identity_file"] = file(spec.identity_file, location / "identity_file")
     if isinstance(spec, Queue) and spec.log_directory:
         changes["log_directory"] = folder = str(whole(spec.log_directory))
         if not re.fullmatch(r"[\w@/.,=+-]+", folder):
-            raise (place / "log_directory").error(
+            raise (location / "log_directory").error(
                 f"queues take no spaces or signs in a path such as {folder!r}"
             )
     return spec.model_copy(update=changes)

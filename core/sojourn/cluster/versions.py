@@ -14,7 +14,7 @@ def remotely() -> Callable[..., Any]:
 
     def sojourn(name: str, *arguments: Any) -> Any:
         try:
-            from sojourn.sweep.cluster import worker
+            from sojourn.cluster import worker
         except ImportError:
             return None
         return getattr(worker, name)(*arguments)

@@ -11,7 +11,7 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-from sojourn.sweep.cluster.children import Children, Reply
+from sojourn.cluster.isolation.supervisor import Children, Reply
 
 # The reply of a worker that does not hold the job.
 STRANGER = "stranger"
@@ -44,12 +44,12 @@ _lock = threading.Lock()
 @cache
 def inventory() -> dict[str, Any]:
     """The software of this process, as far as results depend on it."""
-    import sojourn
     from sojourn.plugin.registry import installed
+    from sojourn.version import __version__
 
     return {
         "python": ".".join(platform.python_version_tuple()[:2]),
-        "sojourn": sojourn.__version__,
+        "sojourn": __version__,
         "models": {name: signature.model.version for name, signature in installed().models.items()},
         "broken": installed().broken,
         "libraries": {name: version(name) for name in ("distributed", "numba", "numpy", "scipy")},

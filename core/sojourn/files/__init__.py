@@ -2,6 +2,6 @@
 
 from sojourn.files.document import Document, parse_value
 from sojourn.files.input_file import InputFile
-from sojourn.files.table import Table
+from sojourn.files.tables.table import Table
 
 __all__ = ["Document", "InputFile", "Table", "parse_value"]

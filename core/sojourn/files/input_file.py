@@ -8,13 +8,13 @@ from os import PathLike
 from pathlib import Path
 
 from sojourn.errors import InputError
-from sojourn.files.cells import Cells
 from sojourn.files.decoding import decode, is_plain_ascii
-from sojourn.files.delimited import read_delimited
 from sojourn.files.document import Document, read_document
 from sojourn.files.packing import is_workbook, read_bytes
-from sojourn.files.records import looks_like_records, read_records
-from sojourn.files.table import Table
+from sojourn.files.tables.cells import Cells
+from sojourn.files.tables.delimited import read_delimited
+from sojourn.files.tables.records import looks_like_records, read_records
+from sojourn.files.tables.table import Table
 
 _LARGE = 1 << 20
 _PACKING = {".gz", ".bz2", ".xz", ".zip", ".tar"}
@@ -75,7 +75,7 @@ class InputFile:
     def _cells(self, expect: Collection[str]) -> Cells:
         content = self.content()
         if is_workbook(content):
-            from sojourn.files.workbook import read_workbook
+            from sojourn.files.tables.workbook import read_workbook
 
             return read_workbook(content, self.sheet, expect, self.path)
         is_large = len(content) > _LARGE
@@ -85,7 +85,7 @@ class InputFile:
         is_json = self._format() in (".json", ".jsonl", ".ndjson")
         is_json = is_json or looks_like_records(content[:_LARGE].decode() if text is None else text)
         if is_large and not is_json:
-            from sojourn.files.large import read_large
+            from sojourn.files.tables.large import read_large
 
             if cells := read_large(content if text is None else text.encode(), expect):
                 return cells

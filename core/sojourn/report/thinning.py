@@ -1,17 +1,15 @@
 """Which points of a large grid are drawn."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.sweep.blocks import tile_sizes, tiles
+from sojourn.store.scanning import scan
 
 if TYPE_CHECKING:
     import xarray as xr
-
-_SCAN_POINTS = 2**19
 
 
 def thinned(size: int, most: int, keep: Iterable[int] = ()) -> NDArray[np.intp]:
@@ -32,13 +30,6 @@ def shared_out(sizes: Mapping[str, int], most: float) -> dict[str, int]:
         counts[dim] = max(1, min(sizes[dim], int(most ** (1 / (len(sizes) - done)))))
         most /= counts[dim]
     return {dim: counts[dim] for dim in sizes}
-
-
-def scan(array: "xr.DataArray") -> Iterator[tuple[dict[str, slice], NDArray[Any]]]:
-    """An array's values in pieces, so that a large one is never in memory whole."""
-    sizes = {str(dim): size for dim, size in array.sizes.items()}
-    for tile in tiles(sizes, tile_sizes(sizes, _SCAN_POINTS)):
-        yield tile, array.variable.isel(tile).values
 
 
 def extremes(array: "xr.DataArray") -> list[dict[str, int]]:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.study.space import Choices, Space
-from sojourn.sweep.store import DONE
+from sojourn.store.memory import DONE
+from sojourn.study.optimization.space import Choices, SearchSpace
 
 # Objectives this close, relatively, differ by rounding alone.
 _TIE = 1e-12
@@ -27,7 +27,7 @@ class Candidates:
 
     def __init__(
         self,
-        space: Space,
+        space: SearchSpace,
         rows: NDArray[np.intp],
         choices: Choices,
         outputs: Mapping[str, NDArray[np.float64]],

@@ -9,7 +9,7 @@ from typing import Any
 
 from sojourn.search.findings import ranged_variable
 from sojourn.search.trials import Choice, History
-from sojourn.study.variable import Variable
+from sojourn.study.optimization.variable import DecisionVariable
 
 Steps = Iterator[list[Choice]]
 
@@ -89,7 +89,7 @@ class _Descent:
         return [move for move in dict.fromkeys(moves) if move != here]
 
 
-def _shifted(variable: Variable, choice: Any, step: Any) -> Any:
+def _shifted(variable: DecisionVariable, choice: Any, step: Any) -> Any:
     """A choice some positions away, or for a real variable some share of its range away."""
     low, high = variable.ends
     if variable.count:

@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from sojourn.search.candidates import Candidates, slackened
 from sojourn.search.findings import Findings
-from sojourn.study.grid import box
-from sojourn.study.space import Space
-from sojourn.sweep.blocks import Block, chunk_sizes, tile_sizes, tiles
+from sojourn.store.memory import PENDING, STATUS, Store
+from sojourn.study.grid.grid import box
+from sojourn.study.grid.tiles import chunk_sizes, tile_sizes, tiles
+from sojourn.study.optimization.space import SearchSpace
+from sojourn.sweep.blocks import Block
 from sojourn.sweep.solve import output_bounds
-from sojourn.sweep.store import PENDING, STATUS, Store
 from sojourn.sweep.sweeper import Sweeper
 
 _SLAB_POINTS = 2**21
@@ -25,7 +26,7 @@ _BOUND_SLACK = 1e-8
 
 
 def enumerate_space(
-    space: Space, store: Store, sweeper: Sweeper, floors: NDArray[np.float64] | None
+    space: SearchSpace, store: Store, sweeper: Sweeper, floors: NDArray[np.float64] | None
 ) -> Findings:
     """Sweep the candidates into `store`. One whose cost has a floor above the best is left out."""
     wanted = None
@@ -45,7 +46,7 @@ def enumerate_space(
     return findings
 
 
-def cost_floors(space: Space) -> NDArray[np.float64] | None:
+def cost_floors(space: SearchSpace) -> NDArray[np.float64] | None:
     """A lower bound on the cost of every candidate of every row, if the model has one to give."""
     objective, *others = space.goal.objectives
     output, count = objective.expression.name, space.count or 0
@@ -70,7 +71,7 @@ def _promising(floors: NDArray[np.float64]) -> NDArray[np.bool_]:
     return wanted
 
 
-def _slabs(space: Space, store: Store, wanted: NDArray[np.bool_] | None) -> Iterator[Candidates]:
+def _slabs(space: SearchSpace, store: Store, wanted: NDArray[np.bool_] | None) -> Iterator[Candidates]:
     """All candidates of a few rows at a time.
 
     Only `wanted` ones count, so that a resumed search sees just what an unbroken one would.

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from sojourn.plugin.declaration import ERROR_SUFFIX
 from sojourn.plugin.signature import ESTIMATED
 from sojourn.search.candidates import Candidates, bits
-from sojourn.study.goal import Constraint
-from sojourn.study.space import Space
-from sojourn.study.variable import Variable
-from sojourn.sweep.store import DONE, FAILED, PENDING, STATUS
+from sojourn.store.memory import DONE, FAILED, PENDING, STATUS
+from sojourn.study.optimization.goal import Constraint
+from sojourn.study.optimization.space import SearchSpace
+from sojourn.study.optimization.variable import DecisionVariable
 
 Table = dict[str, NDArray[Any]]
 
@@ -32,7 +32,7 @@ class Findings:
         failures: How many candidates failed for each reason.
     """
 
-    def __init__(self, space: Space, method: str) -> None:
+    def __init__(self, space: SearchSpace, method: str) -> None:
         self.space, self.method = space, method
         self.choices: Table = {}
         self.outputs: Table = {}
@@ -77,7 +77,7 @@ class Findings:
             self.tables["curve"].append(table(found, row, _curve_points(found, row)))
 
 
-def ranged_variable(space: Space) -> Variable | None:
+def ranged_variable(space: SearchSpace) -> DecisionVariable | None:
     """The integer variable that gets a near-optimal range, if there is just one."""
     inputs = space.grid.signature.inputs
     whole = [v for v in space.goal.variables if v.ordered and inputs[v.name].type is int]
@@ -97,7 +97,7 @@ def table(found: Candidates, row: int, index: NDArray[np.intp]) -> Table:
     return columns | {"feasible": found.feasible[row, index], STATUS: found.status[row, index]}
 
 
-def objective_names(space: Space) -> list[str]:
+def objective_names(space: SearchSpace) -> list[str]:
     return ["objective", *(f"objective_{n}" for n in range(2, len(space.goal.objectives) + 1))]
 
 

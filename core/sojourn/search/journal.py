@@ -18,9 +18,9 @@ from optuna.trial import TrialState
 
 from sojourn.search.sampler import frozen_trial
 from sojourn.search.trials import Choice, History, Trial
-from sojourn.study.identity import fixed_labels, number_key
-from sojourn.study.space import Space
-from sojourn.study.variable import Variable
+from sojourn.store.identity import fixed_labels, number_key
+from sojourn.study.optimization.space import SearchSpace
+from sojourn.study.optimization.variable import DecisionVariable
 from sojourn.text import number
 
 
@@ -144,7 +144,7 @@ def _drop_torn_line(path: Path) -> None:
             file.truncate(start)
 
 
-def _shown_as(variable: Variable) -> BaseDistribution:
+def _shown_as(variable: DecisionVariable) -> BaseDistribution:
     low, high = variable.labels(list(variable.ends)).tolist()
     if not variable.ordered or math.isinf(high):
         return CategoricalDistribution([str(label) for label in variable.listed.tolist()])
@@ -152,7 +152,7 @@ def _shown_as(variable: Variable) -> BaseDistribution:
     return kind(low, high, log=bool(variable.span and variable.span.log))
 
 
-def _search_digest(space: Space) -> str:
+def _search_digest(space: SearchSpace) -> str:
     goal = space.goal
     variables = [(v.name, repr(v.span), v.listed.tolist()) for v in goal.variables]
     return _digest([variables, goal.trials, goal.batch, goal.seed, goal.tolerance])

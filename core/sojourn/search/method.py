@@ -8,10 +8,10 @@ from sojourn.plugin.signature import ESTIMATED
 from sojourn.search.enumeration import cost_floors, enumerate_space
 from sojourn.search.findings import Findings
 from sojourn.search.trials import Evaluator
-from sojourn.study.request import most_points
-from sojourn.study.space import MOST_CANDIDATES, Space
-from sojourn.sweep.folder import CANDIDATES, JOURNAL, Folder
-from sojourn.sweep.store import Store
+from sojourn.store.folder import CANDIDATES, JOURNAL, Folder
+from sojourn.store.memory import Store
+from sojourn.study.optimization.space import MOST_CANDIDATES, SearchSpace
+from sojourn.study.reading.outputs import most_points
 from sojourn.sweep.sweeper import Sweeper
 
 _SECONDS_A_PROPOSAL = 0.01
@@ -24,7 +24,7 @@ _LONG_PROBE_SECONDS = 0.05
 
 
 def search(
-    space: Space, needed: tuple[str, ...], wanted: tuple[str, ...], folder: Folder, sweeper: Sweeper
+    space: SearchSpace, needed: tuple[str, ...], wanted: tuple[str, ...], folder: Folder, sweeper: Sweeper
 ) -> tuple[Findings, Store | None]:
     """The optima, and the swept candidates if there are any.
 
@@ -59,7 +59,7 @@ def _with_flag(*outputs: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys([*outputs, ESTIMATED.name]))
 
 
-def _worth_enumerating(space: Space, needed: tuple[str, ...], folder: Folder, sweeper: Sweeper) -> bool:
+def _worth_enumerating(space: SearchSpace, needed: tuple[str, ...], folder: Folder, sweeper: Sweeper) -> bool:
     count, trials = space.count or 0, space.goal.trials
     # A resumed search goes on as it began, whatever the clock says now.
     if folder.has(JOURNAL) or folder.has(f"{CANDIDATES}.zarr") or count <= trials:
@@ -69,7 +69,7 @@ def _worth_enumerating(space: Space, needed: tuple[str, ...], folder: Folder, sw
     return count * each <= max(searching, _SECONDS_FOR_A_PROOF / space.outer.size)
 
 
-def _seconds_a_point(space: Space, outputs: tuple[str, ...], sweeper: Sweeper) -> float:
+def _seconds_a_point(space: SearchSpace, outputs: tuple[str, ...], sweeper: Sweeper) -> float:
     """Time ever more candidates, until the clock can tell. The first only warms the model up."""
     evaluator, random = Evaluator(space, outputs, sweeper), np.random.default_rng(0)
     for size in _PROBE_SIZES:

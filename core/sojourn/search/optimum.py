@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from sojourn.plugin import domain
 from sojourn.plugin.batch import Batch
 from sojourn.search.findings import Findings, objective_names
-from sojourn.study.goal import Constraint
-from sojourn.study.grid import CASE, Grid, box
-from sojourn.study.space import Space
-from sojourn.sweep.folder import BEST, Folder
+from sojourn.store.folder import BEST, Folder
+from sojourn.store.memory import Store, failure_summary, input_attrs, output_attrs
+from sojourn.study.grid.grid import CASE, Grid, box
+from sojourn.study.optimization.goal import Constraint
+from sojourn.study.optimization.space import SearchSpace
 from sojourn.sweep.job import Points
 from sojourn.sweep.solve import uniform_parts
-from sojourn.sweep.store import Store, failure_summary, input_attrs, output_attrs
 from sojourn.sweep.sweeper import Sweeper
 from sojourn.text import number
 
@@ -122,7 +122,7 @@ def _edge_warnings(findings: Findings) -> Iterator[str]:
                 )
 
 
-def best_attrs(space: Space, name: str) -> dict[str, Any]:
+def best_attrs(space: SearchSpace, name: str) -> dict[str, Any]:
     """The attributes of a variable of `best` that is not an output."""
     if name == "objective":
         return _objectives(space)[0]["attrs"]
@@ -135,7 +135,7 @@ def best_attrs(space: Space, name: str) -> dict[str, Any]:
     return input_attrs(space.grid, variable) | {"long_name": meaning}
 
 
-def _objectives(space: Space) -> list[dict[str, Any]]:
+def _objectives(space: SearchSpace) -> list[dict[str, Any]]:
     grid, described = space.sample, []
     for column, objective in zip(objective_names(space), space.goal.objectives, strict=True):
         name = objective.expression.name

@@ -11,8 +11,8 @@ from sojourn.search.findings import Findings, table
 from sojourn.search.journal import Journal
 from sojourn.search.sampler import Sampler
 from sojourn.search.trials import Choice, Evaluator, History, Trial
-from sojourn.study.space import Space
-from sojourn.sweep.folder import JOURNAL, Folder
+from sojourn.store.folder import JOURNAL, Folder
+from sojourn.study.optimization.space import SearchSpace
 from sojourn.sweep.sweeper import Sweeper
 
 _ROWS_AT_ONCE = 256
@@ -20,7 +20,9 @@ _ROWS_AT_ONCE = 256
 _SAMPLED_FIRST = 0.35
 
 
-def search_with_optuna(space: Space, outputs: tuple[str, ...], folder: Folder, sweeper: Sweeper) -> Findings:
+def search_with_optuna(
+    space: SearchSpace, outputs: tuple[str, ...], folder: Folder, sweeper: Sweeper
+) -> Findings:
     findings = Findings(space, "optuna")
     evaluator = Evaluator(space, outputs, sweeper)
     budget = min(space.goal.trials, space.count or space.goal.trials)

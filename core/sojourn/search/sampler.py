@@ -10,7 +10,7 @@ from optuna.trial import FrozenTrial, TrialState
 from sojourn.search.candidates import Candidates
 from sojourn.search.descent import Steps
 from sojourn.search.trials import Choice, History
-from sojourn.study.variable import Variable
+from sojourn.study.optimization.variable import DecisionVariable
 
 
 class Sampler:
@@ -62,7 +62,7 @@ class Sampler:
             reach = min(reach * 1.3, 2.0**60)
         return near
 
-    def _around(self, variable: Variable, choice: Any, reach: float) -> Any:
+    def _around(self, variable: DecisionVariable, choice: Any, reach: float) -> Any:
         low, high = variable.ends
         if not variable.count:
             return float(self._random.uniform(low, high))
@@ -87,12 +87,12 @@ def frozen_trial(
     )
 
 
-def _offset(variable: Variable) -> int:
+def _offset(variable: DecisionVariable) -> int:
     """Optuna sees an integer range's own values, since a log scale needs them."""
     return int(variable.span.low) if variable.span and variable.span.whole else 0
 
 
-def _distribution(variable: Variable) -> BaseDistribution:
+def _distribution(variable: DecisionVariable) -> BaseDistribution:
     low, high = variable.ends
     log = bool(variable.span and variable.span.log)
     if not variable.count:

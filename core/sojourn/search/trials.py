@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.search.candidates import Candidates
-from sojourn.study.space import Space
+from sojourn.store.memory import DONE, FAILED
+from sojourn.study.optimization.space import SearchSpace
 from sojourn.sweep.blocks import BlockSizer
 from sojourn.sweep.job import Outcome, Points
-from sojourn.sweep.store import DONE, FAILED
 from sojourn.sweep.sweeper import Sweeper
 
 Choice = tuple[Any, ...]
@@ -30,7 +30,7 @@ class Trial:
 class History:
     """The trials of one row, in the order in which the search asked for them."""
 
-    def __init__(self, space: Space, row: int, outputs: tuple[str, ...]) -> None:
+    def __init__(self, space: SearchSpace, row: int, outputs: tuple[str, ...]) -> None:
         self.space, self.row, self.outputs = space, row, outputs
         self.trials: dict[Choice, Trial] = {}
 
@@ -45,7 +45,7 @@ class History:
         return ascending[self.judged(ascending).best[0]]
 
 
-def by_variable(space: Space, choices: Sequence[Choice]) -> dict[str, NDArray[Any]]:
+def by_variable(space: SearchSpace, choices: Sequence[Choice]) -> dict[str, NDArray[Any]]:
     columns = zip(*choices, strict=True)
     return {v.name: np.array(column) for v, column in zip(space.goal.variables, columns, strict=True)}
 
@@ -53,7 +53,7 @@ def by_variable(space: Space, choices: Sequence[Choice]) -> dict[str, NDArray[An
 class Evaluator:
     """Sends single candidates to the workers, as many to a task as their cost allows."""
 
-    def __init__(self, space: Space, outputs: tuple[str, ...], sweeper: Sweeper) -> None:
+    def __init__(self, space: SearchSpace, outputs: tuple[str, ...], sweeper: Sweeper) -> None:
         self._space, self._outputs, self._runner = space, outputs, sweeper.runner
         self._job = sweeper.job(space.sample)
         self._sizer = BlockSizer(0, self._runner.slots)

@@ -19,14 +19,14 @@ from sojourn.plugin.signature import ESTIMATED
 from sojourn.search.enumeration import cost_floors, enumerate_space
 from sojourn.search.findings import Findings
 from sojourn.search.optimum import best_attrs
-from sojourn.search.robust import SAMPLE, Design, Trier, least_expected_cost, mean_of_known
-from sojourn.study.grid import Column, Grid
-from sojourn.study.space import Space
+from sojourn.sensitivity.robust import SAMPLE, Design, Trier, least_expected_cost, mean_of_known
+from sojourn.store.folder import CANDIDATES, Folder
+from sojourn.store.memory import Arrays, failure_summary, input_attrs, output_attrs
+from sojourn.study.grid.grid import Column, Grid
+from sojourn.study.optimization.space import SearchSpace
+from sojourn.study.optimization.uncertainty import Uncertainty
+from sojourn.study.optimization.variable import DecisionVariable
 from sojourn.study.study import Study
-from sojourn.study.uncertain import Uncertainty
-from sojourn.study.variable import Variable
-from sojourn.sweep.folder import CANDIDATES, Folder
-from sojourn.sweep.store import Arrays, failure_summary, input_attrs, output_attrs
 from sojourn.sweep.sweeper import Sweeper
 
 # Candidates over all samples together. A range that would need more is thinned.
@@ -114,12 +114,12 @@ def _of_optima(
     sweeper: Sweeper,
 ) -> tuple[Arrays, dict[str, NDArray[Any]], set[str]]:
     goal, outer = nominal.space.goal, nominal.space.outer
-    space, notes = _enumerable(Space(_sampled(nominal.space.grid, samples), goal))
+    space, notes = _enumerable(SearchSpace(_sampled(nominal.space.grid, samples), goal))
     store = folder.store(CANDIDATES, space.enumerated(), (*outputs, ESTIMATED.name))
     found = enumerate_space(space, store, sweeper, cost_floors(space))
     notes |= {failure_summary(found.failures, "sampled candidates")} if found.failures else set()
 
-    trier = Trier(Space(_sampled(nominal.space.grid, fair), goal), outputs, folder, sweeper)
+    trier = Trier(SearchSpace(_sampled(nominal.space.grid, fair), goal), outputs, folder, sweeper)
     moving = {v.name: v.labels(found.choices[v.name]) for v in space.goal.variables}
     moving |= {name: found.facts[name] for name in ("objective", "feasible")}
 
@@ -159,7 +159,7 @@ def _of_optima(
 
 
 def _regrets(
-    space: Space, designs: Mapping[str, Design], least: NDArray[np.float64]
+    space: SearchSpace, designs: Mapping[str, Design], least: NDArray[np.float64]
 ) -> dict[str, tuple[NDArray[Any], dict[str, Any]]]:
     """How each design that is kept fares against the `least` cost at each sample."""
     for design in designs.values():
@@ -185,7 +185,7 @@ def _regrets(
     return arrays
 
 
-def _enumerable(space: Space) -> tuple[Space, set[str]]:
+def _enumerable(space: SearchSpace) -> tuple[SearchSpace, set[str]]:
     """The space with each range thinned as far as enumeration at every sample needs."""
     variables, notes = list(space.goal.variables), set()
     spans = sorted((v for v in variables if v.span), key=lambda v: v.count or _POINTS_OF_A_REAL_RANGE)
@@ -199,12 +199,12 @@ def _enumerable(space: Space) -> tuple[Space, set[str]]:
         if points != variable.count:
             log = variable.span.log or (variable.span.whole and variable.span.low > 0)
             values = replace(variable.span, points=points, log=log).values()
-            thinned = Variable.of_numbers(
+            thinned = DecisionVariable.of_numbers(
                 variable.name, values.astype(np.int64) if variable.span.whole else values
             )
             variables[[v.name for v in variables].index(variable.name)] = thinned
             notes.add(f"At each uncertain sample, {variable.name} was tried at {len(values):,} values.")
-    return Space(space.grid, replace(space.goal, variables=tuple(variables))), notes
+    return SearchSpace(space.grid, replace(space.goal, variables=tuple(variables))), notes
 
 
 def _indices(responses: NDArray[np.float64], uncertainty: Uncertainty) -> list[NDArray[np.float64]]:

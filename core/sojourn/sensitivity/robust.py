@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.search.candidates import Candidates
-from sojourn.study.grid import Column
-from sojourn.study.space import Choices, Space
-from sojourn.sweep.folder import Folder
-from sojourn.sweep.store import STATUS
+from sojourn.store.folder import Folder
+from sojourn.store.memory import STATUS
+from sojourn.study.grid.grid import Column
+from sojourn.study.optimization.space import Choices, SearchSpace
 from sojourn.sweep.sweeper import Sweeper
 
 SAMPLE, _CANDIDATE = "sample", "candidate"
@@ -34,7 +34,9 @@ class Design:
 class Trier:
     """Sweeps a few designs for each row across all samples. `space` has the samples as its last axis."""
 
-    def __init__(self, space: Space, outputs: tuple[str, ...], folder: Folder, sweeper: Sweeper) -> None:
+    def __init__(
+        self, space: SearchSpace, outputs: tuple[str, ...], folder: Folder, sweeper: Sweeper
+    ) -> None:
         self.space, self._outputs, self._folder, self._sweeper = space, outputs, folder, sweeper
         self.samples = space.outer.sizes[SAMPLE]
         self._sweeps = 0

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sojourn.errors import InputError
-from sojourn.study.grid import Grid
-from sojourn.study.identity import differences
-from sojourn.study.provenance import FORMAT_VERSION, provenance
+from sojourn.store.identity import differences
+from sojourn.store.memory import Store
+from sojourn.store.provenance import FORMAT_VERSION, provenance
+from sojourn.study.grid.grid import Grid
 from sojourn.study.study import Study
-from sojourn.sweep.store import Store
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -37,7 +37,7 @@ class Folder:
     def store(self, name: str, grid: Grid, outputs: tuple[str, ...]) -> Store:
         if self.path is None:
             return Store(grid, outputs, self.attrs)
-        from sojourn.sweep.zarr_store import ZarrStore
+        from sojourn.store.zarr_store import ZarrStore
 
         self.path.mkdir(parents=True, exist_ok=True)
         store = ZarrStore(self.path / f"{name}.zarr", grid, outputs, self.attrs)
@@ -56,7 +56,7 @@ class Folder:
         """Store a finished dataset, or remove an outdated one if there is none now."""
         if self.path is None:
             return
-        from sojourn.sweep.zarr_store import write_dataset
+        from sojourn.store.zarr_store import write_dataset
 
         if dataset is None:
             _remove(self.path / f"{name}.zarr")
@@ -102,7 +102,7 @@ def open_folder(out: Path | None, study: Study, overwrite: bool, retry_failed: b
 
 def open_grid(folder: Path, **options: Any) -> "xr.Dataset":
     """The stored grid, if it is one that this version can read."""
-    from sojourn.sweep.zarr_store import open_dataset
+    from sojourn.store.zarr_store import open_dataset
 
     path = folder / f"{GRID}.zarr"
     if not path.exists() and path.with_suffix(".old").exists():

@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.study.grid import CASE, Grid, Region, align, box
-from sojourn.sweep.blocks import chunk_sizes, tiles
+from sojourn.study.grid.grid import CASE, Grid, Region, align, box
+from sojourn.study.grid.tiles import chunk_sizes, tiles
 from sojourn.units import spell
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ Arrays = dict[str, tuple[tuple[str, ...], NDArray[Any], dict[str, Any]]]
 
 
 @dataclass(frozen=True)
-class Variable:
+class ArraySpec:
     """An array's description. `blank` is its value until one is written."""
 
     dims: tuple[str, ...]
@@ -42,7 +42,7 @@ class Variable:
     attrs: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def like(cls, dims: tuple[str, ...], values: NDArray[Any], attrs: dict[str, Any]) -> "Variable":
+    def like(cls, dims: tuple[str, ...], values: NDArray[Any], attrs: dict[str, Any]) -> "ArraySpec":
         return cls(dims, values.dtype, "" if values.dtype == object else 0, attrs)
 
 
@@ -58,16 +58,16 @@ class Store:
         self.notes: set[str] = set()
         dims = tuple(grid.axes)
         self.variables = {
-            name: Variable(grid.output_dims(name), float, np.nan, output_attrs(grid, name))
+            name: ArraySpec(grid.output_dims(name), float, np.nan, output_attrs(grid, name))
             for name in outputs
         } | {
-            STATUS: Variable(dims, np.uint8, PENDING, {"long_name": "0 pending, 1 done, 2 failed"}),
-            REASON: Variable(dims, np.uint32, 0, {"long_name": "Why the point failed: a key of reasons"}),
+            STATUS: ArraySpec(dims, np.uint8, PENDING, {"long_name": "0 pending, 1 done, 2 failed"}),
+            REASON: ArraySpec(dims, np.uint32, 0, {"long_name": "Why the point failed: a key of reasons"}),
         }
         self.chosen = tuple(name for name, column in grid.columns.items() if column.chosen)
         for name in self.chosen:
             column = grid.columns[name]
-            self.variables[name] = Variable.like(column.dims, column.labels(), input_attrs(grid, name))
+            self.variables[name] = ArraySpec.like(column.dims, column.labels(), input_attrs(grid, name))
         # Whether nothing has been written, so that nothing need be read.
         self.empty = True
         self._arrays: dict[str, Any] = {}
@@ -97,7 +97,7 @@ class Store:
 
     def put(self, name: str, dims: tuple[str, ...], values: NDArray[Any], attrs: dict[str, Any]) -> None:
         """Add a whole variable that is not an output, or replace it."""
-        self.variables[name] = Variable.like(dims, values, attrs)
+        self.variables[name] = ArraySpec.like(dims, values, attrs)
         self._arrays[name] = values
 
     def choose(self, grid: Grid) -> None:

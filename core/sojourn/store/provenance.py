@@ -8,10 +8,10 @@ from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
-from sojourn.study.grid import CASE, Column
-from sojourn.study.identity import fixed_labels, identity
+from sojourn.store.identity import fixed_labels, identity
+from sojourn.study.grid.grid import CASE, Column
+from sojourn.study.optimization.variable import DecisionVariable
 from sojourn.study.study import Study
-from sojourn.study.variable import Variable
 from sojourn.text import json_text
 from sojourn.units import spell
 
@@ -34,7 +34,7 @@ def provenance(study: Study) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         "name": study.name,
-        "question": study.source.question,
+        "question": study.question,
         "model": model.name,
         "model_version": str(model.version),
         "model_summary": grid.signature.summary,
@@ -86,7 +86,7 @@ def _cases(names: Any, columns: Mapping[str, Column]) -> list[dict[str, Any]]:
     ]
 
 
-def _range(variable: Variable) -> Any:
+def _range(variable: DecisionVariable) -> Any:
     if variable.span is None:
         return _listed(variable.listed)
     low, high = variable.labels(list(variable.ends))

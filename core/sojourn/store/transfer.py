@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.study.grid import Region, align
-from sojourn.study.identity import as_axis
-from sojourn.study.numbers import positions
-from sojourn.sweep.store import DONE, PENDING, REASON, STATUS, Store, stored_messages
+from sojourn.store.identity import as_axis
+from sojourn.store.memory import DONE, PENDING, REASON, STATUS, Store, stored_messages
+from sojourn.study.grid.grid import Region, align
+from sojourn.study.grid.numbers import positions
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -18,12 +18,12 @@ import zarr
 from numpy.typing import NDArray
 
 from sojourn.errors import InputError
-from sojourn.study.grid import Grid, Region, box
-from sojourn.study.numbers import positions
-from sojourn.sweep.blocks import tile_sizes, tiles
-from sojourn.sweep.chunks import COMPRESSORS, Chunk
-from sojourn.sweep.store import DONE, PENDING, REASON, STATUS, Store, Variable, stored_messages
-from sojourn.sweep.transfer import transfer
+from sojourn.store.chunks import COMPRESSORS, Chunk
+from sojourn.store.memory import DONE, PENDING, REASON, STATUS, ArraySpec, Store, stored_messages
+from sojourn.store.transfer import transfer
+from sojourn.study.grid.grid import Grid, Region, box
+from sojourn.study.grid.numbers import positions
+from sojourn.study.grid.tiles import tile_sizes, tiles
 
 # Every chunk that was written leaves a file, so that a missing one can be told from one of NaN.
 _CONFIG: Any = {"write_empty_chunks": True}
@@ -62,7 +62,7 @@ class ZarrStore(Store):
             super().write(name, region, values)
 
     def put(self, name: str, dims: tuple[str, ...], values: NDArray[Any], attrs: dict[str, Any]) -> None:
-        variable = self.variables[name] = Variable.like(dims, values, attrs)
+        variable = self.variables[name] = ArraySpec.like(dims, values, attrs)
         self._arrays[name] = _new_array(self._group, name, variable, values.shape, self.sides)
         self._arrays[name][...] = values
         self._listed = False
@@ -201,7 +201,7 @@ def finish_replacing(path: Path) -> None:
 
 
 def _new_array(
-    group: zarr.Group, name: str, variable: Variable, shape: tuple[int, ...], sides: Mapping[str, int]
+    group: zarr.Group, name: str, variable: ArraySpec, shape: tuple[int, ...], sides: Mapping[str, int]
 ) -> Any:
     text = variable.dtype == object
     return group.create_array(
@@ -223,7 +223,7 @@ def _write_whole(
 ) -> None:
     values = values.astype(object) if values.dtype.kind in "UT" else values
     sides = tile_sizes({dim: max(size, 1) for dim, size in zip(dims, values.shape, strict=True)})
-    _new_array(group, name, Variable.like(dims, values, attrs), values.shape, sides)[...] = values
+    _new_array(group, name, ArraySpec.like(dims, values, attrs), values.shape, sides)[...] = values
 
 
 def _open_array(path: Path) -> Any:

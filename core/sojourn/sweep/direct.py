@@ -8,10 +8,10 @@ from sojourn.errors import InputError, SojournWarning
 from sojourn.plugin.contract import Model
 from sojourn.plugin.registry import Registry, installed
 from sojourn.plugin.signature import Signature
-from sojourn.study.inputs import InputReader
-from sojourn.study.place import Place
-from sojourn.study.request import Request, check_size
-from sojourn.sweep.store import Store, failure_summary
+from sojourn.store.memory import Store, failure_summary
+from sojourn.study.reading.location import Location
+from sojourn.study.reading.outputs import OutputRequest, check_size
+from sojourn.study.reading.parameters import ParameterReader
 from sojourn.sweep.sweeper import Sweeper
 from sojourn.units import symbol
 
@@ -25,10 +25,10 @@ def evaluate_grid(
     registry: Registry | None = None,
 ) -> Store:
     signature = (registry or installed()).find(model) if isinstance(model, str) else Signature(model)
-    place = Place()
-    grid = InputReader(signature, symbol(time_unit), place).grid(parameters, place)
+    location = Location()
+    grid = ParameterReader(signature, symbol(time_unit), location).grid(parameters, location)
     check_size(grid, in_memory=True)
-    names = Request(grid, place).named(outputs, place / "outputs")
+    names = OutputRequest(grid, location).named(outputs, location / "outputs")
     store = Store(grid, names, {"model": signature.name, "time_unit": grid.time_unit})
     (sweeper or Sweeper()).sweep(store)
     if failures := store.failures():

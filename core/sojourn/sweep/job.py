@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.plugin.local import LocalPlugin
-from sojourn.study.grid import Grid
+from sojourn.study.grid.grid import Grid
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from sojourn.plugin import domain
 from sojourn.plugin.batch import Batch
 from sojourn.plugin.declaration import is_setting
 from sojourn.plugin.signature import ESTIMATED
-from sojourn.study.grid import Grid, align
+from sojourn.study.grid.grid import Grid, align
 from sojourn.sweep.job import Job, Outcome, Points, Task
 
 _POINT = "point "  # no parameter can have this name

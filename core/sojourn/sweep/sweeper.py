@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from sojourn.plugin.local import LocalPlugin
 from sojourn.plugin.signature import ESTIMATED
 from sojourn.progress import Progress
-from sojourn.study.grid import Grid, Region, align, box
+from sojourn.store.memory import DONE, FAILED, PENDING, REASON, STATUS, Store
+from sojourn.study.grid.grid import Grid, Region, align, box
 from sojourn.sweep.blocks import Block, BlockSizer
 from sojourn.sweep.job import Job, Outcome
 from sojourn.sweep.runner import LocalRunner, Runner
-from sojourn.sweep.store import DONE, FAILED, PENDING, REASON, STATUS, Store
 
 # A block that took less than writing it would waits for the next, as the first few of a sweep do.
 _WORTH_A_WRITE_SECONDS = 0.003

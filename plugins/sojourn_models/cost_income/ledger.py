@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sojourn import Batch, Model, Output, Parameter
-from sojourn_models._common import FAILURE_RATE, REPAIR_RATE
+from sojourn_models.parameters import FAILURE_RATE, REPAIR_RATE
 
 _OVERHEADS = ("depreciation", "consumables", "power", "premises")
 # What each machine of a system adds to its cost. Upkeep goes by the number of devices instead.

@@ -1,4 +1,4 @@
-"""The model `cost_income`: prices on the means of `repair_modes`.
+"""The model `cost_income`: prices on the mean numbers of machines and devices in each state.
 
 Money is linear in the means, so a total is its rate's formula on their integrals over time.
 """
@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sojourn import Batch, Given, InputError, Output, Parameter
-from sojourn_models.repair_modes.capacity import ROUNDING, unhindered_repairs
-from sojourn_models.repair_modes.declaration import FLEET, RATES
-from sojourn_models.repair_modes.model import Formula, RepairModes
-from sojourn_models.repair_modes.solution import Floats, Quantities
+from sojourn_models.fleet.capacity import ROUNDING, unhindered_repairs
+from sojourn_models.fleet.declaration import FLEET, RATES
+from sojourn_models.fleet.model import FleetModel, Formula
+from sojourn_models.fleet.solution import Floats, Quantities
 
 _price = partial(Parameter, unit="money/time", at_least=0)
 
@@ -105,11 +105,11 @@ _KINDS = (("mean", "_rate", "", "money/time"), ("total", "", ", accumulated from
 _ENDLESS = "a total over infinite time has no value; give a finite time, or ask for a rate such as {}_rate"
 
 
-class CostIncome(RepairModes):
+class CostIncome(FleetModel):
     """What a fleet loses and earns, and so how many repair devices pay."""
 
     name = "cost_income"
-    parameters = (*RepairModes.parameters[:4], *PRICES, *RepairModes.parameters[4:])
+    parameters = (*FleetModel.parameters[:4], *PRICES, *FleetModel.parameters[4:])
     outputs = (
         *(
             Output(
@@ -125,24 +125,24 @@ class CostIncome(RepairModes):
             unit="devices",
             depends_on=RATES,
         ),
-        *RepairModes.outputs,
+        *FleetModel.outputs,
     )
     assumptions = (
-        *RepairModes.assumptions,
+        *FleetModel.assumptions,
         "Every working machine earns the same, however many are down, and money is not discounted.",
     )
     example_optimize = {"minimize": "loss_rate", "over": {"devices": {"from": 1, "to": 100}}}  # noqa: RUF012
 
     formulas = {  # noqa: RUF012
-        **RepairModes.formulas,
+        **FleetModel.formulas,
         **{
             name + suffix: _formula(money, parts, kind)
             for kind, suffix, _, _ in _KINDS
             for name, (_, money, parts, _) in _MONEY.items()
         },
     }
-    shortcuts = {**RepairModes.shortcuts, "rule_of_thumb_devices": rule_of_thumb_devices}  # noqa: RUF012
-    linear = (*RepairModes.linear, *(f"{name}_rate" for name in _MONEY))
+    shortcuts = {**FleetModel.shortcuts, "rule_of_thumb_devices": rule_of_thumb_devices}  # noqa: RUF012
+    linear = (*FleetModel.linear, *(f"{name}_rate" for name in _MONEY))
 
     def check(self, given: Given, outputs: Collection[str]) -> None:
         super().check(given, outputs)

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn import Batch
-from sojourn_models._sampling import Floats
 from sojourn_models.dag_execution.declaration import OUTPUTS
 from sojourn_models.dag_execution.solutions import Estimates, Exact, Problem, Sampled, Solution, Unsolvable
+from sojourn_models.numerics.sampling import Floats
 
 Rows = NDArray[np.intp]
 

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from sojourn import Output, Parameter
-from sojourn_models._common import DEADLINE, PROBABILITY, RUNS, SEED
 from sojourn_models.dag_execution.graph import DISCIPLINES, LARGEST_CV, LONGEST_DURATION, Graph
+from sojourn_models.parameters import DEADLINE, PROBABILITY, RUNS, SEED
 
 
 def _load(source: object, time_unit: str) -> Graph:

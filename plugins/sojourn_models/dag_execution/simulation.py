@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn_models._compile import kernel, kernel_with
-from sojourn_models._sampling import Floats, Stream, gamma, new_stream, start_run, uniform
-from sojourn_models.dag_execution.bits import lowest_bit, unsigned
 from sojourn_models.dag_execution.graph import Graph, adjacency, with_start
+from sojourn_models.numerics.bits import lowest_bit, unsigned
+from sojourn_models.numerics.compiling import kernel, kernel_with
+from sojourn_models.numerics.sampling import Floats, Stream, gamma, new_stream, start_run, uniform
 
 _TOGETHER = 1 + 1e-12
 _IDLE = np.iinfo(np.int64).max

@@ -12,11 +12,12 @@ from typing import TypeAlias, cast
 import numpy as np
 
 from sojourn import Batch
-from sojourn_models import _sampling
-from sojourn_models._sampling import Floats
-from sojourn_models.dag_execution import chain, simulation
+from sojourn_models.dag_execution import simulation
+from sojourn_models.dag_execution.exact import chain
+from sojourn_models.dag_execution.exact.inversion import Law
 from sojourn_models.dag_execution.graph import graph_at
-from sojourn_models.dag_execution.inversion import Law
+from sojourn_models.numerics import sampling
+from sojourn_models.numerics.sampling import Floats
 
 Estimates: TypeAlias = tuple[Floats, Floats | float]
 
@@ -63,7 +64,7 @@ class Fixed:
         return 0.0, 0.0
 
     def misses(self, deadlines: Floats) -> Estimates:
-        return _sampling.misses_of(np.array([self.time]), deadlines)[0], 0.0
+        return sampling.misses_of(np.array([self.time]), deadlines)[0], 0.0
 
     def quantiles(self, probabilities: Floats) -> Estimates:
         return np.full(len(probabilities), self.time), 0.0
@@ -84,16 +85,16 @@ class Sampled:
         return sample
 
     def mean(self) -> tuple[float, float]:
-        return _sampling.mean_of(self._times)
+        return sampling.mean_of(self._times)
 
     def std(self) -> tuple[float, float]:
-        return _sampling.deviation_of(self._times)
+        return sampling.deviation_of(self._times)
 
     def misses(self, deadlines: Floats) -> Estimates:
-        return _sampling.misses_of(self._times, deadlines)
+        return sampling.misses_of(self._times, deadlines)
 
     def quantiles(self, probabilities: Floats) -> Estimates:
-        return _sampling.quantiles_of(self._times, probabilities)
+        return sampling.quantiles_of(self._times, probabilities)
 
 
 Solution: TypeAlias = Exact | Fixed | Sampled

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from sojourn import InputError, InputFile, SojournWarning
-from sojourn_models.failure_log import doubts
-from sojourn_models.failure_log.backtest import PROBABILITIES, Fitted, score
-from sojourn_models.failure_log.clock import seconds_in
+from sojourn_models.failure_log.estimate import diagnostics
+from sojourn_models.failure_log.estimate.backtest import PROBABILITIES, Fitted, score
 from sojourn_models.failure_log.outages import Window
-from sojourn_models.failure_log.reading import Layout, Log, read_log
+from sojourn_models.failure_log.read.clock import seconds_in
+from sojourn_models.failure_log.read.log import Layout, Log, read_log
 from sojourn_models.failure_log.result import Fit
 
 FEWEST_OUTAGES = 5
@@ -104,7 +104,7 @@ def _fit(log: Log, file: InputFile, probability: float, time_unit: str, unit: fl
         name: [end * scale for end in whole.estimates[name].interval] for name, scale in scales.items()
     }
     backtest = score(spares, window)
-    found = doubts.of_log(log) + doubts.of_backtest(backtest)
+    found = diagnostics.of_log(log) + diagnostics.of_backtest(backtest)
 
     second_half, halves_agree = None, None
     if any(map(_why_unfit, halves := window.halves())):
@@ -112,7 +112,7 @@ def _fit(log: Log, file: InputFile, probability: float, time_unit: str, unit: fl
     else:
         first, second = map(Fitted.to, halves)
         second_half = score(first.spares(first.bursts()[0], probabilities), second.window)
-        differences = doubts.of_halves(first, second, time_unit, unit)
+        differences = diagnostics.of_halves(first, second, time_unit, unit)
         halves_agree = not differences
         found += differences
 

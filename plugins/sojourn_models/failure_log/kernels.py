@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sojourn_models._compile import kernel
+from sojourn_models.numerics.compiling import kernel
 
 
 @kernel

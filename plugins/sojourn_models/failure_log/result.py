@@ -7,36 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from sojourn import InputError
-from sojourn_models.failure_log.plot import plot_page
-from sojourn_models.failure_log.reading import Log
-from sojourn_models.failure_log.study import study_text
-from sojourn_models.failure_log.summary import summary
+from sojourn_models.failure_log.estimate.record import FitRecord
+from sojourn_models.failure_log.present.plot import plot_page
+from sojourn_models.failure_log.present.study import study_text
+from sojourn_models.failure_log.present.summary import summary
+from sojourn_models.failure_log.read.log import Log
 
 
 @dataclass(frozen=True, kw_only=True)
-class Fit:
+class Fit(FitRecord):
     """What a log says. The attributes are the keys of `sojourn fit --json`, and `str` gives its text."""
 
-    outages: int
-    failure_rate: float
-    mttr: float
-    repair_cv: float
-    burst: float
-    spares: int
-    intervals: dict[str, list[float]]
-    mtbf: float
-    machines: int
-    probability: float
-    time_unit: str
-    log: str
-    columns: dict[str, str]
-    window: dict[str, Any]
-    counts: dict[str, int]
-    backtest: list[dict[str, Any]]
-    second_half: list[dict[str, Any]] | None
-    halves_agree: bool | None
-    notes: list[str]
-    warnings: list[str]
     _source: Log = field(repr=False, compare=False)
 
     def __str__(self) -> str:

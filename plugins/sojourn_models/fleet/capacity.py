@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn import Batch
-from sojourn_models.repair_modes.solution import Floats, Quantities
+from sojourn_models.fleet.solution import Floats, Quantities
 
 # A comparison that holds but for the rounding of its inputs holds.
 ROUNDING = 1e-14

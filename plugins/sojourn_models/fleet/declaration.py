@@ -1,11 +1,11 @@
-"""The parameters and outputs of `repair_modes`."""
+"""The parameters and outputs that the repair models share."""
 
 import math
 from dataclasses import replace
 from functools import partial
 
 from sojourn import Output, Parameter
-from sojourn_models._common import FAILURE_RATE, LEVEL, ORDER, PROBABILITY, REPAIR_RATE, RUNS, SEED, TIME
+from sojourn_models.parameters import FAILURE_RATE, LEVEL, ORDER, PROBABILITY, REPAIR_RATE, RUNS, SEED, TIME
 
 MOST_MACHINES = 10**7
 

@@ -1,4 +1,4 @@
-"""The model `repair_modes`: it picks a solver, and derives its outputs from the solver's quantities."""
+"""The base of the repair models: it picks a solver, and derives outputs from the solver's quantities."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sojourn import Batch, Given, InputError, Model, Output, Parameter
-from sojourn_models.repair_modes import capacity
-from sojourn_models.repair_modes.declaration import OUTPUTS, PARAMETERS
-from sojourn_models.repair_modes.solution import (
+from sojourn_models.fleet import capacity
+from sojourn_models.fleet.declaration import OUTPUTS, PARAMETERS
+from sojourn_models.fleet.solution import (
     QUESTIONS,
     Floats,
     Quantities,
@@ -44,10 +44,9 @@ _DOWNTIME = Formula(("mean_failed", "mean_switching", "mean_busy"), _downtime)
 _MEANS = ("mean_failed", "var_failed", "mean_working", "mean_switching", "mean_busy")
 
 
-class RepairModes(Model):
-    """How many machines are down, when a few devices repair a fleet."""
+class FleetModel(Model):
+    """A fleet and its repair crew. A subclass names the model, and may add outputs as `formulas`."""
 
-    name = "repair_modes"
     parameters: Sequence[Parameter] = PARAMETERS
     outputs: Sequence[Output] = OUTPUTS
     assumptions: Sequence[str] = (
@@ -56,11 +55,6 @@ class RepairModes(Model):
         "A device repairs one machine at a time, and never idles while a machine waits.",
         "Repair times are exponential, unless repair_cv says otherwise.",
     )
-    example_optimize: Mapping[str, Any] | None = {
-        "minimize": "devices",
-        "over": {"devices": {"from": 1, "to": 100}},
-        "subject_to": ["availability >= 0.96"],
-    }
 
     # Outputs at a time, and those that need no solver.
     formulas: Mapping[str, Formula] = {
@@ -120,7 +114,7 @@ class RepairModes(Model):
         if "mean_downtime" in outputs:
             results |= _mean_downtime(batch, stationary)
         if "recovery_time" in outputs:
-            from sojourn_models.repair_modes import recovery
+            from sojourn_models.fleet.solvers import recovery
 
             results |= recovery.solve(batch)
         return results
@@ -161,15 +155,15 @@ def _refusals(solver: str, numbers: Any) -> Iterator[tuple[Any, str, str]]:
 def _solve(batch: Batch, times: Floats, wanted: Collection[str]) -> Solution:
     match batch.setting("solver"):
         case "closed_form":
-            from sojourn_models.repair_modes import closed_form
+            from sojourn_models.fleet.solvers import closed_form
 
             return Solution(closed_form.solve(batch, times, wanted))
         case "simulate":
-            from sojourn_models.repair_modes import simulate
+            from sojourn_models.fleet.solvers import simulation
 
-            return simulate.solve(batch, times, wanted)
+            return simulation.solve(batch, times, wanted)
         case _:
-            from sojourn_models.repair_modes import exact
+            from sojourn_models.fleet.solvers import exact
 
             return exact.solve(batch, times, wanted)
 

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from sojourn import Batch
 
 if TYPE_CHECKING:
-    from sojourn_models.markov.birth_death import Answers
+    from sojourn_models.numerics.markov.birth_death import Answers
 
 Floats = NDArray[np.float64]
 Quantities = dict[str, NDArray[Any]]

@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn import Batch, Given, InputError, Model, Output, Parameter
-from sojourn_models._common import FAILURE_RATE, LEVEL, ORDER, PROBABILITY, TIME
-from sojourn_models.markov.count_sums import MOST_ORDER, Arrivals, Ask, Binomial, answer_sum, survival
+from sojourn_models.numerics.counts.questions import Ask
+from sojourn_models.numerics.counts.sums import MOST_ORDER, Arrivals, Binomial, answer_sum, survival
+from sojourn_models.parameters import FAILURE_RATE, LEVEL, ORDER, PROBABILITY, TIME
 
 _ASKS = {
     "mean_working": Ask.MEAN,

@@ -36,7 +36,7 @@ class _Announcer(event.Listener):
     said = False
 
     def on_start(self, started: event.Event) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("sojourn_models"):
             self.said = True
             logging.getLogger("sojourn").warning("Compiling numerical kernels. %s", self.advice)
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn_models.staged_checking.special import Array
+from sojourn_models.numerics.special import Array
 
 _PERIOD = 3
 _DAMPING = 23.0

@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn import Batch
-from sojourn_models._compile import kernel, kernel_with
+from sojourn_models.numerics.compiling import kernel, kernel_with
 
 Stream: TypeAlias = NDArray[np.uint64]
 Floats: TypeAlias = NDArray[np.float64]

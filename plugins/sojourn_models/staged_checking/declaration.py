@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from sojourn import Output, Parameter
-from sojourn_models._common import DEADLINE, FAILURE_RATE, PROBABILITY, RUNS, SEED
+from sojourn_models.parameters import DEADLINE, FAILURE_RATE, PROBABILITY, RUNS, SEED
 from sojourn_models.staged_checking.plan import GREATEST_CV, load_plan
 from sojourn_models.staged_checking.schemes import SCHEMES
 

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from sojourn import InputError
+from sojourn_models.numerics.special import Array, exprel, log1p, share
 from sojourn_models.staged_checking.durations import Parametric
 from sojourn_models.staged_checking.moments import Moments
-from sojourn_models.staged_checking.special import Array, exprel, log1p, share
 
 _NODES_A_PANEL = 12
 # Over this many radians, a panel's nodes integrate a wave to about 1e-12.

@@ -10,8 +10,8 @@ from typing import Protocol
 
 import numpy as np
 
+from sojourn_models.numerics.special import Array, log1p, share
 from sojourn_models.staged_checking.moments import Moments
-from sojourn_models.staged_checking.special import Array, log1p, share
 
 # Below this many faults in a typical length, `cut` sums a series whose terms fall 16-fold or more.
 _FEW_FAULTS = 0.03

@@ -15,9 +15,9 @@ from functools import cached_property
 
 import numpy as np
 
+from sojourn_models.numerics.special import Array, log1p, share, truncated_geometric
 from sojourn_models.staged_checking.moments import Moments
 from sojourn_models.staged_checking.schemes import MomentView, Stage, View, attempt, endings
-from sojourn_models.staged_checking.special import Array, log1p, share, truncated_geometric
 
 
 @dataclass(frozen=True)

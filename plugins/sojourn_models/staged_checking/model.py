@@ -7,11 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn import Batch, Given, InputError, Model
+from sojourn_models.numerics.special import Array
 from sojourn_models.staged_checking.declaration import MOST_STAGES, OUTPUTS, PARAMETERS, RULE_OUTPUTS
-from sojourn_models.staged_checking.law import MOST_PLAN_ROWS, TOLERANCE, CompletionLaw, quantile_bounds
+from sojourn_models.staged_checking.law.completion_time import (
+    MOST_PLAN_ROWS,
+    TOLERANCE,
+    CompletionLaw,
+    quantile_bounds,
+)
 from sojourn_models.staged_checking.points import equal_stages, in_pieces, job_at
-from sojourn_models.staged_checking.rules import INTERVALS
-from sojourn_models.staged_checking.special import Array
+from sojourn_models.staged_checking.young_daly import INTERVALS
 
 _MOMENTS = ("mean_time", "std_time", "efficiency")
 _QUESTION_OF = {"miss_probability": "deadline", "time_quantile": "probability"}
@@ -167,7 +172,7 @@ def _laws(batch: Batch, outputs: Collection[str]) -> dict[str, Array]:
 
 
 def _simulated(batch: Batch, outputs: Collection[str]) -> dict[str, Array]:
-    from sojourn_models._sampling import summarize_times
+    from sojourn_models.numerics.sampling import summarize_times
     from sojourn_models.staged_checking.simulation import completion_times
 
     batch.mark_estimated()

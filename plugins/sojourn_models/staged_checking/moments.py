@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from sojourn_models.staged_checking.special import Array, share
+from sojourn_models.numerics.special import Array, share
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from sojourn import InputError, InputFile, SojournWarning, convert
+from sojourn_models.numerics.special import Array
 from sojourn_models.staged_checking.distributions import Distributed, is_distribution
-from sojourn_models.staged_checking.special import Array
 
 MOST_ROWS = 1_000_000
 MOST_DISTRIBUTIONS = 500

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from sojourn import Batch
+from sojourn_models.numerics.special import Array
 from sojourn_models.staged_checking.durations import Duration, Parametric
 from sojourn_models.staged_checking.job import Job
 from sojourn_models.staged_checking.plan import Plan
 from sojourn_models.staged_checking.schemes import Stage
-from sojourn_models.staged_checking.special import Array
 
 # Arrays of this many numbers stay in the processor's cache.
 _NUMBERS_AT_ONCE = 2**14

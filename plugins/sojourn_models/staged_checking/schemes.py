@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from sojourn_models.numerics.special import Array, exprel, share
 from sojourn_models.staged_checking.durations import Duration
 from sojourn_models.staged_checking.moments import Moments
-from sojourn_models.staged_checking.special import Array, exprel, share
 
 SCHEMES = ("vote", "duplex", "checkpoint")
 _NEVER = np.zeros((1, 1))

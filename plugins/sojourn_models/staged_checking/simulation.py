@@ -8,12 +8,20 @@ import math
 
 import numpy as np
 
-from sojourn_models._compile import kernel, kernel_with
-from sojourn_models._sampling import Stream, exponential, gamma, new_stream, normal, start_run, uniform
+from sojourn_models.numerics.compiling import kernel, kernel_with
+from sojourn_models.numerics.sampling import (
+    Stream,
+    exponential,
+    gamma,
+    new_stream,
+    normal,
+    start_run,
+    uniform,
+)
+from sojourn_models.numerics.special import Array, share
 from sojourn_models.staged_checking.distributions import Distributed
 from sojourn_models.staged_checking.job import Job
 from sojourn_models.staged_checking.schemes import SCHEMES
-from sojourn_models.staged_checking.special import Array, share
 
 _VOTE, _DUPLEX, _CHECKPOINT = map(SCHEMES.index, ("vote", "duplex", "checkpoint"))
 _GAMMA, _INVERSE_GAUSSIAN, _TABLE = range(3)

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sojourn import Batch, Given, InputError, Model, Output, Parameter
-from sojourn_models._common import LEVEL, ORDER, TIME
-from sojourn_models.markov.count_sums import MOST_ORDER
+from sojourn_models.numerics.counts.sums import MOST_ORDER
+from sojourn_models.parameters import LEVEL, ORDER, TIME
 from sojourn_models.task_flow import solvers
 
 _DRAIN = ("drain_mean", "drain_std")

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn import Batch
-from sojourn_models.markov.count_sums import Arrivals, Ask, Binomial, answer_sum, survival
+from sojourn_models.numerics.counts.questions import Ask
+from sojourn_models.numerics.counts.sums import Arrivals, Binomial, answer_sum, survival
 
 # For each output: its question to a sum of counts, and its field of a birth-death solution.
 _OUTPUTS = {
@@ -67,7 +68,7 @@ def exact(batch: Batch, queue: Queue, outputs: Collection[str]) -> dict[str, NDA
     if free.all():
         return found
 
-    from sojourn_models.markov.birth_death import solve
+    from sojourn_models.numerics.markov.birth_death import solve
 
     rows = ~free
     too_far = (_travel(queue, batch["time"]) > _LONGEST_TRAVEL) & rows[:, None]

@@ -7,9 +7,9 @@ from typer.testing import CliRunner
 
 import sojourn
 from sojourn.cli import application
-from sojourn.sweep.cluster import versions
-from sojourn.sweep.cluster.spec import read_spec
-from sojourn.sweep.cluster.worker import inventory
+from sojourn.cluster import versions
+from sojourn.cluster.spec import read_spec
+from sojourn.cluster.worker import inventory
 from tests.core.cluster.support import TWO_WORKERS, ends_with
 
 QUEUE = "cores: 4\nmemory: 8 GB\n"
@@ -112,7 +112,7 @@ def test_job_scripts(bench, kind, lines):
 
 def test_a_queue_leaves_ctrl_c_as_it_is(bench):
     code = (
-        "import signal; from sojourn.sweep.cluster.checking import script_of; script_of('c.yaml')\n"
+        "import signal; from sojourn.cluster.checking import script_of; script_of('c.yaml')\n"
         "assert signal.getsignal(signal.SIGINT) is signal.default_int_handler"
     )
     bench.write("c.yaml", f"kind: slurm\n{QUEUE}")

@@ -13,7 +13,7 @@ import xarray as xr
 from distributed import Client
 
 import sojourn
-from sojourn.sweep.cluster import checking
+from sojourn.cluster import checking
 from sojourn.sweep.job import Job
 from tests.core.cluster.support import (
     PATIENCE,

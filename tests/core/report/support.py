@@ -4,7 +4,7 @@ import numpy as np
 
 import sojourn
 from sojourn import Output, Parameter
-from sojourn.report.figures import charts
+from sojourn.report.charts.selection import charts
 from tests.core.toys import quietly
 
 

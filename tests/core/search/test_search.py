@@ -6,7 +6,7 @@ import xarray as xr
 
 import sojourn
 from sojourn import Output, Parameter
-from sojourn.study.source import Source
+from sojourn.study.reading.source import StudySource
 from tests.conftest import ROOT
 from tests.core.toys import Decay, quietly, recording
 
@@ -31,7 +31,7 @@ def searched(model, out=None, parameters=None, retry_failed=False, **optimize):
     ("study", "optima"), [("optimal_devices", LEAST_LOSS), ("optimal_devices_income", MOST_INCOME)]
 )
 def test_the_table_of_optimal_devices(study, optima, method):
-    data = Source.of(ROOT / "studies" / f"{study}.yaml").data
+    data = StudySource.of(ROOT / "studies" / f"{study}.yaml").data
     result = sojourn.run({**data, "optimize": data["optimize"] | {"method": method, "trials": 16}})
     assert result.best.devices.values.tolist() == optima
     assert (result.best.proven == (method == "grid")).all()

@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import sojourn
-from sojourn.sweep import blocks
+from sojourn.study.grid import tiles
 from tests.core.toys import Decay, quietly, recording
 
 BASE = {"amount": [1, 2], "rate": [0.3, 1], "shape": ["a", "bb"], "time": [1, 2]}
@@ -25,7 +25,7 @@ def run(out, outputs=("left",), model=None, retry_failed=False, **changes):
 
 @pytest.fixture(params=[5, 2**17], ids=["many chunks", "one chunk"])
 def out(request, tmp_path, monkeypatch):
-    monkeypatch.setattr(blocks.tile_sizes, "__defaults__", (request.param,))
+    monkeypatch.setattr(tiles.tile_sizes, "__defaults__", (request.param,))
     return tmp_path / "out"
 
 

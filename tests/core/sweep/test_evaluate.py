@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import sojourn
-from sojourn.sweep import blocks
+from sojourn.study.grid import tiles
 from tests.core.toys import Decay, left_of, quietly, recording
 
 
@@ -82,7 +82,7 @@ def test_ranges_include_both_ends(span, expected):
 def test_any_tiling_gives_the_formula(seed, monkeypatch):
     random = np.random.default_rng(seed)
     budget = int(random.integers(1, 200))
-    monkeypatch.setattr(blocks.tile_sizes, "__defaults__", (budget,))
+    monkeypatch.setattr(tiles.tile_sizes, "__defaults__", (budget,))
     axes = {
         "amount": range(1, random.integers(2, 8)),
         "rate": random.random(random.integers(1, 5)),

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import sojourn
 from sojourn_models.cost_income.model import CostIncome
-from tests.models.repair_modes.dense import Dense, Fleet, random_fleet
+from tests.models.fleet.dense import Dense, Fleet, random_fleet
 
 PRICES = {"machine_price": 20, "device_cost": 11, "parts_cost": 70, "overhead_cost": 5}
 FLEET = Fleet(14, 3, 0.1, 0.7, switch_rate=4, failed_at_start=6)

@@ -3,7 +3,7 @@ import subprocess
 import sys
 
 KERNELS = """
-from sojourn_models._compile import kernel
+from sojourn_models.numerics.compiling import kernel
 
 @kernel
 def used(x):

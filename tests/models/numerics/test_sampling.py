@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from sojourn import Batch
-from sojourn_models import _sampling as sampling
-from sojourn_models._compile import kernel
+from sojourn_models.numerics import sampling
+from sojourn_models.numerics.compiling import kernel
 
 UNIFORM, NORMAL, GAMMA = range(3)
 

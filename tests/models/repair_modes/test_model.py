@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sojourn
-from tests.models.repair_modes.dense import Fleet, random_fleet
+from tests.models.fleet.dense import Fleet, random_fleet
 
 FLEET = Fleet(100, 5, 0.024, 0.7)
 

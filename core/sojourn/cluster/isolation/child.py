@@ -15,8 +15,8 @@ import threading
 from collections.abc import Callable
 from typing import IO, TYPE_CHECKING, Any
 
-import sojourn
 from sojourn.errors import InputError, reason_for
+from sojourn.version import __version__
 
 if TYPE_CHECKING:
     from sojourn.sweep.job import Job
@@ -42,7 +42,7 @@ def _unpack(packed: bytes) -> "Job":
 
 def _versions(job: "Job") -> str:
     model = job.grid.signature.model
-    return f"Sojourn {sojourn.__version__} with version {model.version} of {model.name}"
+    return f"Sojourn {__version__} with version {model.version} of {model.name}"
 
 
 class _Clock:

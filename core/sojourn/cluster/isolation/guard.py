@@ -15,9 +15,9 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from sojourn.cluster.isolation.child import REFUSED, SOLVED, pack
+from sojourn.cluster.isolation.supervisor import CRASHED, LATE, Children, Reply
 from sojourn.errors import InputError
-from sojourn.sweep.cluster.child import REFUSED, SOLVED, pack
-from sojourn.sweep.cluster.children import CRASHED, LATE, Children, Reply
 from sojourn.sweep.job import Job, Outcome, Task
 from sojourn.sweep.runner import AnyTask
 

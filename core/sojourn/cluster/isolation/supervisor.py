@@ -16,7 +16,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
-from sojourn.sweep.cluster.child import PAUSED, REFUSED, RUNNING, SOLVED
+from sojourn.cluster.isolation.child import PAUSED, REFUSED, RUNNING, SOLVED
 
 CRASHED, LATE, ABANDONED = "crashed", "late", "abandoned"
 _STILLBORN = "stillborn"
@@ -89,7 +89,7 @@ class _Child:
         # Linux ends the child with the thread that started it, so this thread stays to the last.
         try:
             process = subprocess.Popen(
-                [sys.executable, "-u", *python_running("sojourn.sweep.cluster.child", "serve")],
+                [sys.executable, "-u", *python_running("sojourn.cluster.isolation.child", "serve")],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=same_imports() | {"TMPDIR": self._scratch},

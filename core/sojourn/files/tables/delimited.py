@@ -8,9 +8,9 @@ from pathlib import Path
 
 from sojourn.errors import InputError
 from sojourn.files import limits
-from sojourn.files.cells import Cells
-from sojourn.files.grid import to_cells
-from sojourn.files.header import Header, find_header
+from sojourn.files.tables.cells import Cells
+from sojourn.files.tables.header import Header, find_header
+from sojourn.files.tables.rows import to_cells
 
 # A table of one column takes the first, which leaves its decimal commas whole.
 _SEPARATORS = "\t,;|"

@@ -16,10 +16,10 @@ import numpy as np
 import pandas as pd
 
 from sojourn.files import limits
-from sojourn.files.cells import Cells, Column
-from sojourn.files.delimited import find_layout, split_line
-from sojourn.files.grid import TOTALS
-from sojourn.files.header import letters, name_columns
+from sojourn.files.tables.cells import Cells, Column
+from sojourn.files.tables.delimited import find_layout, split_line
+from sojourn.files.tables.header import letters, name_columns
+from sojourn.files.tables.rows import TOTALS
 
 _HEAD = 1 << 14
 _COMMENT = re.compile(rb'\n *"?# ')

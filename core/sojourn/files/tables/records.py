@@ -8,10 +8,10 @@ from typing import Any
 
 from sojourn.errors import InputError
 from sojourn.files import limits
-from sojourn.files.cells import Cells, Column, Number
 from sojourn.files.document import read_document
-from sojourn.files.header import letters, name_columns
 from sojourn.files.json_reader import json_values, skip_space
+from sojourn.files.tables.cells import Cells, Column, Number
+from sojourn.files.tables.header import letters, name_columns
 
 _OPENING = re.compile(r'\[\s*[{\]]|\{\s*["}]')
 

@@ -7,9 +7,9 @@ from itertools import compress
 from pathlib import Path
 
 from sojourn.errors import SojournWarning
-from sojourn.files import numerals
-from sojourn.files.cells import Cells, Column
-from sojourn.files.header import letters, name_columns
+from sojourn.files.tables import numerals
+from sojourn.files.tables.cells import Cells, Column
+from sojourn.files.tables.header import letters, name_columns
 
 TOTALS = {
     "total",

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sojourn.errors import InputError, unknown
-from sojourn.files import numerals
-from sojourn.files.cells import Cells, Number
-from sojourn.files.header import letters
 from sojourn.files.options import how_to_set
+from sojourn.files.tables import numerals
+from sojourn.files.tables.cells import Cells, Number
+from sojourn.files.tables.header import letters
 from sojourn.units import convert
 
 if TYPE_CHECKING:

@@ -13,11 +13,11 @@ from typing import Any
 
 from sojourn.errors import InputError, unknown
 from sojourn.files import limits
-from sojourn.files.cells import Cells, Number
-from sojourn.files.grid import to_cells
-from sojourn.files.header import find_header
 from sojourn.files.options import how_to_set
 from sojourn.files.packing import ZIP
+from sojourn.files.tables.cells import Cells, Number
+from sojourn.files.tables.header import find_header
+from sojourn.files.tables.rows import to_cells
 
 # Cells that close at once hold only a style, and are not loaded.
 _FILLED_CELL = re.compile(rb"""c\s[^<>]{0,200}?\br=["']([A-Z]{1,3})(\d{1,9})[^<>/]{0,200}>""")

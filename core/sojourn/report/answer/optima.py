@@ -8,7 +8,7 @@ import xarray as xr
 
 from sojourn.report.answer.words import opening, settings, value_of
 from sojourn.report.table import output_names
-from sojourn.sweep.store import STATUS
+from sojourn.store.memory import STATUS
 from sojourn.text import listing, number, quantity
 
 _MOST_CHOICES, _MOST_INFEASIBLE = 4, 3

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sojourn.report.candidates import Point, Search
-from sojourn.report.chart import Trace
-from sojourn.report.style import (
+from sojourn.report.charts.candidates import Point, Search
+from sojourn.report.charts.chart import Trace
+from sojourn.report.charts.style import (
     FAINT,
     colours,
     finite,

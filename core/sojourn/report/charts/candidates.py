@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sojourn.report.chart import Selector
-from sojourn.report.style import Measure, short
+from sojourn.report.charts.chart import Selector
+from sojourn.report.charts.style import Measure, short
 from sojourn.report.thinning import thinned
-from sojourn.sweep.store import STATUS
+from sojourn.store.memory import STATUS
 
 if TYPE_CHECKING:
     from sojourn.result import Result

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from sojourn.plugin.declaration import ERROR_SUFFIX
-from sojourn.report.chart import Chart, Figure
-from sojourn.report.lines import Series, curves, dash_key, dots, is_ordered
-from sojourn.report.sheet import Sample, Sheet
-from sojourn.report.style import (
+from sojourn.report.charts.chart import Chart, Figure
+from sojourn.report.charts.lines import Series, curves, dash_key, dots, is_ordered
+from sojourn.report.charts.sheet import Sample, Sheet
+from sojourn.report.charts.style import (
     Measure,
     colours,
     finite,

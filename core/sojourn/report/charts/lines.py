@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.report.chart import Trace
-from sojourn.report.style import (
+from sojourn.report.charts.chart import Trace
+from sojourn.report.charts.style import (
     MUTED,
     Measure,
     finite,

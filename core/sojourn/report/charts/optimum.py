@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sojourn.report.candidate_traces import (
+from sojourn.report.charts.candidate_traces import (
     FEW_VALUES,
     MOST_CURVES,
     MOST_DRAWN,
@@ -22,10 +22,10 @@ from sojourn.report.candidate_traces import (
     rejected,
     variable_axis,
 )
-from sojourn.report.candidates import Point, Search
-from sojourn.report.chart import Chart, Figure, Selector
-from sojourn.report.lines import Series, curves, is_ordered
-from sojourn.report.style import (
+from sojourn.report.charts.candidates import Point, Search
+from sojourn.report.charts.chart import Chart, Figure, Selector
+from sojourn.report.charts.lines import Series, curves, is_ordered
+from sojourn.report.charts.style import (
     ACCENT,
     BLUE,
     Measure,

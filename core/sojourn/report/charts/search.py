@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.report.candidate_traces import (
+from sojourn.report.charts.candidate_traces import (
     MOST_DRAWN,
     bulk,
     designs,
     objective_axis,
     rejected,
 )
-from sojourn.report.candidates import Point, Search
-from sojourn.report.chart import Chart, Figure
-from sojourn.report.style import (
+from sojourn.report.charts.candidates import Point, Search
+from sojourn.report.charts.chart import Chart, Figure
+from sojourn.report.charts.style import (
     ACCENT,
     BLUE,
     FAINT,

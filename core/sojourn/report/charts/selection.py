@@ -5,15 +5,15 @@ import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from sojourn.report.candidates import Search
-from sojourn.report.chart import Chart, Figure
-from sojourn.report.grid_charts import grid_charts
-from sojourn.report.optimum_charts import optimum_charts
-from sojourn.report.search_charts import front_charts, history_charts
-from sojourn.report.sensitivity_charts import sensitivity_charts
-from sojourn.report.style import TEMPLATE, label, short
+from sojourn.report.charts.candidates import Search
+from sojourn.report.charts.chart import Chart, Figure
+from sojourn.report.charts.grid import grid_charts
+from sojourn.report.charts.optimum import optimum_charts
+from sojourn.report.charts.search import front_charts, history_charts
+from sojourn.report.charts.sensitivity import sensitivity_charts
+from sojourn.report.charts.style import TEMPLATE, label, short
 from sojourn.report.table import main_table, output_names
-from sojourn.sweep.store import STATUS
+from sojourn.store.memory import STATUS
 
 if TYPE_CHECKING:
     from sojourn.result import Result

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from sojourn.report.chart import Chart, Figure, Selector
-from sojourn.report.style import (
+from sojourn.report.charts.chart import Chart, Figure, Selector
+from sojourn.report.charts.style import (
     ACCENT,
     BLUE,
     INK,

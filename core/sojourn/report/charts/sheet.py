@@ -11,15 +11,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from sojourn.report.chart import Selector, Trace
-from sojourn.report.style import (
+from sojourn.report.charts.chart import Selector, Trace
+from sojourn.report.charts.style import (
     Measure,
     optimum,
     sentences,
     short,
 )
 from sojourn.report.thinning import extremes, shared_out, thinned
-from sojourn.sweep.store import STATUS
+from sojourn.store.memory import STATUS
 from sojourn.text import listing
 
 _MOST_FIGURES, _FEWEST_SETTINGS, _COARSEST = 240, 8, 24

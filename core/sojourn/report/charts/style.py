@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sojourn.report.chart import Trace
+from sojourn.report.charts.chart import Trace
 from sojourn.text import number
 
 INK, MUTED, FAINT, BLUE, ACCENT = "#1f2933", "#5f6b7a", "#aab3bf", "#2166ac", "#c8401e"

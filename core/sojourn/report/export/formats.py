@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from sojourn.study.grid import align
-from sojourn.sweep.blocks import tile_sizes, tiles
-from sojourn.sweep.store import REASON, STATUS
+from sojourn.store.memory import REASON, STATUS
+from sojourn.study.grid.grid import align
+from sojourn.study.grid.tiles import tile_sizes, tiles
 
 _PIECE_POINTS = 2**17
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
+from sojourn.atomic import written_whole
 from sojourn.errors import InputError
-from sojourn.report.formats import write_csv, write_netcdf, write_parquet
-from sojourn.report.writing import written_whole
+from sojourn.report.export.formats import write_csv, write_netcdf, write_parquet
 
 if TYPE_CHECKING:
     from sojourn.result import Result

@@ -13,7 +13,7 @@ def render(template_name: str, /, **values: Any) -> str:
 @cache
 def _environment() -> Environment:
     return Environment(
-        loader=PackageLoader("sojourn.report"),
+        loader=PackageLoader("sojourn.report.html"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from sojourn.report import facts
 from sojourn.report.answer import answer
-from sojourn.report.markup import render
+from sojourn.report.html import tables
+from sojourn.report.html.markup import render
 
 if TYPE_CHECKING:
     from sojourn.result import Result
@@ -19,7 +19,7 @@ def summary_html(result: "Result") -> str:
         attrs=result.grid.attrs,
         answer=answer(result),
         notes=result.notes,
-        results=facts.results(result),
-        failures=facts.failures(result),
+        results=tables.results(result),
+        failures=tables.failures(result),
         parts=[part for part in _PARTS if getattr(result, part) is not None],
     )

@@ -8,16 +8,16 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sojourn.atomic import written_whole
 from sojourn.errors import InputError
-from sojourn.report import facts
 from sojourn.report.answer import answer
-from sojourn.report.chart import Figure, Selector
-from sojourn.report.figures import charts
-from sojourn.report.markup import render
-from sojourn.report.style import TEMPLATE
-from sojourn.report.writing import written_whole
-from sojourn.sweep.folder import REPORT
-from sojourn.sweep.store import STATUS
+from sojourn.report.charts.chart import Figure, Selector
+from sojourn.report.charts.selection import charts
+from sojourn.report.charts.style import TEMPLATE
+from sojourn.report.html import tables
+from sojourn.report.html.markup import render
+from sojourn.store.folder import REPORT
+from sojourn.store.memory import STATUS
 from sojourn.text import listing
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def _page(result: "Result") -> str:
             room -= len(figures)
             sections[section].append(_Placed(chart.selectors, first, figures))
     attrs = result.grid.attrs
-    given, defaults = facts.inputs(result)
+    given, defaults = tables.inputs(result)
     return render(
         "page.html",
         attrs=attrs,
@@ -68,17 +68,17 @@ def _page(result: "Result") -> str:
         several=(result.grid if result.best is None else result.best)[STATUS].size > 1,
         chosen=listing(name for name in result._search.get("variables", ()) if name not in result.grid.dims),
         left_out=left_out,
-        results=facts.results(result, _MOST_ROWS),
-        constants=facts.constants(result),
-        regrets=facts.regrets(result),
+        results=tables.results(result, _MOST_ROWS),
+        constants=tables.constants(result),
+        regrets=tables.regrets(result),
         assumptions=json.loads(attrs["assumptions"]),
-        goal=facts.goal(result),
+        goal=tables.goal(result),
         given=given,
         defaults=defaults,
-        cases=facts.cases(result),
-        outputs=facts.outputs(result),
-        failures=facts.failures(result),
-        provenance=list(facts.provenance(result)),
+        cases=tables.cases(result),
+        outputs=tables.outputs(result),
+        failures=tables.failures(result),
+        provenance=list(tables.provenance(result)),
         template=_script_json(TEMPLATE),
         plotly=_plotly_script() if sections else "",
     )

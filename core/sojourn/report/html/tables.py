@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from sojourn.plugin.declaration import ERROR_SUFFIX
-from sojourn.report.style import Measure, short, spoken
+from sojourn.report.charts.style import Measure, short, spoken
 from sojourn.report.table import SHORT, Table, main_table, of_dataset, output_names
-from sojourn.result import count_failures
-from sojourn.sweep.store import STATUS
+from sojourn.store.memory import STATUS
+from sojourn.store.scanning import count_failures
 from sojourn.text import listing, number
 
 if TYPE_CHECKING:

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from sojourn.plugin.declaration import REQUIRED, is_setting
 from sojourn.plugin.signature import Signature
-from sojourn.study.expression import Expression
-from sojourn.study.settings import Option
+from sojourn.study.grid.expression import Expression
+from sojourn.study.grid.settings import Option
 
 CASE = "case"
 

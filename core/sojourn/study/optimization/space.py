@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.study.goal import Goal
-from sojourn.study.grid import Column, Grid
+from sojourn.study.grid.grid import Column, Grid
+from sojourn.study.optimization.goal import Goal
 
 MOST_OPTIMA = 1_000_000
 # Enumeration holds the candidates of one point in memory.
@@ -21,7 +21,7 @@ Choices = Mapping[str, NDArray[Any]]
 
 
 @dataclass(frozen=True)
-class Space:
+class SearchSpace:
     """A *row* is the flat position of a point of `outer`."""
 
     grid: Grid

@@ -8,34 +8,34 @@ import numpy as np
 
 from sojourn.errors import InputError
 from sojourn.plugin.declaration import REQUIRED, Parameter, is_setting
-from sojourn.study import numbers, settings
-from sojourn.study.grid import CASE, Column, Grid
-from sojourn.study.inputs import InputReader, refuse_both_forms
-from sojourn.study.place import Place
+from sojourn.study.grid import numbers, settings
+from sojourn.study.grid.grid import CASE, Column, Grid
+from sojourn.study.reading.location import Location
+from sojourn.study.reading.parameters import ParameterReader, refuse_both_forms
 
-_Row = tuple[Mapping[str, Any], Place]
+_Row = tuple[Mapping[str, Any], Location]
 # Columns of a table that are for people. Any other unknown one may be a misspelt parameter.
 _REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "description")
 
 
-def with_cases(grid: Grid, raw: Any, reader: InputReader, place: Place) -> Grid:
+def with_cases(grid: Grid, raw: Any, reader: ParameterReader, location: Location) -> Grid:
     """The grid with a first dimension `case`, from a list of mappings or a table file."""
     if settings.names_file(raw):
-        with place.blame():
+        with location.locating():
             rows = _table_rows(raw, reader)
     elif isinstance(raw, list | tuple) and all(isinstance(row, Mapping) for row in raw):
-        rows = [(row, place / index) for index, row in enumerate(raw)]
+        rows = [(row, location / index) for index, row in enumerate(raw)]
     else:
-        raise place.error("must be a list of mappings, such as [{name: a, machines: 4}], or a table file")
+        raise location.error("must be a list of mappings, such as [{name: a, machines: 4}], or a table file")
     if not rows:
-        raise place.error("there are no cases; give at least one")
-    first_use: dict[str, Place] = {}
+        raise location.error("there are no cases; give at least one")
+    first_use: dict[str, Location] = {}
     for row, at in rows:
         first_use |= {name: at / name for name in row if name != "name" and name not in first_use}
     columns = {}
     for name, at in first_use.items():
         parameter = reader.parameter(name, at)
-        with at.blame():
+        with at.locating():
             refuse_both_forms(grid.signature, name, {*first_use, *grid.columns, *grid.derived})
             if name in grid.derived or name in grid.axes:
                 raise InputError("it varies under parameters too; give it in one place")
@@ -55,11 +55,11 @@ def _names(rows: list[_Row]) -> list[str]:
     return list(names)
 
 
-def _column(parameter: Parameter, rows: list[_Row], shared: Column | None, reader: InputReader) -> Column:
+def _column(parameter: Parameter, rows: list[_Row], shared: Column | None, reader: ParameterReader) -> Column:
     """A case that lacks the parameter takes its value under `parameters`, or else its default."""
     values: list[Any] = []
     for number, (row, at) in enumerate(rows, 1):
-        with (at / parameter.name).blame():
+        with (at / parameter.name).locating():
             if parameter.name not in row and shared is not None:
                 values.append(shared.options[0] if shared.options else float(shared.values))
             elif parameter.name not in row and parameter.default in (REQUIRED, None):
@@ -75,8 +75,8 @@ def _column(parameter: Parameter, rows: list[_Row], shared: Column | None, reade
     return Column((CASE,), numbers.labels(parameter, np.array(values)))
 
 
-def _table_rows(raw: Any, reader: InputReader) -> list[_Row]:
-    file = settings.input_file(raw, reader.place.folder)
+def _table_rows(raw: Any, reader: ParameterReader) -> list[_Row]:
+    file = settings.input_file(raw, reader.location.folder)
     inputs = reader.signature.inputs
     table = file.table(["name", CASE, *inputs])
     reader.files[str(raw["file"] if isinstance(raw, Mapping) else raw)] = settings.digest(file)
@@ -88,7 +88,7 @@ def _table_rows(raw: Any, reader: InputReader) -> list[_Row]:
             continue
         name = spelled.get(header, header)
         if name != "name":
-            reader.parameter(name, Place(file.path) / name)
+            reader.parameter(name, Location(file.path) / name)
         if name == "name" or is_setting(inputs[name]):
             cells[name] = [text or None for text in table.texts(header)]
         else:
@@ -103,5 +103,5 @@ def _table_rows(raw: Any, reader: InputReader) -> list[_Row]:
     ]
 
 
-def _row(file: Any, line: int) -> Place:
-    return Place(file.path, lambda *keys: line)
+def _row(file: Any, line: int) -> Location:
+    return Location(file.path, lambda *keys: line)

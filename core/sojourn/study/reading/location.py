@@ -11,7 +11,7 @@ Key = str | int
 
 
 @dataclass(frozen=True)
-class Place:
+class Location:
     """A path of keys into a file, or into a mapping that has no file."""
 
     file: Path | None = None
@@ -20,7 +20,7 @@ class Place:
     # Keys whose values came from the command line, and so have no line in the file.
     overridden: tuple[tuple[Key, ...], ...] = ()
 
-    def __truediv__(self, key: Key) -> "Place":
+    def __truediv__(self, key: Key) -> "Location":
         return replace(self, keys=(*self.keys, key))
 
     @property
@@ -42,7 +42,7 @@ class Place:
         return (self / error.key if error.key and error.key not in self.keys else self).error(error.message)
 
     @contextmanager
-    def blame(self) -> Iterator[None]:
+    def locating(self) -> Iterator[None]:
         """Locate any `InputError` that is raised inside."""
         try:
             yield

@@ -9,8 +9,8 @@ from sojourn.errors import InputError, unknown
 from sojourn.plugin import domain
 from sojourn.plugin.contract import Given
 from sojourn.plugin.declaration import ERROR_SUFFIX, REQUIRED, is_setting
-from sojourn.study.grid import Grid
-from sojourn.study.place import Place
+from sojourn.study.grid.grid import Grid
+from sojourn.study.reading.location import Location
 
 MOST_POINTS = 2_000_000_000
 MOST_POINTS_IN_MEMORY = 100_000_000
@@ -35,29 +35,29 @@ def check_size(grid: Grid, in_memory: bool) -> None:
         )
 
 
-class Request:
+class OutputRequest:
     """Checks outputs against one grid, with the model's own `check`."""
 
-    def __init__(self, grid: Grid, parameters: Place) -> None:
+    def __init__(self, grid: Grid, parameters: Location) -> None:
         self._grid = grid
         self._signature = grid.signature
         self._parameters = parameters
         self._given = self._preview()
 
-    def named(self, names: Any, place: Place) -> tuple[str, ...]:
+    def named(self, names: Any, location: Location) -> tuple[str, ...]:
         """The outputs that the user listed, or the defaults, with the errors that go with them."""
         if names is None:
-            return self.checked(self._defaults())
+            return self.validated(self._defaults())
         listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
         if not listed:
-            raise place.error("the list is empty; name an output, or leave the list out")
+            raise location.error("the list is empty; name an output, or leave the list out")
         for index, name in enumerate(listed):
             if not isinstance(name, str) or name not in self._signature.outputs:
-                at = place / index if place.file else place
+                at = location / index if location.file else location
                 raise at.error(unknown(f"output of {self._signature.name}", name, self._signature.outputs))
-        return self.checked(listed)
+        return self.validated(listed)
 
-    def checked(self, names: Sequence[str]) -> tuple[str, ...]:
+    def validated(self, names: Sequence[str]) -> tuple[str, ...]:
         """These outputs with their errors, if the grid has all that they need."""
         for name in names:
             if missing := self._missing(name):
@@ -124,10 +124,10 @@ class Request:
 
     def _derived_values(self, name: str) -> Any:
         """Its values that lie in its domain. The other points fail when they are reached."""
-        grid, place = self._grid, self._parameters / name
+        grid, location = self._grid, self._parameters / name
         for used in sorted(grid.derived[name].names):
             if not grid.has(used):
-                raise place.error(f"the expression uses {used}, which has no value")
+                raise location.error(f"the expression uses {used}, which has no value")
         dims = grid.dims_of([name])
         whole = np.prod(grid.shape({}, dims), dtype=float) <= _PREVIEW_POINTS
         each = _PREVIEW_POINTS if whole else max(2, int(_PREVIEW_POINTS ** (1 / len(dims))))
@@ -137,5 +137,5 @@ class Request:
         bad = domain.outside(parameter, values)
         if bad.all():
             mend = "; use round, floor or ceil" if parameter.type is int and float(values[0]) % 1 > 0 else ""
-            raise place.error(f"must be {domain.describe(parameter)}, but comes to {values[0]:.12g}{mend}")
+            raise location.error(f"must be {domain.describe(parameter)}, but comes to {values[0]:.12g}{mend}")
         return values[~bad]

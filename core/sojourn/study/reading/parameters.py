@@ -11,30 +11,30 @@ from numpy.typing import NDArray
 from sojourn.errors import InputError, unknown
 from sojourn.plugin.declaration import Parameter, is_setting
 from sojourn.plugin.signature import Signature
-from sojourn.study import numbers
-from sojourn.study.expression import Expression
-from sojourn.study.grid import Column, Grid
-from sojourn.study.place import Place
-from sojourn.study.settings import Option, read_option
+from sojourn.study.grid import numbers
+from sojourn.study.grid.expression import Expression
+from sojourn.study.grid.grid import Column, Grid
+from sojourn.study.grid.settings import Option, read_option
+from sojourn.study.reading.location import Location
 
 
 @dataclass
-class InputReader:
+class ParameterReader:
     """Reads values for one model, and remembers which files it read."""
 
     signature: Signature
     time_unit: str
-    place: Place
+    location: Location
     files: dict[str, str] = field(default_factory=dict)
     _options: dict[tuple[str, str], Option] = field(default_factory=dict)
 
-    def parameter(self, name: Any, place: Place) -> Parameter:
+    def parameter(self, name: Any, location: Location) -> Parameter:
         if name not in self.signature.inputs:
-            raise place.error(unknown(f"parameter of {self.signature.name}", name, self.signature.inputs))
+            raise location.error(unknown(f"parameter of {self.signature.name}", name, self.signature.inputs))
         return self.signature.inputs[name]
 
     def option(self, parameter: Parameter, raw: Any, number: int = 0) -> Option:
-        option = read_option(parameter, raw, self.place.folder, self.time_unit, number)
+        option = read_option(parameter, raw, self.location.folder, self.time_unit, number)
         # Results are matched by label, so a label must mean one thing throughout the study.
         first = self._options.setdefault((parameter.name, option.label), option)
         if first is not option and first.fingerprint() != option.fingerprint():
@@ -57,13 +57,13 @@ class InputReader:
             raise InputError("the axis is empty; give at least one value")
         return Column((parameter.name,), np.arange(len(options)), tuple(options.values()))
 
-    def grid(self, parameters: Mapping[str, Any], place: Place) -> Grid:
+    def grid(self, parameters: Mapping[str, Any], location: Location) -> Grid:
         axes: dict[str, NDArray[Any]] = {}
         columns: dict[str, Column] = {}
         derived: dict[str, Expression] = {}
         for name, raw in parameters.items():
-            parameter = self.parameter(name, place / name)
-            with (place / name).blame():
+            parameter = self.parameter(name, location / name)
+            with (location / name).locating():
                 refuse_both_forms(self.signature, name, parameters)
                 if isinstance(raw, Mapping) and "expr" in raw and not is_setting(parameter):
                     derived[name] = self._expression(raw)
@@ -71,14 +71,14 @@ class InputReader:
                     columns[name] = self.column(parameter, raw)
                     if columns[name].dims:
                         axes[name] = columns[name].labels()
-        return Grid(self.signature, self.time_unit, axes, columns, self._in_order(derived, place))
+        return Grid(self.signature, self.time_unit, axes, columns, self._in_order(derived, location))
 
     def _expression(self, raw: Mapping[str, Any]) -> Expression:
         if len(raw) > 1:
             raise InputError("expr stands alone, with no other key beside it")
         return Expression.parse(raw["expr"], number_names(self.signature))
 
-    def _in_order(self, derived: dict[str, Expression], place: Place) -> dict[str, Expression]:
+    def _in_order(self, derived: dict[str, Expression], location: Location) -> dict[str, Expression]:
         written = {self.signature.canonical(name): name for name in derived}
         uses = {
             name: sorted(written[n] for n in map(self.signature.canonical, expression.names) if n in written)
@@ -88,7 +88,7 @@ class InputReader:
             return {name: derived[name] for name in TopologicalSorter(uses).static_order()}
         except CycleError as error:
             cycle = error.args[1]
-            raise (place / cycle[0]).error(f"it is derived from itself: {' -> '.join(cycle)}") from None
+            raise (location / cycle[0]).error(f"it is derived from itself: {' -> '.join(cycle)}") from None
 
 
 def is_list(raw: Any) -> bool:

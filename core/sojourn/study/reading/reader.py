@@ -1,7 +1,6 @@
 """A whole study, checked before anything is computed or written."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -9,102 +8,81 @@ from sojourn.errors import InputError
 from sojourn.plugin.local import LocalPlugin
 from sojourn.plugin.registry import installed
 from sojourn.plugin.signature import Signature
-from sojourn.study.cases import with_cases
-from sojourn.study.goal import read_goal
-from sojourn.study.grid import Grid
-from sojourn.study.inputs import InputReader
-from sojourn.study.place import Place
-from sojourn.study.request import Request, check_size, most_points
-from sojourn.study.schema import SensitivitySection, StudyFile
-from sojourn.study.shape import checked
-from sojourn.study.source import Source
-from sojourn.study.space import MOST_CANDIDATES, MOST_OPTIMA, Space
-from sojourn.study.uncertain import MOST_SAMPLES, Uncertainty, read_uncertainty
+from sojourn.study.grid.grid import Grid
+from sojourn.study.optimization.space import MOST_CANDIDATES, MOST_OPTIMA, SearchSpace
+from sojourn.study.optimization.uncertainty import MOST_SAMPLES, Uncertainty
+from sojourn.study.reading.cases import with_cases
+from sojourn.study.reading.location import Location
+from sojourn.study.reading.optimize import read_goal
+from sojourn.study.reading.outputs import OutputRequest, check_size, most_points
+from sojourn.study.reading.parameters import ParameterReader
+from sojourn.study.reading.schema import SensitivitySection, StudyFile
+from sojourn.study.reading.source import StudySource
+from sojourn.study.reading.uncertain import read_uncertainty
+from sojourn.study.reading.validation import validated
+from sojourn.study.study import Study
 from sojourn.units import convert, symbol
 
 
-@dataclass(frozen=True)
-class Study:
-    """What is to be computed.
-
-    Attributes:
-        grid: Where a search is to fill in a parameter, it holds the first choice.
-        files: The SHA-256 of each input file, by the name that the study gives it.
-        time_limit: Seconds for each point.
-        search_outputs: What the objectives and constraints need.
-    """
-
-    name: str
-    source: Source
-    grid: Grid
-    outputs: tuple[str, ...]
-    plugins: tuple[LocalPlugin, ...]
-    files: Mapping[str, str]
-    time_limit: float | None
-    space: Space | None = None
-    search_outputs: tuple[str, ...] = ()
-    uncertainty: Uncertainty | None = None
-
-
-def read_study(source: Source, in_memory: bool) -> Study:
-    place = source.place
-    file = checked(StudyFile, source.data, place)
-    signature, plugins = _model(file, place)
-    with (place / "time_unit").blame():
-        reader = InputReader(signature, symbol(file.time_unit), place)
-    grid = reader.grid(_in_force(file.parameters or {}, signature, place), place / "parameters")
+def read_study(source: StudySource, in_memory: bool) -> Study:
+    location = source.location
+    file = validated(StudyFile, source.data, location)
+    signature, plugins = _model(file, location)
+    with (location / "time_unit").locating():
+        reader = ParameterReader(signature, symbol(file.time_unit), location)
+    grid = reader.grid(_in_force(file.parameters or {}, signature, location), location / "parameters")
     if file.cases is not None:
-        grid = with_cases(grid, file.cases, reader, place / "cases")
-    with (place / "parameters").blame():
+        grid = with_cases(grid, file.cases, reader, location / "cases")
+    with (location / "parameters").locating():
         check_size(grid, in_memory)
 
     space = None
     search_outputs: tuple[str, ...] = ()
     if file.optimize is None:
-        outputs = Request(grid, place / "parameters").named(file.outputs, place / "outputs")
+        outputs = OutputRequest(grid, location / "parameters").named(file.outputs, location / "outputs")
     else:
-        space = Space(grid, read_goal(file.optimize, grid, reader, place / "optimize"))
-        _check_search(space, in_memory, place / "optimize")
-        outputs, search_outputs = _searched_outputs(space, file.outputs, place)
+        space = SearchSpace(grid, read_goal(file.optimize, grid, reader, location / "optimize"))
+        _check_search(space, in_memory, location / "optimize")
+        outputs, search_outputs = _searched_outputs(space, file.outputs, location)
 
     uncertainty = None
     if file.uncertain:
         section = file.sensitivity or SensitivitySection()
         uncertainty = read_uncertainty(file.uncertain, section, grid, space.goal if space else None, reader)
-        _check_samples(space.outer if space else grid, uncertainty, place / "uncertain")
+        _check_samples(space.outer if space else grid, uncertainty, location / "uncertain")
     elif file.sensitivity:
-        raise (place / "sensitivity").error("it needs ranges under the key uncertain")
+        raise (location / "sensitivity").error("it needs ranges under the key uncertain")
 
     return Study(
-        name=file.name or (place.file.stem if place.file else signature.name),
-        source=source,
+        name=file.name or (location.file.stem if location.file else signature.name),
+        question=source.question,
         grid=space.completed() if space else grid,
         outputs=outputs,
         plugins=plugins,
         files=reader.files | {plugin.name: plugin.digest for plugin in plugins},
-        time_limit=_seconds(file.time_limit, place / "time_limit"),
+        time_limit=_seconds(file.time_limit, location / "time_limit"),
         space=space,
         search_outputs=search_outputs,
         uncertainty=uncertainty,
     )
 
 
-def _model(file: StudyFile, place: Place) -> tuple[Signature, tuple[LocalPlugin, ...]]:
+def _model(file: StudyFile, location: Location) -> tuple[Signature, tuple[LocalPlugin, ...]]:
     plugins = {}
     for index, path in enumerate(file.plugins):
-        with (place / "plugins" / index).blame():
+        with (location / "plugins" / index).locating():
             if not isinstance(path, str | PathLike):
                 raise InputError(f"must be the path of a Python file, but is {path!r:.80}")
-            plugins[(place.folder / path).resolve()] = LocalPlugin.read(place.folder / path)
+            plugins[(location.folder / path).resolve()] = LocalPlugin.read(location.folder / path)
     registry = installed().with_files(plugins)
-    with (place / "model").blame():
+    with (location / "model").locating():
         signature = registry.find(file.model) if isinstance(file.model, str) else Signature(file.model)
     return signature, tuple(plugin for plugin in plugins.values() if plugin.name not in registry.broken)
 
 
-def _in_force(parameters: dict[str, Any], signature: Signature, place: Place) -> dict[str, Any]:
+def _in_force(parameters: dict[str, Any], signature: Signature, location: Location) -> dict[str, Any]:
     """The parameters, less a rate whose other form `--set` has given."""
-    overridden = {str(keys[1]) for keys in place.overridden if keys[0] == "parameters" and keys[1:]}
+    overridden = {str(keys[1]) for keys in location.overridden if keys[0] == "parameters" and keys[1:]}
     replaced = {signature.canonical(name) for name in overridden if name in parameters}
     return {
         name: raw
@@ -113,47 +91,49 @@ def _in_force(parameters: dict[str, Any], signature: Signature, place: Place) ->
     }
 
 
-def _searched_outputs(space: Space, named: Any, place: Place) -> tuple[tuple[str, ...], tuple[str, ...]]:
+def _searched_outputs(
+    space: SearchSpace, named: Any, location: Location
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The study's outputs, and those among them that the search needs."""
     grid = space.sample
     for name in space.goal.names:
         if name in grid.signature.inputs and not grid.has(name):
-            raise (place / "optimize").error(f"it uses {name}, which has no value")
-    request = Request(grid, place / "parameters")
-    needed = request.checked([name for name in space.goal.names if name in grid.signature.outputs])
-    outputs = tuple(dict.fromkeys([*request.named(named, place / "outputs"), *needed]))
+            raise (location / "optimize").error(f"it uses {name}, which has no value")
+    request = OutputRequest(grid, location / "parameters")
+    needed = request.validated([name for name in space.goal.names if name in grid.signature.outputs])
+    outputs = tuple(dict.fromkeys([*request.named(named, location / "outputs"), *needed]))
     # The grid may have values of its own for a searched parameter, and these must do as well.
     own = replace(grid, axes={**grid.axes, **space.grid.axes}, columns={**grid.columns, **space.grid.columns})
-    return Request(own, place / "parameters").checked(outputs), needed
+    return OutputRequest(own, location / "parameters").validated(outputs), needed
 
 
-def _check_search(space: Space, in_memory: bool, place: Place) -> None:
+def _check_search(space: SearchSpace, in_memory: bool, location: Location) -> None:
     if space.outer.size > MOST_OPTIMA:
-        raise place.error(f"it would find {space.outer.size:,} optima, and the limit is {MOST_OPTIMA:,}")
+        raise location.error(f"it would find {space.outer.size:,} optima, and the limit is {MOST_OPTIMA:,}")
     if space.goal.method != "grid":
         return
     if space.count is None:
-        raise (place / "method").error("grid cannot enumerate a real range; give it points or a step")
+        raise (location / "method").error("grid cannot enumerate a real range; give it points or a step")
     if space.count > MOST_CANDIDATES or space.count * space.outer.size > most_points(in_memory):
-        raise (place / "method").error(
+        raise (location / "method").error(
             f"grid would enumerate {space.count:,} candidates at each of {space.outer.size:,} points; "
             f"the limits are {MOST_CANDIDATES:,} at each and {most_points(in_memory):,} in all. "
             "Narrow a range, or use auto"
         )
 
 
-def _check_samples(grid: Grid, uncertainty: Uncertainty, place: Place) -> None:
+def _check_samples(grid: Grid, uncertainty: Uncertainty, location: Location) -> None:
     if (size := grid.size * uncertainty.points) > MOST_SAMPLES:
-        raise place.error(
+        raise location.error(
             f"{uncertainty.points:,} samples at each of {grid.size:,} points make {size:,}, and the limit is "
             f"{MOST_SAMPLES:,}; thin an axis, or lower sensitivity.samples"
         )
 
 
-def _seconds(raw: Any, place: Place) -> float | None:
+def _seconds(raw: Any, location: Location) -> float | None:
     if raw is None:
         return None
-    with place.blame():
+    with location.locating():
         if (seconds := convert(raw, "time", "s")) <= 0:
             raise InputError(f"must be above 0, but is {raw}")
     return seconds if seconds < float("inf") else None

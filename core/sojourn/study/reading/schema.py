@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from sojourn.study.shape import Section
+from sojourn.study.reading.validation import Section
 
 
 class OptimizeSection(Section):

@@ -9,33 +9,33 @@ from typing import Any
 
 from sojourn.errors import InputError
 from sojourn.files import InputFile
-from sojourn.study.goal import over_entries
-from sojourn.study.place import Place
-from sojourn.study.schema import StudyFile
+from sojourn.study.reading.location import Location
+from sojourn.study.reading.optimize import over_entries
+from sojourn.study.reading.schema import StudyFile
 
 
 @dataclass(frozen=True)
-class Source:
+class StudySource:
     """What a study says, where it says it, and the question in the comment that opens its file."""
 
     data: Mapping[str, Any]
-    place: Place
+    location: Location
     question: str = ""
 
     @classmethod
-    def of(cls, study: str | PathLike[str] | Mapping[str, Any], encoding: str | None = None) -> "Source":
+    def of(cls, study: str | PathLike[str] | Mapping[str, Any], encoding: str | None = None) -> "StudySource":
         if isinstance(study, Mapping):
-            return cls(dict(study), Place())
+            return cls(dict(study), Location())
         if not isinstance(study, str | PathLike):
             raise InputError(f"a study is a path or a mapping, not {study!r:.80}")
         file = InputFile(Path(study), encoding=encoding)
         document = file.document()
-        place = Place(Path(study), document.line)
+        location = Location(Path(study), document.line)
         if not isinstance(document.data, Mapping):
-            raise place.error("a study is a mapping with the key model; `sojourn new MODEL` prints one")
-        return cls(document.data, place, _opening_question(file.text()))
+            raise location.error("a study is a mapping with the key model; `sojourn new MODEL` prints one")
+        return cls(document.data, location, _opening_question(file.text()))
 
-    def with_values(self, overrides: Iterable[tuple[str, Any]]) -> "Source":
+    def with_values(self, overrides: Iterable[tuple[str, Any]]) -> "StudySource":
         """Set values by dotted keys, such as `optimize.trials`. A bare name may be a parameter."""
         data, changed = dict(self.data), []
         for key, value in overrides:
@@ -44,7 +44,7 @@ class Source:
                 keys.insert(0, "parameters")
             data = _with_value(data, keys, value)
             changed.append(tuple(keys))
-        return replace(self, data=data, place=replace(self.place, overridden=tuple(changed)))
+        return replace(self, data=data, location=replace(self.location, overridden=tuple(changed)))
 
 
 def _with_value(data: Any, keys: list[str], value: Any) -> dict[str, Any]:
@@ -52,7 +52,7 @@ def _with_value(data: Any, keys: list[str], value: Any) -> dict[str, Any]:
         raise InputError(f"cannot set {keys[0]} inside {data!r:.60}; set the whole value", file="--set")
     section = dict(data or {})
     if keys[0] == "over" and keys[1:] and isinstance(listed := section.get("over"), list | str):
-        section["over"] = over_entries(listed, Place())
+        section["over"] = over_entries(listed, Location())
     section[keys[0]] = _with_value(section.get(keys[0]), keys[1:], value) if keys[1:] else value
     if section[keys[0]] is None and keys[0] != "case":
         del section[keys[0]]

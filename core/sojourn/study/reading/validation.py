@@ -5,7 +5,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from sojourn.errors import unknown
-from sojourn.study.place import Place
+from sojourn.study.reading.location import Location
 
 
 class Section(BaseModel):
@@ -17,7 +17,7 @@ class Section(BaseModel):
 _Section = TypeVar("_Section", bound=Section)
 
 
-def checked(section: type[_Section], data: Any, place: Place) -> _Section:
+def validated(section: type[_Section], data: Any, location: Location) -> _Section:
     """`data` as a section, or an `InputError` with the line of its first fault."""
     try:
         return section.model_validate(data)
@@ -37,8 +37,8 @@ def checked(section: type[_Section], data: Any, place: Place) -> _Section:
         )
         message = f"{wanted}, but is {fault['input']!r:.80}"
     for key in keys:
-        place = place / key
-    raise place.error(message)
+        location = location / key
+    raise location.error(message)
 
 
 def _keys_at(section: type[Section], keys: tuple[Any, ...]) -> list[str]:

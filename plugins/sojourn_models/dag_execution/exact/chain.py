@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn_models.dag_execution.graph import Graph, adjacency, with_start
-from sojourn_models.dag_execution.levels import (
+from sojourn_models.dag_execution.exact.levels import (
     LEVEL_TOO_WIDE,
     SETS,
     TOO_MANY_STATES,
@@ -15,7 +14,8 @@ from sojourn_models.dag_execution.levels import (
     Tasks,
     enumerate_levels,
 )
-from sojourn_models.dag_execution.small_levels import MOST_TASKS, enumerate_small_levels
+from sojourn_models.dag_execution.exact.small_levels import MOST_TASKS, enumerate_small_levels
+from sojourn_models.dag_execution.graph import Graph, adjacency, with_start
 
 # Rates are squared later, so a task shorter than this share of the longest is stretched to it.
 SHORTEST = 1e-100

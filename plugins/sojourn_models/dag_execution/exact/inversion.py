@@ -23,9 +23,9 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn_models._compile import kernel_with
-from sojourn_models.dag_execution.chain import SHORTEST, Chain
-from sojourn_models.dag_execution.levels import Steps
+from sojourn_models.dag_execution.exact.chain import SHORTEST, Chain
+from sojourn_models.dag_execution.exact.levels import Steps
+from sojourn_models.numerics.compiling import kernel_with
 
 Floats = NDArray[np.float64]
 

@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn_models._compile import kernel, kernel_with
-from sojourn_models.dag_execution.bits import lowest_bit, unsigned
+from sojourn_models.numerics.bits import lowest_bit, unsigned
+from sojourn_models.numerics.compiling import kernel, kernel_with
 
 # A state is a row of words: these three, then the bit sets of the tasks done, running and waiting.
 KEY, CHECK, FRONTIER, SETS = 0, 1, 2, 3

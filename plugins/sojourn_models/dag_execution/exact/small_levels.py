@@ -8,9 +8,7 @@ task. The only error is rounding.
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn_models._compile import kernel, kernel_with
-from sojourn_models.dag_execution.bits import lowest_bit, unsigned
-from sojourn_models.dag_execution.levels import (
+from sojourn_models.dag_execution.exact.levels import (
     LEVEL_TOO_WIDE,
     TOO_MANY_STATES,
     TOO_MANY_STEPS,
@@ -18,6 +16,8 @@ from sojourn_models.dag_execution.levels import (
     Tasks,
     leave,
 )
+from sojourn_models.numerics.bits import lowest_bit, unsigned
+from sojourn_models.numerics.compiling import kernel, kernel_with
 
 MOST_TASKS = 63
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import sojourn
-from sojourn_models.failure_log.estimates import Estimate, estimate
+from sojourn_models.failure_log.estimate.rates import Estimate, estimate
 from sojourn_models.failure_log.outages import Window
 
 PROBABILITIES = (0.9, 0.95, 0.99)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from sojourn_models.failure_log.backtest import Fitted
-from sojourn_models.failure_log.reading import Log
+from sojourn_models.failure_log.estimate.backtest import Fitted
+from sojourn_models.failure_log.read.log import Log
 
 _ENOUGH_OUTAGES = 50
 # A silence is suspect when it is this many mean gaps long, though always between these shares of the window.

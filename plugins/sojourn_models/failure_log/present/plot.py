@@ -1,24 +1,21 @@
 """A self-contained page: the machines down over time, against the spares."""
 
 from importlib.resources import files
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sojourn_models.failure_log.clock import seconds_in
+from sojourn_models.failure_log.estimate.record import FitRecord
 from sojourn_models.failure_log.outages import Window
-from sojourn_models.failure_log.reading import Log
-from sojourn_models.failure_log.summary import WAYS, backtest_rows, estimate_rows, percent, printable
-
-if TYPE_CHECKING:
-    from sojourn_models.failure_log.result import Fit
+from sojourn_models.failure_log.present.summary import WAYS, backtest_rows, estimate_rows, percent, printable
+from sojourn_models.failure_log.read.clock import seconds_in
+from sojourn_models.failure_log.read.log import Log
 
 _MOST_STEPS = 20_000
 # From the palette of Okabe and Ito, which readers with colour blindness can tell apart.
 _LINES = {"independent": ("#D55E00", "dash"), "burst": ("#009E73", "solid"), "observed": ("#555555", "dot")}
 
 
-def plot_page(fit: "Fit", log: Log) -> str:
+def plot_page(fit: FitRecord, log: Log) -> str:
     import jinja2
 
     template = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
@@ -34,7 +31,7 @@ def plot_page(fit: "Fit", log: Log) -> str:
     )
 
 
-def _figure(fit: "Fit", log: Log) -> str:
+def _figure(fit: FitRecord, log: Log) -> str:
     import plotly.graph_objects as go
 
     seconds, down = steps(log.window)

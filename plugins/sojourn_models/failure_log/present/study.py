@@ -1,19 +1,16 @@
 """A study of repair slots and spares, with the rates of a fit."""
 
 import math
-from typing import TYPE_CHECKING
 
-from sojourn_models.failure_log.backtest import PROBABILITIES
-from sojourn_models.failure_log.summary import printable
-
-if TYPE_CHECKING:
-    from sojourn_models.failure_log.result import Fit
+from sojourn_models.failure_log.estimate.backtest import PROBABILITIES
+from sojourn_models.failure_log.estimate.record import FitRecord
+from sojourn_models.failure_log.present.summary import printable
 
 # Repair slots to try, as multiples of the mean number of machines down.
 _HEADROOM = (1.25, 1.5, 2, 3, 5)
 
 
-def study_text(fit: "Fit") -> str:
+def study_text(fit: FitRecord) -> str:
     mean_down = fit.machines * fit.mttr / (fit.mttr + fit.mtbf)
     devices = sorted(
         {min(math.ceil(mean_down * times), fit.machines) for times in _HEADROOM} | {fit.machines}

@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from sojourn_models.failure_log.result import Fit
+from sojourn_models.failure_log.estimate.record import FitRecord
 
 WAYS = {"independent": "independent model", "burst": "burst model", "observed": "observed"}
 _COUNTS = {
@@ -27,7 +26,7 @@ def percent(share: float) -> str:
     return f"{share * 100:.10g}%"
 
 
-def summary(fit: "Fit") -> str:
+def summary(fit: FitRecord) -> str:
     counts, window = fit.counts, fit.window
     account = ", ".join(f"{counts[key]} {words}" for key, words in _COUNTS.items() if counts[key])
     lines = [
@@ -50,7 +49,7 @@ def summary(fit: "Fit") -> str:
     return "\n".join([*lines, "", *fit.notes])
 
 
-def estimate_rows(fit: "Fit") -> list[list[str]]:
+def estimate_rows(fit: FitRecord) -> list[list[str]]:
     def row(name: str, value: str, meaning: str, form: str) -> list[str]:
         low, high = fit.intervals[name]
         return [

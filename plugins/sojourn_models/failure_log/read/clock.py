@@ -5,15 +5,12 @@ import unicodedata
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from sojourn import InputError, convert
-from sojourn_models.failure_log import dates
-
-if TYPE_CHECKING:
-    from sojourn.files import Table
+from sojourn import InputError, Table, convert
+from sojourn_models.failure_log.read import dates
 
 # What exports put where an outage has no end yet.
 _NO_TIME_WORDS = r"- – — n/a na nan nat null none nil unknown open ongoing \n"
@@ -67,7 +64,7 @@ def seconds_in(unit: str, option: str | None = None) -> float:
 
 
 def read_times(
-    table: "Table", columns: list[str], log_unit: str | None, date_order: str | None
+    table: Table, columns: list[str], log_unit: str | None, date_order: str | None
 ) -> tuple[Clock, list[np.ndarray]]:
     """The log's clock, and each of `columns` in seconds, with NaN where it gives no time."""
     parsed = [values for column in columns if (values := table.parsed(column)) is not None]
@@ -102,7 +99,7 @@ def read_times(
 
 
 def _refuse_outside(
-    bounds: tuple[float, float], table: "Table", columns: list[str], times: list[np.ndarray]
+    bounds: tuple[float, float], table: Table, columns: list[str], times: list[np.ndarray]
 ) -> None:
     """A placeholder such as 9999-12-31 would stretch the window, and the rates with it."""
     for column, seconds in zip(columns, times, strict=True):
@@ -116,7 +113,7 @@ def _refuse_outside(
 
 
 def _numbers(
-    table: "Table", columns: list[str], log_unit: str | None, date_order: str | None
+    table: Table, columns: list[str], log_unit: str | None, date_order: str | None
 ) -> tuple[Clock, list[np.ndarray]]:
     unit = log_unit or "s"
     length = seconds_in(unit, "--log-unit")

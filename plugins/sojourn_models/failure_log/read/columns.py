@@ -3,14 +3,11 @@
 import re
 from collections.abc import Iterable, Mapping
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from sojourn import InputError
-
-if TYPE_CHECKING:
-    from sojourn.files import Table
+from sojourn import InputError, Table
 
 
 def _spellings(prefixes: str, stems: str, suffixes: str) -> list[str]:
@@ -51,7 +48,7 @@ def listed(names: Iterable[str]) -> str:
     return ", ".join(shown[:_MOST_LISTED]) + (", ..." if len(shown) > _MOST_LISTED else "")
 
 
-def find_columns(table: "Table", named: Mapping[str, str]) -> dict[str, str]:
+def find_columns(table: Table, named: Mapping[str, str]) -> dict[str, str]:
     """The column for each role: node, start and end, or node, time and event. `named` is the user's word."""
     if named.keys() & {"start", "end"} and named.keys() & {"time", "event"}:
         raise InputError(
@@ -81,14 +78,14 @@ def _usual_columns(role: str, columns: list[str]) -> list[str]:
     return [stems[name] for name in dict.fromkeys(USUAL[role]) if name in stems]
 
 
-def _missing(role: str, table: "Table") -> str:
+def _missing(role: str, table: Table) -> str:
     message = f"found no column of {_MEANING[role]} among {listed(table.columns)}; name it with --{role}"
     if role == "end":
         message += ", or give --time and --event. Without end times, a log cannot tell how many were down"
     return message
 
 
-def _column(table: "Table", name: str, option: str) -> str:
+def _column(table: Table, name: str, option: str) -> str:
     """The column that the user means: `Level` will do for a nested field `fault_type.Level`."""
     exact = [column for column in table.columns if letters(column) == letters(name)]
     matches = exact or [column for column in table.columns if column.endswith("_" + letters(name))]
@@ -97,7 +94,7 @@ def _column(table: "Table", name: str, option: str) -> str:
     return matches[0]
 
 
-def keep_where(table: "Table", where: Mapping[str, Any]) -> "Table":
+def keep_where(table: Table, where: Mapping[str, Any]) -> Table:
     """The rows in which every named column has one of its values, in any letter case."""
     for name, values in where.items():
         several = isinstance(values, Iterable) and not isinstance(values, str)

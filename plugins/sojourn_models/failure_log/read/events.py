@@ -2,17 +2,13 @@
 
 import re
 from collections.abc import Collection
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sojourn import InputError
+from sojourn import InputError, Table
 from sojourn_models.failure_log import kernels
-from sojourn_models.failure_log.columns import listed
 from sojourn_models.failure_log.outages import Faults
-
-if TYPE_CHECKING:
-    from sojourn.files import Table
+from sojourn_models.failure_log.read.columns import listed
 
 DOWN, OTHER, UP = 1, 0, -1
 
@@ -27,7 +23,7 @@ _WORDS = [
 ]
 
 
-def kinds_of(table: "Table", column: str, down: Collection[str], up: Collection[str]) -> np.ndarray:
+def kinds_of(table: Table, column: str, down: Collection[str], up: Collection[str]) -> np.ndarray:
     """DOWN, UP or OTHER for each row. Only where the user names the events may there be others."""
     codes, names = table.labels(column)
     if bool(down) != bool(up):

@@ -2,18 +2,15 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from sojourn import InputError, InputFile
-from sojourn_models.failure_log.clock import Clock, read_times
-from sojourn_models.failure_log.columns import USUAL, find_columns, keep_where
-from sojourn_models.failure_log.events import OTHER, UP, kinds_of, pair_events
+from sojourn import InputError, InputFile, Table
 from sojourn_models.failure_log.outages import Faults, Window
-
-if TYPE_CHECKING:
-    from sojourn.files import Table
+from sojourn_models.failure_log.read.clock import Clock, read_times
+from sojourn_models.failure_log.read.columns import USUAL, find_columns, keep_where
+from sojourn_models.failure_log.read.events import OTHER, UP, kinds_of, pair_events
 
 
 @dataclass(frozen=True)
@@ -73,7 +70,7 @@ def read_log(file: InputFile, layout: Layout, machines: int, since: Any, until: 
     return Log(window, clock, columns, counts)
 
 
-def _nodes(table: "Table", column: str) -> np.ndarray:
+def _nodes(table: Table, column: str) -> np.ndarray:
     """A number for each row's machine, and -1 where it has none."""
     codes, names = table.labels(column)
     if not any(names):
@@ -82,7 +79,7 @@ def _nodes(table: "Table", column: str) -> np.ndarray:
 
 
 def _read_outages(
-    table: "Table", columns: dict[str, str], layout: Layout, counts: dict[str, int]
+    table: Table, columns: dict[str, str], layout: Layout, counts: dict[str, int]
 ) -> tuple[Clock, Faults]:
     clock, (start, end) = read_times(
         table, [columns["start"], columns["end"]], layout.log_unit, layout.date_order
@@ -109,7 +106,7 @@ def _read_outages(
 
 
 def _read_events(
-    table: "Table", columns: dict[str, str], layout: Layout, counts: dict[str, int]
+    table: Table, columns: dict[str, str], layout: Layout, counts: dict[str, int]
 ) -> tuple[Clock, Faults]:
     kind = kinds_of(table, columns["event"], layout.down, layout.up)
     if (others := kind == OTHER).any():

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from sojourn_models._compile import kernel
-from sojourn_models._sampling import exponential, gamma, new_stream, start_run, uniform
-from sojourn_models.repair_modes.solution import Fleet, Floats
+from sojourn_models.fleet.solution import Fleet, Floats
+from sojourn_models.numerics.compiling import kernel
+from sojourn_models.numerics.sampling import exponential, gamma, new_stream, start_run, uniform
 
 # What a run records at each time. The totals are integrals from time 0.
 FAILED, SWITCHING, TOTAL_FAILED, TOTAL_SWITCHING, TOTAL_BUSY, CLOCK, RECORDED = range(7)

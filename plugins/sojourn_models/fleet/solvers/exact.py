@@ -6,10 +6,7 @@ from typing import Any
 import numpy as np
 
 from sojourn import Batch
-from sojourn_models.markov import birth_death
-from sojourn_models.markov.law import BUSY, COUNT, IDLE, ROOM
-from sojourn_models.repair_modes import switching
-from sojourn_models.repair_modes.solution import (
+from sojourn_models.fleet.solution import (
     Fleet,
     Floats,
     Solution,
@@ -17,6 +14,9 @@ from sojourn_models.repair_modes.solution import (
     question_values,
     questions_for,
 )
+from sojourn_models.fleet.solvers import switching
+from sojourn_models.numerics.markov import birth_death
+from sojourn_models.numerics.markov.law import BUSY, COUNT, IDLE, ROOM
 
 
 def solve(batch: Batch, times: Floats, wanted: Collection[str]) -> Solution:

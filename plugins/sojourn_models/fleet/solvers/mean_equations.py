@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn_models.markov.count_sums import survival
+from sojourn_models.numerics.counts.sums import survival
 
 # The series of (e^-x − 1 + x)/x², highest power first, serves below this x, where the formula cancels.
 SERIES_BELOW = 0.25

@@ -16,8 +16,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn_models._compile import kernel
-from sojourn_models.repair_modes.mean_equations import SERIES, SERIES_BELOW
+from sojourn_models.fleet.solvers.mean_equations import SERIES, SERIES_BELOW
+from sojourn_models.numerics.compiling import kernel
 
 Floats: TypeAlias = NDArray[np.float64]
 Triple: TypeAlias = tuple[float, float, float]

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from sojourn import Batch
-from sojourn_models._compile import kernel
-from sojourn_models.markov.chain import make_chain
-from sojourn_models.markov.stationary import descent_time
-from sojourn_models.repair_modes import simulate
-from sojourn_models.repair_modes.solution import Fleet, Floats, Quantities
-from sojourn_models.repair_modes.switching import RARE, box_shape, most_failed
+from sojourn_models.fleet.solution import Fleet, Floats, Quantities
+from sojourn_models.fleet.solvers import simulation
+from sojourn_models.fleet.solvers.switching import RARE, box_shape, most_failed
+from sojourn_models.numerics.compiling import kernel
+from sojourn_models.numerics.markov.chain import make_chain
+from sojourn_models.numerics.markov.stationary import descent_time
 
 _MOST_UPDATES = 2e10
 _TOO_LARGE = (
@@ -30,13 +30,13 @@ def solve(batch: Batch) -> Quantities:
             continue
         if simulated:
             runs, seed = int(batch["runs"][point]), int(batch["seed"][point])
-            means[row], errors[row] = simulate.recovery_time(fleet, runs, seed)
+            means[row], errors[row] = simulation.recovery_time(fleet, runs, seed)
         elif math.isfinite(fleet.switch_rate):
             means[row] = _with_switching(fleet)
         else:
             numbers = [fleet.machines, 0, fleet.failure_rate, fleet.devices, fleet.repair_rate, fleet.burst]
             means[row] = descent_time(make_chain(np.array(numbers, float)), fleet.failed_at_start)
-    batch.fail(np.isnan(means[inverse]), simulate.TOO_LONG if simulated else _TOO_LARGE)
+    batch.fail(np.isnan(means[inverse]), simulation.TOO_LONG if simulated else _TOO_LARGE)
     return {"recovery_time": means[inverse], "recovery_time_error": errors[inverse]}
 
 

@@ -14,12 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn import Batch
-from sojourn_models.markov import birth_death
-from sojourn_models.markov.birth_death import Answers, questions, questions_at
-from sojourn_models.markov.chain import Chain
-from sojourn_models.markov.law import Law, Questions, answer
-from sojourn_models.repair_modes import simulation
-from sojourn_models.repair_modes.solution import (
+from sojourn_models.fleet.solution import (
     Fleet,
     Floats,
     Solution,
@@ -28,12 +23,17 @@ from sojourn_models.repair_modes.solution import (
     question_values,
     questions_for,
 )
+from sojourn_models.fleet.solvers import event_loop
+from sojourn_models.numerics.markov import birth_death
+from sojourn_models.numerics.markov.birth_death import Answers, questions, questions_at
+from sojourn_models.numerics.markov.chain import Chain
+from sojourn_models.numerics.markov.law import Law, Questions, answer
 
 MOST_EVENTS = 1e9
 MOST_RECORDS = 1e8
 GROUPS = 64
 _WARM_UP, _WATCH = 10, 0.25
-_TOTALS = [simulation.TOTAL_FAILED, simulation.TOTAL_SWITCHING, simulation.TOTAL_BUSY]
+_TOTALS = [event_loop.TOTAL_FAILED, event_loop.TOTAL_SWITCHING, event_loop.TOTAL_BUSY]
 _NOT_WATCHED = np.empty(0)
 
 TOO_LONG = (
@@ -154,10 +154,10 @@ def _groups(fleet: Fleet, times: Floats, runs: int, seed: int, goal: float = -1.
     budget = MOST_EVENTS
     for group in range(GROUPS):
         first, end = runs * group // GROUPS, runs * (group + 1) // GROUPS
-        records = np.empty((end - first, len(times), simulation.RECORDED))
+        records = np.empty((end - first, len(times), event_loop.RECORDED))
         # Groups are alike, so one that takes twice its share foretells the whole.
         share = min(budget, 2 * MOST_EVENTS * (end - first) / runs)
-        left, _, _ = simulation.play(fleet, seed, first, times, goal, share, records, _NOT_WATCHED)
+        left, _, _ = event_loop.play(fleet, seed, first, times, goal, share, records, _NOT_WATCHED)
         if left < 0:
             raise _TooLongError
         budget -= share - left
@@ -167,9 +167,9 @@ def _groups(fleet: Fleet, times: Floats, runs: int, seed: int, goal: float = -1.
 def _transient(fleet: Fleet, times: Floats, runs: int, seed: int) -> list[_Tally]:
     tallies = [_Tally() for _ in times]
     for records in _groups(fleet, times, runs, seed):
-        sums = records[..., [simulation.SWITCHING, *_TOTALS]].sum(axis=0)
+        sums = records[..., [event_loop.SWITCHING, *_TOTALS]].sum(axis=0)
         for tally, failed, summed in zip(
-            tallies, records[..., simulation.FAILED].T.astype(int), sums, strict=True
+            tallies, records[..., event_loop.FAILED].T.astype(int), sums, strict=True
         ):
             tally.laws.append((failed.min(), np.bincount(failed - failed.min()).astype(float)))
             tally.sums.append(summed)
@@ -202,12 +202,12 @@ def _stationary(fleet: Fleet, runs: int, seed: int) -> _Tally:
         raise _TooLongError
 
     fleet = fleet._replace(failed_at_start=failed, switching_at_start=float(switching))
-    tally, spent, records = _Tally(), np.zeros(int(fleet.machines) + 1), np.empty((1, 2, simulation.RECORDED))
+    tally, spent, records = _Tally(), np.zeros(int(fleet.machines) + 1), np.empty((1, 2, event_loop.RECORDED))
     for group in range(GROUPS):
-        _, least, most = simulation.play(fleet, seed, -1 - group, times, -1.0, math.inf, records, spent)
+        _, least, most = event_loop.play(fleet, seed, -1 - group, times, -1.0, math.inf, records, spent)
         tally.laws.append((least, spent[least : most + 1].copy()))
         spent[least : most + 1] = 0
-        before, after = records[0, :, simulation.TOTAL_SWITCHING]
+        before, after = records[0, :, event_loop.TOTAL_SWITCHING]
         tally.sums.append(np.array([after - before, *[np.nan] * len(_TOTALS)]))
     return tally
 
@@ -217,7 +217,7 @@ def recovery_time(fleet: Fleet, runs: int, seed: int) -> tuple[float, float]:
     try:
         groups = _groups(fleet, np.array([np.inf]), max(runs, GROUPS), seed, goal=fleet.devices)
         sums = _leave_out(
-            np.array([(records[:, 0, simulation.CLOCK].sum(), len(records)) for records in groups])
+            np.array([(records[:, 0, event_loop.CLOCK].sum(), len(records)) for records in groups])
         )
     except _TooLongError:
         return math.nan, math.nan

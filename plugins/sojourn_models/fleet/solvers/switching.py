@@ -10,13 +10,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sojourn_models.markov.birth_death import HIGHEST_PLAIN_ORDER, Answers, questions_at
-from sojourn_models.markov.chain import UNBOUNDED, Chain
-from sojourn_models.markov.law import Law, answer
-from sojourn_models.markov.stationary import ceiling
-from sojourn_models.markov.transient import TOLERANCE, stretch
-from sojourn_models.repair_modes.solution import PARTS, Fleet, Floats, Solution
-from sojourn_models.repair_modes.switching_steps import pade, uniformize
+from sojourn_models.fleet.solution import PARTS, Fleet, Floats, Solution
+from sojourn_models.fleet.solvers.switching_steps import pade, uniformize
+from sojourn_models.numerics.markov.birth_death import HIGHEST_PLAIN_ORDER, Answers, questions_at
+from sojourn_models.numerics.markov.chain import UNBOUNDED, Chain
+from sojourn_models.numerics.markov.law import Law, answer
+from sojourn_models.numerics.markov.stationary import ceiling
+from sojourn_models.numerics.markov.transient import TOLERANCE, stretch
 
 MOST_STATES = 1_000_000
 # Work is counted in updates of one state by uniformization.

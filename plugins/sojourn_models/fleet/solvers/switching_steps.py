@@ -7,9 +7,9 @@ greatest total rate, with a border of zeros.
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn_models._compile import kernel_with
-from sojourn_models.markov import steps
-from sojourn_models.repair_modes.solution import Floats
+from sojourn_models.fleet.solution import Floats
+from sojourn_models.numerics.compiling import kernel_with
+from sojourn_models.numerics.markov import steps
 
 
 @kernel_with(fastmath={"contract"})

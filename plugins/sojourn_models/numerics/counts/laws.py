@@ -11,8 +11,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn_models._compile import kernel, kernel_with
-from sojourn_models.markov.count_sums import DEPTH, Ask
+from sojourn_models.numerics.compiling import kernel, kernel_with
+from sojourn_models.numerics.counts.questions import DEPTH, Ask
 
 Floats: TypeAlias = NDArray[np.float64]
 

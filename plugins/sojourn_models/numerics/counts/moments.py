@@ -7,7 +7,7 @@ here adds terms of one sign, so a part's moments are good to about order² round
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn_models._compile import kernel
+from sojourn_models.numerics.compiling import kernel
 
 Floats = NDArray[np.float64]
 

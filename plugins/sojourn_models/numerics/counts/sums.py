@@ -7,37 +7,21 @@ Means and variances need NumPy alone; the kernels are imported only for the othe
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sojourn import Batch
+from sojourn_models.numerics.counts.questions import DEPTH, Ask
 
 Values: TypeAlias = NDArray[Any] | float
 
-# Terms below e^-DEPTH, about 1e-300, of the largest are left out of a law.
-DEPTH = 691.0
 MOST_ORDER = 1000
 MOST_TERMS = 2e7
 MOST_OPERATIONS = 2e10
 # What one step of Panjer's recursion costs beside its dot product, in multiplications.
 _STEP_COST = 40
-
-
-class Ask(IntEnum):
-    """A question about a count X."""
-
-    AT = 0  # P(X = level)
-    BELOW = 1  # P(X < level)
-    ABOVE = 2  # P(X > level)
-    CEILING = 3  # the least s with P(X ≤ s) ≥ probability
-    FLOOR = 4  # the greatest w with P(X ≥ w) ≥ probability
-    MEAN = 5
-    VARIANCE = 6
-    CENTRAL_MOMENT = 7
-    RAW_MOMENT = 8
 
 
 @dataclass(frozen=True)
@@ -148,7 +132,7 @@ def _too_large(part: Binomial | Arrivals) -> NDArray[np.bool_]:
 
 
 def _moments(batch: Batch, parts: NDArray[Any], where: NDArray[np.bool_], central: bool) -> NDArray[Any]:
-    from sojourn_models.markov._count_moments import moments_of_sums
+    from sojourn_models.numerics.counts.moments import moments_of_sums
 
     orders = batch["order"]
     batch.fail(orders > MOST_ORDER, f"`order` can be at most {MOST_ORDER}", questions=("order",))
@@ -165,7 +149,7 @@ def _law_answers(
     batch: Batch, parts: NDArray[Any], where: NDArray[np.bool_], asked: Mapping[str, Ask]
 ) -> dict[str, NDArray[Any]]:
     """All questions go to the kernel side by side, so that each law is built once."""
-    from sojourn_models.markov._count_laws import ask_sums
+    from sojourn_models.numerics.counts.laws import ask_sums
 
     questions = [
         batch["probability" if ask in (Ask.CEILING, Ask.FLOOR) else "level"] for ask in asked.values()

@@ -1,1 +1,1 @@
-"""Numerical kernels that several models share. Plain arrays go in and come out."""
+"""Birth-death chains: stationary and transient laws, and first-passage times."""

@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sojourn_models.markov import transient
-from sojourn_models.markov.chain import Floats, make_chain
-from sojourn_models.markov.law import BUSY, COUNT, IDLE, MEANS, ROOM, VARIANCE, Questions
-from sojourn_models.markov.stationary import (
+from sojourn_models.numerics.markov import transient
+from sojourn_models.numerics.markov.chain import Floats, make_chain
+from sojourn_models.numerics.markov.law import BUSY, COUNT, IDLE, MEANS, ROOM, VARIANCE, Questions
+from sojourn_models.numerics.markov.stationary import (
     LONGEST_WALK,
     make_scratch,
     stationary_answers,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn_models._compile import kernel
+from sojourn_models.numerics.compiling import kernel
 
 Floats = NDArray[np.float64]
 

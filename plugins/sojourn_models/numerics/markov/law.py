@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn_models._compile import kernel, kernel_with
-from sojourn_models.markov.chain import Chain, Floats
+from sojourn_models.numerics.compiling import kernel, kernel_with
+from sojourn_models.numerics.markov.chain import Chain, Floats
 
 # A row opens with these means, and goes on with the answers to `Questions`.
 COUNT, ROOM, BUSY, IDLE, VARIANCE, MEANS = range(6)

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from sojourn_models._compile import kernel
-from sojourn_models.markov.chain import UNBOUNDED, Chain, Floats, down, lift, make_chain, peak, up
-from sojourn_models.markov.fleet_means import shortcut_means
-from sojourn_models.markov.law import Law, Questions, answer, find_means
+from sojourn_models.numerics.compiling import kernel
+from sojourn_models.numerics.markov.chain import UNBOUNDED, Chain, Floats, down, lift, make_chain, peak, up
+from sojourn_models.numerics.markov.fleet_means import shortcut_means
+from sojourn_models.numerics.markov.law import Law, Questions, answer, find_means
 
 # The farthest that a walk goes from the peak.
 LONGEST_WALK = 10**7

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn_models._compile import kernel, kernel_with
-from sojourn_models.markov.chain import Chain, Floats, down, up
+from sojourn_models.numerics.compiling import kernel, kernel_with
+from sojourn_models.numerics.markov.chain import Chain, Floats, down, up
 
 Complexes = NDArray[np.complex128]
 

@@ -14,10 +14,19 @@ uniformizes throughout and keeps probabilities down to 1e-300.
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn_models._compile import kernel, kernel_with
-from sojourn_models.markov import steps
-from sojourn_models.markov.chain import Chain, Floats, down, lift, peak
-from sojourn_models.markov.law import COUNT, MEANS, ROOM, VARIANCE, Law, Questions, answer, find_means
+from sojourn_models.numerics.compiling import kernel, kernel_with
+from sojourn_models.numerics.markov import steps
+from sojourn_models.numerics.markov.chain import Chain, Floats, down, lift, peak
+from sojourn_models.numerics.markov.law import (
+    COUNT,
+    MEANS,
+    ROOM,
+    VARIANCE,
+    Law,
+    Questions,
+    answer,
+    find_means,
+)
 
 # What became of each time. FADED: its mean is the remnant of a far tail, and needs a careful run.
 DONE, FADED, TOO_LONG = range(3)

@@ -12,10 +12,10 @@ from functools import cached_property
 
 import numpy as np
 
-from sojourn_models.staged_checking.inversion import MAGNIFICATION, Window, lattice_cdf
+from sojourn_models.numerics.laplace import MAGNIFICATION, Window, lattice_cdf
+from sojourn_models.numerics.special import Array
 from sojourn_models.staged_checking.job import Job
 from sojourn_models.staged_checking.schemes import AtomView
-from sojourn_models.staged_checking.special import Array
 
 # An atom this close to a deadline, relatively, is on it: the rest is rounding.
 _ON_TIME = 1e-12

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
+from sojourn_models.numerics.laplace import MAGNIFICATION, Window
+from sojourn_models.numerics.special import Array
 from sojourn_models.staged_checking.distributions import Distributed
-from sojourn_models.staged_checking.inversion import MAGNIFICATION, Window
 from sojourn_models.staged_checking.job import Job
 from sojourn_models.staged_checking.schemes import EnvelopeView, TransformView, endings
-from sojourn_models.staged_checking.special import Array
 
 NEGLIGIBLE = 1e-15
 # Below this |s|·length, 1 − transform is more accurate from two moments than by subtraction.

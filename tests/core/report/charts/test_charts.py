@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import sojourn
-from sojourn.report.figures import charts
-from sojourn.report.style import is_geometric, numbers
+from sojourn.report.charts.selection import charts
+from sojourn.report.charts.style import is_geometric, numbers
 from sojourn.report.thinning import shared_out, thinned
 from tests.core.report.support import chart_titled, least_loss, optima, shop
 from tests.core.toys import quietly

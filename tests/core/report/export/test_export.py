@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from sojourn.report import export, formats
+from sojourn.report.export import formats, parts
 from tests.core.report.support import least_loss, shop
 
 FORMULAS = ["=1+1", "+A1", "-2+3", "@SUM(A1)", " =1+1", "\t=1+1"]
@@ -120,7 +120,7 @@ def test_only_its_own_untouched_file_is_replaced_unasked(command):
     ],
 )
 def test_bad_requests_name_their_cause_and_write_nothing(words, cause, command, tmp_path, monkeypatch):
-    monkeypatch.setattr(export, "find_spec", lambda name: None)
+    monkeypatch.setattr(parts, "find_spec", lambda name: None)
     shop("out")
     code, _, errors = command("export", "out", *words)
     assert code == 2

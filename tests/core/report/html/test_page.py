@@ -8,7 +8,7 @@ import zarr
 
 import sojourn
 from sojourn import Output, Parameter
-from sojourn.report import page
+from sojourn.report.html import page
 from sojourn.report.terminal import curve
 from tests.core.report.support import Shop, least_loss, shop
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, stats
 
 from sojourn import InputError, SojournWarning
-from sojourn_models.dag_execution import chain
+from sojourn_models.dag_execution.exact import chain
 from tests.models.dag_execution import plain
 from tests.models.dag_execution.plain import DISCIPLINES, Scheduler, evaluate, graph_of, random_graph, series
 

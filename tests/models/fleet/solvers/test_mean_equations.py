@@ -8,7 +8,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from sojourn import Batch
-from sojourn_models.repair_modes.closed_form import solve
+from sojourn_models.fleet.solvers.closed_form import solve
 
 INPUTS = (
     "machines",

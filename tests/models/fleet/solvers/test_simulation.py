@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import sojourn
-from tests.models.repair_modes.dense import Dense, Fleet
+from tests.models.fleet.dense import Dense, Fleet
 
 PRICES = {"machine_price": 20, "device_cost": 11, "parts_cost": 70}
 

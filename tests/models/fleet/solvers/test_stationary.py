@@ -7,8 +7,8 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import sojourn
-from sojourn_models.markov.birth_death import solve
-from tests.models.repair_modes.dense import Dense, Fleet, random_fleet
+from sojourn_models.numerics.markov.birth_death import solve
+from tests.models.fleet.dense import Dense, Fleet, random_fleet
 
 MEANS = ["mean_failed", "mean_working", "mean_switching", "mean_busy"]
 

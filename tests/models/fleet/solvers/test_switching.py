@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sojourn
-from tests.models.repair_modes.dense import Fleet, assert_follows, log_uniform, random_fleet
+from tests.models.fleet.dense import Fleet, assert_follows, log_uniform, random_fleet
 
 
 @pytest.mark.parametrize("seed", range(18))

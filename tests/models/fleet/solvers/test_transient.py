@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import sojourn
-from sojourn_models.markov import transient
-from tests.models.repair_modes.dense import Dense, Fleet, assert_follows, log_uniform, random_fleet
+from sojourn_models.numerics.markov import transient
+from tests.models.fleet.dense import Dense, Fleet, assert_follows, log_uniform, random_fleet
 
 
 @pytest.mark.parametrize("seed", range(48))

@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from sojourn_models.markov import steps
-from sojourn_models.markov.birth_death import solve
+from sojourn_models.numerics.markov import steps
+from sojourn_models.numerics.markov.birth_death import solve
 
 STATIONARY = np.array([[math.inf]])
 

@@ -1,0 +1,1 @@
+"""Tables from delimited text, JSON records and spreadsheets."""

@@ -1,0 +1,1 @@
+"""A result as CSV, NetCDF or Parquet."""

@@ -1,0 +1,1 @@
+"""How the answer moves over uncertain parameters: Sobol indices, regret and the robust design."""

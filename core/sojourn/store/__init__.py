@@ -1,0 +1,1 @@
+"""Keeps the arrays of a study, in memory or in a folder of Zarr groups."""

@@ -1,0 +1,1 @@
+"""The parameter grid: its axes, its derived parameters, and its tiles."""

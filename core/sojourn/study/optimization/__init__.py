@@ -1,0 +1,1 @@
+"""The optimisation problem: objectives, constraints, decision variables and uncertain ranges."""

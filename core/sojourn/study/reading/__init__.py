@@ -1,0 +1,1 @@
+"""Reads and validates a study, given as a file or a mapping."""

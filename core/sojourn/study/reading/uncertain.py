@@ -1,0 +1,41 @@
+"""Reads a study's `uncertain` and `sensitivity` sections."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sojourn.plugin.declaration import is_setting
+from sojourn.study.grid.grid import Grid
+from sojourn.study.grid.numbers import Span
+from sojourn.study.optimization.goal import Goal
+from sojourn.study.optimization.uncertainty import Uncertainty
+from sojourn.study.reading.parameters import ParameterReader
+from sojourn.study.reading.schema import SensitivitySection
+
+
+def read_uncertainty(
+    ranges: Mapping[str, Any],
+    section: SensitivitySection,
+    grid: Grid,
+    goal: Goal | None,
+    reader: ParameterReader,
+) -> Uncertainty:
+    location, canonical = reader.location / "uncertain", grid.signature.canonical
+    if section.samples & (section.samples - 1):
+        raise (reader.location / "sensitivity" / "samples").error("must be a power of 2, such as 128 or 256")
+    if goal and len(goal.objectives) > 1:
+        raise location.error("regret needs a single objective, and this search has several")
+    searched = {canonical(variable.name) for variable in goal.variables} if goal else set()
+    spans: dict[str, Span] = {}
+    for name, raw in ranges.items():
+        parameter = reader.parameter(name, at := location / name)
+        if is_setting(parameter) or not isinstance(raw, Mapping) or {"step", "points"} & set(raw):
+            raise at.error("must be a number's range, such as {from: 1, to: 4}, perhaps with log: true")
+        if canonical(name) in searched:
+            raise at.error("the search chooses it, so it cannot be uncertain")
+        if canonical(name) in map(canonical, spans):
+            raise at.error("its other form is uncertain already; give only one")
+        if not grid.has(name) or grid.dims_of([name]) or grid.written_as.get(canonical(name)) in grid.derived:
+            raise at.error("it needs one nominal value under parameters: no axis, case or expression")
+        with at.locating():
+            spans[name] = Span.read(parameter, raw, reader.time_unit)
+    return Uncertainty(spans, section.samples, section.seed)

@@ -1,0 +1,1 @@
+"""From outages to rates, spares and a backtest."""

@@ -1,0 +1,1 @@
+"""A fit as text, as a page and as a study."""

@@ -1,0 +1,1 @@
+"""One module for each `solver` of a fleet, with their kernels."""

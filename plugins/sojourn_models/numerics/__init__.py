@@ -1,0 +1,1 @@
+"""Numerical methods that several models share. Plain arrays go in and come out."""

@@ -1,0 +1,1 @@
+"""Sums of binomial, Poisson and compound Poisson counts."""

@@ -1,0 +1,1 @@
+"""The distribution of the completion time, by Laplace inversion."""
