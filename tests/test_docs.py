@@ -16,7 +16,8 @@ from sojourn.plugin.registry import installed
 from tests.conftest import ROOT
 from tests.core.toys import quietly
 
-PAGES = sorted([ROOT / "README.md", ROOT / "CONTRIBUTING.md", *(ROOT / "docs").rglob("*.md")])
+STUDY_INDEX = ROOT / "studies/README.md"
+PAGES = sorted([ROOT / "README.md", ROOT / "CONTRIBUTING.md", STUDY_INDEX, *(ROOT / "docs").rglob("*.md")])
 TUTORIAL = ROOT / "docs/plugins.md"
 EACH_PAGE = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 BLOCK = re.compile(
@@ -109,5 +110,10 @@ def test_each_models_page_has_its_current_tables(model):
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     assert [
-        page for page in PAGES if page.name != "README.md" and f"({page.relative_to(ROOT)})" not in readme
+        page for page in PAGES if page != ROOT / "README.md" and f"({page.relative_to(ROOT)})" not in readme
     ] == []
+
+
+def test_the_index_of_studies_lists_every_study():
+    index = STUDY_INDEX.read_text(encoding="utf-8")
+    assert [file.name for file in STUDY_INDEX.parent.glob("*.yaml") if f"({file.name})" not in index] == []

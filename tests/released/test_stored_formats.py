@@ -5,18 +5,36 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import sojourn
 from sojourn.sweep import runner
 from tests.core.toys import quietly
 
+BUILT_IN = ["grid", "cases", "optuna", "front", "sensitivity", "graph", "stages"]
 
-@pytest.fixture(params=sorted(Path(__file__).parent.glob("format_*.tar.xz")), ids=lambda path: path.name)
-def stored(request, tmp_path):
+
+def unpacked(name, folder):
+    with tarfile.open(Path(__file__).with_name(name)) as archive:
+        archive.extractall(folder, filter="data")
+    return folder
+
+
+@pytest.fixture
+def stored(tmp_path):
     """Two studies, each with its result, of cost = 10 + weight (n - centre)² and risk = 1 / n."""
-    with tarfile.open(request.param) as archive:
-        archive.extractall(tmp_path, filter="data")
-    return tmp_path
+    return unpacked("format_1.tar.xz", tmp_path)
+
+
+@pytest.fixture
+def built_in(tmp_path):
+    """The studies `BUILT_IN`, of the built-in models, each with its result."""
+    return unpacked("format_1_models.tar.xz", tmp_path)
+
+
+@pytest.fixture
+def nothing_computed(monkeypatch):
+    monkeypatch.setattr(runner.LocalRunner, "run", lambda *_: pytest.fail("a point was computed again"))
 
 
 def test_a_sweep_with_failures_optima_and_sensitivity(stored):
@@ -45,10 +63,30 @@ def test_trials_and_a_front(stored):
 
 
 @pytest.mark.parametrize("study", ["uncertain", "front"])
-def test_running_it_again_computes_nothing(stored, study, monkeypatch):
+def test_running_it_again_computes_nothing(stored, study, nothing_computed):
     before = sojourn.load(stored / study).best
-    monkeypatch.setattr(
-        runner.LocalRunner, "run", lambda *arguments: pytest.fail("a point was computed again")
-    )
     with quietly():
         assert sojourn.run(stored / f"{study}.yaml", out=stored / study).best.equals(before)
+
+
+@pytest.mark.parametrize("study", BUILT_IN)
+def test_a_built_in_models_result_opens_with_all_that_plain_xarray_finds(built_in, study):
+    result = sojourn.load(built_in / study)
+    for part in ("grid", "best", "trials", "front", "sensitivity"):
+        path, loaded = built_in / study / f"{part}.zarr", getattr(result, part)
+        assert (loaded is not None) == path.exists()
+        for name, array in xr.open_zarr(path, chunks=None).variables.items() if path.exists() else ():
+            np.testing.assert_array_equal(np.asarray(loaded[name]), array.values)
+    assert result.answer
+    assert study in result.report().read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("study", BUILT_IN)
+def test_a_built_in_models_result_resumes_with_nothing_computed(built_in, study, nothing_computed):
+    before = sojourn.load(built_in / study)
+    before.grid.load()
+    with quietly():
+        after = sojourn.run(built_in / f"{study}.yaml", out=built_in / study)
+    for part in ("grid", "best", "trials", "front", "sensitivity"):
+        old, new = getattr(before, part), getattr(after, part)
+        assert new is None if old is None else new[list(old)].equals(old), part
