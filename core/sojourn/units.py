@@ -62,10 +62,38 @@ def spell(unit: str, time_unit: str) -> str:
 
 
 def convert(value: Any, unit: str = "time", time_unit: str = "h") -> float:
-    """`value` as a float in `time_unit`, for a quantity declared with `unit`.
+    """Convert a number, or text with a unit, to a float in a unit of time.
 
-    A bare number is in `time_unit` already. Text may carry a unit: `convert("2 d")` is 48.0,
-    and `convert("6 / d", "1/time")` is 0.25. Anything else raises `InputError`.
+    Parameters
+    ----------
+    value : float, str, timedelta or pint.Quantity
+        A bare number is in `time_unit` already. Text may carry a unit, as in ``"2 d"``,
+        ``"6.5 per 1000 d"`` or ``"99%"``.
+    unit : str, default "time"
+        The kind of quantity, as a `Parameter` declares it: ``"time"``, a rate such as ``"1/time"`` or
+        ``"money/time"``, or any other label for a plain number.
+    time_unit : str, default "h"
+        The unit of time of the result.
+
+    Returns
+    -------
+    float
+        The value in `time_unit`. It may be infinite, and is never NaN.
+
+    Raises
+    ------
+    InputError
+        If `value` is not a quantity of that kind, such as a rate where a time belongs.
+
+    Examples
+    --------
+    >>> import sojourn
+    >>> sojourn.convert("2 d")
+    48.0
+    >>> sojourn.convert("6 / d", "1/time")
+    0.25
+    >>> sojourn.convert("90 s", time_unit="min")
+    1.5
     """
     power = time_power(unit)
     value = value if isinstance(value, str | float | int) else _unwrapped(value)
