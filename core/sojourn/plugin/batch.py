@@ -1,10 +1,27 @@
 """The points that a model is asked to evaluate, and what it can say about them."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+
+@dataclass
+class Diagnostics:
+    """What a model reported on a batch, besides its outputs.
+
+    Attributes:
+        estimated: Which points' outputs are estimates.
+        failures: For each call of `Batch.fail`, its mask, the questions that the mask spans, and the reason.
+        undefined: The outputs whose NaN the model has explained.
+    """
+
+    estimated: NDArray[np.bool_]
+    failures: list[tuple[NDArray[np.bool_], tuple[str, ...], str]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    undefined: set[str] = field(default_factory=set)
 
 
 class Batch:
@@ -26,10 +43,7 @@ class Batch:
         self._numbers = dict(numbers)
         self._spread: dict[str, NDArray[Any]] = {}
         self._settings = settings
-        self._failures: list[tuple[NDArray[np.bool_], tuple[str, ...], str]] = []
-        self._notes: list[str] = []
-        self._undefined: set[str] = set()
-        self._estimated = np.zeros(size, dtype=bool)
+        self._diagnostics = Diagnostics(estimated=np.zeros(size, dtype=bool))
 
     def __len__(self) -> int:
         return self._size
@@ -70,17 +84,22 @@ class Batch:
         mask = np.asarray(where, dtype=bool)
         if mask.any():
             shape = (self._size, *(self._numbers[name].shape[1] for name in questions))
-            self._failures.append((np.broadcast_to(mask, shape), tuple(questions), reason))
+            self._diagnostics.failures.append((np.broadcast_to(mask, shape), tuple(questions), reason))
 
     def undefined(self, outputs: Iterable[str], reason: str) -> None:
         """Explain why these outputs are NaN at some points. A NaN with no reason fails its point."""
-        self._undefined.update(outputs)
+        self._diagnostics.undefined.update(outputs)
         self.note(reason)
 
     def note(self, text: str) -> None:
         """Tell the user something about these results. Equal texts are shown once."""
-        self._notes.append(text)
+        self._diagnostics.notes.append(text)
 
     def mark_estimated(self, where: ArrayLike = True) -> None:
         """Mark points whose outputs are estimates: an optimum among them is never proven."""
-        self._estimated |= np.asarray(where, dtype=bool)
+        self._diagnostics.estimated |= np.asarray(where, dtype=bool)
+
+
+def diagnostics_of(batch: Batch) -> Diagnostics:
+    """For the core to read after `evaluate`. It is no method, so that it stays out of the plugin API."""
+    return batch._diagnostics

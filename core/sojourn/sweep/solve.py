@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sojourn.errors import reason_for
 from sojourn.plugin import domain
-from sojourn.plugin.batch import Batch
+from sojourn.plugin.batch import Batch, diagnostics_of
 from sojourn.plugin.declaration import is_setting
 from sojourn.plugin.signature import ESTIMATED
 from sojourn.study.grid.grid import Grid, align
@@ -138,9 +138,10 @@ def _evaluate(grid: Grid, points: Points, batch: Batch) -> Outcome:
     found: Mapping[str, ArrayLike] = {}
     if own:
         found = signature.model.evaluate(batch, tuple(dict.fromkeys([*own, *estimates])))
-    found = dict.fromkeys(signature.estimate_of, 0.0) | {ESTIMATED.name: batch._estimated} | dict(found)
-    outcome = Outcome({}, notes=set(batch._notes))
-    for mask, questions, reason in batch._failures:
+    reported = diagnostics_of(batch)
+    found = dict.fromkeys(signature.estimate_of, 0.0) | {ESTIMATED.name: reported.estimated} | dict(found)
+    outcome = Outcome({}, notes=set(reported.notes))
+    for mask, questions, reason in reported.failures:
         outcome.fail(np.broadcast_to(_laid_out(grid, points, mask, questions), points.shape), reason)
     all_failed = outcome.reasons is not None and outcome.reasons.all()
     for name in points.outputs:
@@ -148,7 +149,7 @@ def _evaluate(grid: Grid, points: Points, batch: Batch) -> Outcome:
             raise ValueError(f"the model did not return {name}")
         values = _laid_out(grid, points, found.get(name, np.nan), signature.output(name).questions)
         outcome.values[name] = values = values.astype(float, copy=False)
-        explained = {name, signature.estimate_of.get(name)} & batch._undefined
+        explained = {name, signature.estimate_of.get(name)} & reported.undefined
         if not explained and np.isnan(values.min()):
             outcome.fail(np.broadcast_to(np.isnan(values), points.shape), f"the model gave NaN for {name}")
     if outcome.reasons is not None:

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from sojourn import Batch
+from sojourn.plugin.batch import diagnostics_of
 from sojourn_models.numerics import sampling
 from sojourn_models.numerics.compiling import kernel
 
@@ -50,7 +51,7 @@ def summary(times, deadline, probability):
     numbers = {"deadline": np.array([[deadline]]), "probability": np.array([[probability]])}
     batch = Batch(1, numbers, {}, "h")
     outputs = ["mean_time", "std_time", "miss_probability", "time_quantile"]
-    return sampling.summarize_times(times, outputs, batch, 0), batch._notes
+    return sampling.summarize_times(times, outputs, batch, 0), diagnostics_of(batch).notes
 
 
 def test_errors_match_the_scatter_of_repeated_samples():
