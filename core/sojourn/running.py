@@ -14,9 +14,9 @@ from sojourn.cluster.runner import open_runner
 from sojourn.errors import SojournWarning, reason_for
 from sojourn.progress import Progress
 from sojourn.result import Result, load_result
-from sojourn.search.findings import Findings, Table
+from sojourn.search.best import design, store_best
 from sojourn.search.method import search
-from sojourn.search.optimum import design, store_best
+from sojourn.search.optima import Findings, Table
 from sojourn.store.folder import BEST, CURVE, FIGURES, FRONT, GRID, SENSITIVITY, TRIALS, Folder, open_folder
 from sojourn.store.memory import Store, failure_summary
 from sojourn.store.transfer import transfer

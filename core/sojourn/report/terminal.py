@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sojourn.report.charts.candidates import Search
+from sojourn.report.charts.search_view import Search
 from sojourn.text import number, printable
 
 if TYPE_CHECKING:

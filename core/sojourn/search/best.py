@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sojourn.plugin import domain
 from sojourn.plugin.batch import Batch
-from sojourn.search.findings import Findings, objective_names
+from sojourn.search.optima import Findings, objective_names
 from sojourn.store.folder import BEST, Folder
 from sojourn.store.memory import Store, failure_summary, input_attrs, output_attrs
 from sojourn.study.grid.grid import CASE, Grid, box

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.search.candidates import Candidates, slackened
-from sojourn.search.findings import Findings
+from sojourn.search.optima import Findings
 from sojourn.store.memory import PENDING, STATUS, Store
 from sojourn.study.grid.grid import box
 from sojourn.study.grid.tiles import chunk_sizes, tile_sizes, tiles

@@ -16,7 +16,7 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 from optuna.trial import TrialState
 
-from sojourn.search.sampler import frozen_trial
+from sojourn.search.proposals import frozen_trial
 from sojourn.search.trials import Choice, History, Trial
 from sojourn.store.identity import fixed_labels, number_key
 from sojourn.study.optimization.space import SearchSpace

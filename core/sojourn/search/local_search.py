@@ -7,7 +7,7 @@ import itertools
 from collections.abc import Generator, Iterator
 from typing import Any
 
-from sojourn.search.findings import ranged_variable
+from sojourn.search.optima import ranged_variable
 from sojourn.search.trials import Choice, History
 from sojourn.study.optimization.variable import DecisionVariable
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from sojourn.plugin.signature import ESTIMATED
 from sojourn.search.enumeration import cost_floors, enumerate_space
-from sojourn.search.findings import Findings
+from sojourn.search.optima import Findings
 from sojourn.search.trials import Evaluator
 from sojourn.store.folder import CANDIDATES, JOURNAL, Folder
 from sojourn.store.memory import Store

@@ -6,10 +6,10 @@ from contextlib import contextmanager
 import numpy as np
 import optuna
 
-from sojourn.search.descent import Steps, descend, find_near_range
-from sojourn.search.findings import Findings, table
 from sojourn.search.journal import Journal
-from sojourn.search.sampler import Sampler
+from sojourn.search.local_search import Steps, descend, find_near_range
+from sojourn.search.optima import Findings, table
+from sojourn.search.proposals import Sampler
 from sojourn.search.trials import Choice, Evaluator, History, Trial
 from sojourn.store.folder import JOURNAL, Folder
 from sojourn.study.optimization.space import SearchSpace

@@ -8,7 +8,7 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 from optuna.trial import FrozenTrial, TrialState
 
 from sojourn.search.candidates import Candidates
-from sojourn.search.descent import Steps
+from sojourn.search.local_search import Steps
 from sojourn.search.trials import Choice, History
 from sojourn.study.optimization.variable import DecisionVariable
 

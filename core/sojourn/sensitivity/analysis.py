@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 from scipy.stats import qmc, sobol_indices
 
 from sojourn.plugin.signature import ESTIMATED
+from sojourn.search.best import best_attrs
 from sojourn.search.enumeration import cost_floors, enumerate_space
-from sojourn.search.findings import Findings
-from sojourn.search.optimum import best_attrs
+from sojourn.search.optima import Findings
 from sojourn.sensitivity.robust import SAMPLE, Design, Trier, least_expected_cost, mean_of_known
 from sojourn.store.folder import CANDIDATES, Folder
 from sojourn.store.memory import Arrays, failure_summary, input_attrs, output_attrs

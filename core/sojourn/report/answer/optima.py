@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sojourn.report.answer.words import opening, settings, value_of
+from sojourn.report.answer.phrases import opening, settings, value_of
 from sojourn.report.table import output_names
 from sojourn.store.memory import STATUS
 from sojourn.text import listing, number, quantity

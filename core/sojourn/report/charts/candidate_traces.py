@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sojourn.report.charts.candidates import Point, Search
 from sojourn.report.charts.chart import Trace
+from sojourn.report.charts.search_view import Point, Search
 from sojourn.report.charts.style import (
     FAINT,
     colours,

@@ -9,8 +9,8 @@ import xarray as xr
 
 from sojourn.plugin.declaration import ERROR_SUFFIX
 from sojourn.report.charts.chart import Chart, Figure
+from sojourn.report.charts.grid_view import Sample, Sheet
 from sojourn.report.charts.lines import Series, curves, dash_key, dots, is_ordered
-from sojourn.report.charts.sheet import Sample, Sheet
 from sojourn.report.charts.style import (
     Measure,
     colours,

@@ -22,9 +22,9 @@ from sojourn.report.charts.candidate_traces import (
     rejected,
     variable_axis,
 )
-from sojourn.report.charts.candidates import Point, Search
 from sojourn.report.charts.chart import Chart, Figure, Selector
 from sojourn.report.charts.lines import Series, curves, is_ordered
+from sojourn.report.charts.search_view import Point, Search
 from sojourn.report.charts.style import (
     ACCENT,
     BLUE,

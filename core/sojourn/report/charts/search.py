@@ -12,8 +12,8 @@ from sojourn.report.charts.candidate_traces import (
     objective_axis,
     rejected,
 )
-from sojourn.report.charts.candidates import Point, Search
 from sojourn.report.charts.chart import Chart, Figure
+from sojourn.report.charts.search_view import Point, Search
 from sojourn.report.charts.style import (
     ACCENT,
     BLUE,

@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from sojourn.report.charts.candidates import Search
 from sojourn.report.charts.chart import Chart, Figure
 from sojourn.report.charts.grid import grid_charts
 from sojourn.report.charts.optimum import optimum_charts
 from sojourn.report.charts.search import front_charts, history_charts
+from sojourn.report.charts.search_view import Search
 from sojourn.report.charts.sensitivity import sensitivity_charts
 from sojourn.report.charts.style import TEMPLATE, label, short
 from sojourn.report.table import main_table, output_names
