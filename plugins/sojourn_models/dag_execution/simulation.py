@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from sojourn_models.dag_execution.graph import Graph, adjacency, with_start
 from sojourn_models.numerics.bits import lowest_bit, unsigned
-from sojourn_models.numerics.compiling import kernel, kernel_with
+from sojourn_models.numerics.compiling import inline_no_alloc_kernel, kernel, no_alloc_kernel
 from sojourn_models.numerics.sampling import Floats, Stream, gamma, new_stream, start_run, uniform
 
 _TOGETHER = 1 + 1e-12
@@ -88,7 +88,7 @@ def _plan(graph: Graph, cvs: Floats, order: NDArray[np.intp]) -> _Plan:
     )
 
 
-@kernel_with(_nrt=False)
+@no_alloc_kernel
 def _draw(plan: _Plan, stream: Stream, seed: int, run: int, lengths: Floats) -> None:
     start_run(stream, seed, run)
     for task in range(len(lengths)):
@@ -189,7 +189,7 @@ def _schedule(
         times[run] = now
 
 
-@kernel_with(_nrt=False, forceinline=True)
+@inline_no_alloc_kernel
 def _replay(tournament: NDArray[np.int64], node: int, entry: int) -> None:
     """Put `entry` in a leaf, and replay its matches up to the final, which is node 1."""
     tournament[unsigned(node)] = entry

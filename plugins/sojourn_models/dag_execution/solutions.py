@@ -16,7 +16,7 @@ from sojourn_models.dag_execution import simulation
 from sojourn_models.dag_execution.exact import chain
 from sojourn_models.dag_execution.exact.inversion import Law
 from sojourn_models.dag_execution.graph import graph_at
-from sojourn_models.numerics import sampling
+from sojourn_models.numerics import estimators
 from sojourn_models.numerics.sampling import Floats
 
 Estimates: TypeAlias = tuple[Floats, Floats | float]
@@ -64,7 +64,7 @@ class Fixed:
         return 0.0, 0.0
 
     def misses(self, deadlines: Floats) -> Estimates:
-        return sampling.misses_of(np.array([self.time]), deadlines)[0], 0.0
+        return estimators.sample_miss_probabilities(np.array([self.time]), deadlines)[0], 0.0
 
     def quantiles(self, probabilities: Floats) -> Estimates:
         return np.full(len(probabilities), self.time), 0.0
@@ -85,16 +85,16 @@ class Sampled:
         return sample
 
     def mean(self) -> tuple[float, float]:
-        return sampling.mean_of(self._times)
+        return estimators.sample_mean(self._times)
 
     def std(self) -> tuple[float, float]:
-        return sampling.deviation_of(self._times)
+        return estimators.sample_std(self._times)
 
     def misses(self, deadlines: Floats) -> Estimates:
-        return sampling.misses_of(self._times, deadlines)
+        return estimators.sample_miss_probabilities(self._times, deadlines)
 
     def quantiles(self, probabilities: Floats) -> Estimates:
-        return sampling.quantiles_of(self._times, probabilities)
+        return estimators.sample_quantiles(self._times, probabilities)
 
 
 Solution: TypeAlias = Exact | Fixed | Sampled

@@ -1,12 +1,26 @@
-"""Two machine-level helpers for the kernels."""
+"""Two machine-level helpers for kernels."""
 
 from collections.abc import Callable
 from typing import Any, cast
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba import types
+from numba.extending import intrinsic
 
-# The place of the lowest set bit, in one instruction.
-lowest_bit = cast(Callable[[Any], int], trailing_zeros)
+
+@intrinsic
+def _count_trailing_zeros(typing_context: Any, word: Any) -> Any:
+    if not isinstance(word, types.Integer):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        zero_is_undefined = context.get_constant(types.boolean, False)
+        return builder.cttz(arguments[0], zero_is_undefined)
+
+    return word(word), generate
+
+
+# The index of the lowest set bit, in one instruction. Only kernels can call it.
+lowest_bit = cast(Callable[[Any], int], _count_trailing_zeros)
 # Indexing by an unsigned number spares numba's test for a negative index.
 unsigned = np.uint64

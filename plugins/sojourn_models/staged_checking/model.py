@@ -172,7 +172,7 @@ def _laws(batch: Batch, outputs: Collection[str]) -> dict[str, Array]:
 
 
 def _simulated(batch: Batch, outputs: Collection[str]) -> dict[str, Array]:
-    from sojourn_models.numerics.sampling import summarize_times
+    from sojourn_models.outputs.simulated_times import summarize_times
     from sojourn_models.staged_checking.simulation import completion_times
 
     batch.mark_estimated()

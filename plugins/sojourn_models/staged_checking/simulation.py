@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from sojourn_models.numerics.compiling import kernel, kernel_with
+from sojourn_models.numerics.compiling import inline_no_alloc_kernel, kernel, no_alloc_kernel
 from sojourn_models.numerics.sampling import (
     Stream,
     exponential,
@@ -37,7 +37,6 @@ _STAGE = np.dtype(
 )
 # A kernel cannot be interrupted, so each call is kept short.
 _STEPS_A_CALL = 1e7
-_step = kernel_with(_nrt=False, forceinline=True)
 
 
 def completion_times(job: Job, runs: int, seed: int) -> Array:
@@ -68,7 +67,7 @@ def completion_times(job: Job, runs: int, seed: int) -> Array:
     return times
 
 
-@kernel_with(_nrt=False)
+@no_alloc_kernel
 def _random_work(stream: Stream, stage: np.void, table: Array) -> float:
     mean, cv = stage["work"], stage["work_cv"]
     if stage["law"] == _GAMMA:
@@ -87,23 +86,23 @@ def _random_work(stream: Stream, stage: np.void, table: Array) -> float:
     return table[1, low] + within * (table[1, high] - table[1, low])
 
 
-@kernel_with(_nrt=False)
+@no_alloc_kernel
 def _random_length(stream: Stream, mean: float, cv: float) -> float:
     return gamma(stream, mean, cv)
 
 
-@_step
+@inline_no_alloc_kernel
 def _work(stream: Stream, stage: np.void, table: Array) -> float:
     fixed = stage["work_cv"] == 0 and stage["law"] != _TABLE
     return stage["work"] if fixed else _random_work(stream, stage, table)
 
 
-@_step
+@inline_no_alloc_kernel
 def _length(stream: Stream, mean: float, cv: float) -> float:
     return mean if cv == 0 else _random_length(stream, mean, cv)
 
 
-@_step
+@inline_no_alloc_kernel
 def _expose(stream: Stream, budget: float, rate: float, length: float) -> tuple[bool, float, float]:
     """Whether a fault strikes within `length`, the time until it or the end, and the budget left."""
     if rate * length < budget:

@@ -1,11 +1,9 @@
-"""The simulators' random streams and summaries, against SciPy's laws."""
+"""The simulators' random streams, against SciPy's distributions."""
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from sojourn import Batch
-from sojourn.plugin.batch import diagnostics_of
 from sojourn_models.numerics import sampling
 from sojourn_models.numerics.compiling import kernel
 
@@ -32,7 +30,7 @@ def draws(kind, cv, seed, runs, each):
     [(UNIFORM, 0.0, stats.uniform()), (NORMAL, 0.0, stats.norm())]
     + [(GAMMA, cv, stats.gamma(cv**-2, scale=2 * cv**2)) for cv in (1e-3, 0.5, 1.0, 3.0)],
 )
-def test_draws_follow_their_law_into_the_tails(kind, cv, law):
+def test_draws_follow_their_distribution_into_the_tails(kind, cv, law):
     sample = draws(kind, cv, 1, 100_000, 10).ravel()
     tail = np.geomspace(2e-5, 0.01, 10)
     levels = np.concatenate([[0], tail, np.linspace(0.02, 0.98, 49), 1 - tail[::-1], [1]])
@@ -45,25 +43,3 @@ def test_a_run_depends_on_its_seed_and_number_alone():
     seeds = np.stack([draws(UNIFORM, 0.0, seed, 20_000, 1).ravel() for seed in (0, 1)])
     assert len(np.unique(seeds)) == seeds.size
     assert abs(np.corrcoef([*seeds, np.roll(seeds[0], 1)]) - np.eye(3)).max() < 0.03
-
-
-def summary(times, deadline, probability):
-    numbers = {"deadline": np.array([[deadline]]), "probability": np.array([[probability]])}
-    batch = Batch(1, numbers, {}, "h")
-    outputs = ["mean_time", "std_time", "miss_probability", "time_quantile"]
-    return sampling.summarize_times(times, outputs, batch, 0), diagnostics_of(batch).notes
-
-
-def test_errors_match_the_scatter_of_repeated_samples():
-    repeats = [summary(times, 4.0, 0.9)[0] for times in draws(GAMMA, 1.0, 3, 400, 2000)]
-    truth = {"mean_time": 2, "std_time": 2, "miss_probability": np.exp(-2), "time_quantile": 2 * np.log(10)}
-    for name, value in truth.items():
-        scatter = np.sqrt(np.mean([(found[name] - value) ** 2 for found in repeats]))
-        assert np.mean([found[f"{name}_error"] for found in repeats]) == pytest.approx(scatter, rel=0.12)
-
-
-def test_no_miss_is_a_bound_and_not_a_certain_zero():
-    found, notes = summary(np.full(1000, 0.1 + 0.2), 0.3, 0.5)
-    assert (found["miss_probability"], found["miss_probability_error"]) == (0, 0.003)
-    assert found["std_time"] == found["mean_time_error"] == 0
-    assert "below 0.003" in notes[0]

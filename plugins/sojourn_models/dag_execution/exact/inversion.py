@@ -25,7 +25,7 @@ from numpy.typing import NDArray
 
 from sojourn_models.dag_execution.exact.chain import SHORTEST, Chain
 from sojourn_models.dag_execution.exact.levels import Steps
-from sojourn_models.numerics.compiling import kernel_with
+from sojourn_models.numerics.compiling import inline_no_alloc_kernel, kernel_with
 
 Floats = NDArray[np.float64]
 
@@ -230,7 +230,7 @@ def _sweep(steps: Steps, real: Floats, imaginary: Floats, values: Floats) -> Flo
     return log_scales
 
 
-@kernel_with(_nrt=False, forceinline=True)
+@inline_no_alloc_kernel
 def _step(steps: Steps, step: int, end: int) -> tuple[float, np.uint32]:
     """A transition's rate and target. Past a state's last one, the rate is 0."""
     place = np.uint64(min(step, end - 1))

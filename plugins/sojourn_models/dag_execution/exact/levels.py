@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn_models.numerics.bits import lowest_bit, unsigned
-from sojourn_models.numerics.compiling import kernel, kernel_with
+from sojourn_models.numerics.compiling import inline_no_alloc_kernel, kernel, no_alloc_kernel
 
 # A state is a row of words: these three, then the bit sets of the tasks done, running and waiting.
 KEY, CHECK, FRONTIER, SETS = 0, 1, 2, 3
@@ -231,7 +231,7 @@ def enumerate_levels(
     return states - 1, mean + shift, moments[here, 2] - shift * shift, widest > processors
 
 
-@kernel_with(_nrt=False, forceinline=True)
+@inline_no_alloc_kernel
 def leave(carried: NDArray[np.float64], row: int, stay: float, shift: float) -> tuple[float, float, float]:
     """A state's probability, and the partial moments of the time at which it is left.
 
@@ -247,7 +247,7 @@ def leave(carried: NDArray[np.float64], row: int, stay: float, shift: float) -> 
     return reach, first + gain * reach, second + gain * (2 * first + gain * reach) + stay * stay * reach
 
 
-@kernel_with(_nrt=False)
+@no_alloc_kernel
 def _rehash(table: NDArray[np.uint32], rows: NDArray[np.int64], first: int, count: int, expected: int) -> int:
     """Enter `count` rows, from `first`, in a table sized for `expected`, and return its mask."""
     cells = 16
@@ -263,7 +263,7 @@ def _rehash(table: NDArray[np.uint32], rows: NDArray[np.int64], first: int, coun
     return cells - 1
 
 
-@kernel_with(_nrt=False)
+@no_alloc_kernel
 def _next_choice(chosen: NDArray[np.uint32], taken: int, candidates: int) -> bool:
     """Step to the next way of choosing `taken` of the candidates. False after the last."""
     slot = taken - 1

@@ -17,7 +17,7 @@ from sojourn_models.dag_execution.exact.levels import (
     leave,
 )
 from sojourn_models.numerics.bits import lowest_bit, unsigned
-from sojourn_models.numerics.compiling import kernel, kernel_with
+from sojourn_models.numerics.compiling import kernel, no_alloc_kernel
 
 MOST_TASKS = 63
 
@@ -151,7 +151,7 @@ def _followers(tasks: Tasks) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     return follow, follow_byte
 
 
-@kernel_with(_nrt=False)
+@no_alloc_kernel
 def _size(bits: int) -> int:
     size = 0
     while bits:
