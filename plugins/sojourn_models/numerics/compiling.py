@@ -22,7 +22,7 @@ class _CompilationNotice(event.Listener):
     shown = False
 
     def on_start(self, started: event.Event) -> None:
-        module = started.data["dispatcher"].py_func.__module__
+        module = started.data["dispatcher"].py_func.__module__ or ""
         if not self.shown and module.startswith("sojourn_models"):
             self.shown = True
             logging.getLogger("sojourn").warning("Compiling numerical kernels. %s", self.advice)
