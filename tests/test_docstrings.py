@@ -39,6 +39,7 @@ def failures_of(module_name, line, docstring):
     return "".join(report)
 
 
+@pytest.mark.filterwarnings("ignore::sojourn.SojournWarning")
 @pytest.mark.parametrize(("module", "line", "docstring"), list(docstrings_with_examples()))
 def test_the_example_runs(module, line, docstring, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "studies", tmp_path / "studies")

@@ -1,7 +1,18 @@
 """Exact answers to sizing questions about unreliable computer systems.
 
-The names here, with `sojourn.testing.check_model`, are the whole public interface.
-They are imported on first use, which keeps the command line quick to start.
+A *model* turns parameters into outputs. `evaluate` computes them on a grid of parameter values, `run`
+also optimises and stores a *study*, and `load` opens what was stored. Models are plugins: see `model`
+for one made of a plain function, and `Model` for the full contract.
+
+The names here, with `sojourn.testing.check_model`, are the whole public interface. They are imported
+on first use, which keeps the command line quick to start.
+
+Examples
+--------
+>>> import sojourn
+>>> one = sojourn.evaluate("repair_modes", machines=1, devices=1, mtbf="3 d", mttr="1 d")
+>>> round(one.availability.item(), 9)
+0.75
 """
 
 from importlib import import_module

@@ -1,4 +1,4 @@
-"""The three ways in: `evaluate`, `run` and `load`."""
+"""The Python entry points: `evaluate`, `run` and `load`."""
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
@@ -22,16 +22,53 @@ def evaluate(
     time_unit: str = "h",
     **parameters: Any,
 ) -> "xr.Dataset":
-    """Evaluate a model at once, in memory.
+    """Evaluate a model on a grid of parameter values, in memory.
 
-    A scalar parameter is fixed; a list, range or array is a dimension of the result. Text may carry
-    a unit, as in `mtbf="234 d"`; bare numbers and all outputs are in `time_unit`. Without `outputs`,
-    the model gives the cheap ones whose inputs are at hand.
+    Parameters
+    ----------
+    model : str or Model
+        The name of an installed model, or a model itself.
+    outputs : str or sequence of str, optional
+        The outputs to compute. By default, the cheap ones whose parameters all have values.
+    time_unit : str, default "h"
+        The unit of bare numbers and of all outputs.
+    **parameters
+        The model's parameters. A scalar is fixed. A list, a range, an array or a mapping such as
+        ``{"from": 1, "to": 40}`` is an axis of the grid. Text may carry a unit, as in ``mtbf="234 d"``,
+        and ``{"expr": "machines / 10"}`` derives a parameter from others.
 
-    A point that has no answer is NaN, with `status` 2 and a warning that says why.
+    Returns
+    -------
+    xarray.Dataset
+        A variable for each output, over the axes that it depends on. A point that has no answer is NaN,
+        and its ``status`` is 2.
 
-    Raises:
-        InputError: For bad input, or if no point has an answer.
+    Raises
+    ------
+    InputError
+        If the input is bad, or if no point has an answer.
+
+    Warns
+    -----
+    SojournWarning
+        If some points have no answer, or if the model has a note about its results.
+
+    See Also
+    --------
+    run : Optimise, store and resume a study.
+
+    Examples
+    --------
+    How many spares cover the machines that are down, for three sizes of repair crew?
+
+    >>> import sojourn
+    >>> fleet = sojourn.evaluate(
+    ...     "repair_modes", machines=400, devices=[11, 13, 15], mtbf="234 d", mttr="133 h"
+    ... )
+    >>> fleet.availability.values.round(4)
+    array([0.9717, 0.9759, 0.9767])
+    >>> fleet.spares.sel(devices=13).item()
+    20.0
     """
     return evaluate_grid(model, parameters, outputs, time_unit).dataset()
 
@@ -44,17 +81,58 @@ def run(
     overwrite: bool = False,
     retry_failed: bool = False,
 ) -> "Result":
-    """Run a study, given as a file or a mapping, or go on with one that `out` holds.
+    """Run a study, or resume the one that a folder holds.
 
-    Args:
-        out: The folder for the result. With None it stays in memory.
-        cluster: A cluster file, a scheduler's address or a `distributed.Client`. With None, Dask
-            uses this machine's threads.
-        overwrite: Replace whatever result the folder holds.
-        retry_failed: Evaluate again the points that failed in an earlier run.
+    Parameters
+    ----------
+    study : str, path-like or mapping
+        A study file, or a mapping with the same keys.
+    out : str or path-like, optional
+        The folder for the result. Values that it holds already are not computed again. By default the
+        result stays in memory.
+    cluster : str, path-like or distributed.Client, optional
+        A cluster file, a scheduler's address or a client. By default Dask uses this machine's threads.
+    overwrite : bool, default False
+        Whether to replace the result that the folder holds.
+    retry_failed : bool, default False
+        Whether to evaluate again the points that failed in an earlier run.
 
-    Raises:
-        InputError: For bad input, before anything is computed or written.
+    Returns
+    -------
+    Result
+        The grid, the optima and the answer in words.
+
+    Raises
+    ------
+    InputError
+        If the input is bad, or if `out` holds another study. Nothing has then been computed or written.
+
+    Warns
+    -----
+    SojournWarning
+        If some points have no answer, and for each of the result's notes.
+
+    See Also
+    --------
+    evaluate : Evaluate a grid and store nothing.
+    load : Open a stored result.
+
+    Examples
+    --------
+    The fewest repair devices that keep 97.5% of the machines up:
+
+    >>> import sojourn
+    >>> study = {
+    ...     "model": "repair_modes",
+    ...     "parameters": {"machines": 400, "mtbf": "234 d", "mttr": "133 h"},
+    ...     "optimize": {
+    ...         "minimize": "devices",
+    ...         "over": {"devices": {"from": 1, "to": 40}},
+    ...         "subject_to": ["availability >= 0.975"],
+    ...     },
+    ... }
+    >>> int(sojourn.run(study).best.devices)
+    13
     """
     from sojourn.running import run_study
     from sojourn.study.reading.source import StudySource
@@ -64,7 +142,31 @@ def run(
 
 
 def load(folder: str | PathLike[str]) -> "Result":
-    """Open a stored result. It needs neither the study's files nor its plugins."""
+    """Open a stored result. It needs neither the study's files nor its plugins.
+
+    Parameters
+    ----------
+    folder : str or path-like
+        The folder that `run` or ``sojourn run`` wrote.
+
+    Returns
+    -------
+    Result
+        What the folder holds. If the run has not finished, its pending points are NaN, with ``status`` 0.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no result, or a damaged one.
+
+    Examples
+    --------
+    >>> import sojourn
+    >>> parameters = {"machines": 1, "devices": 1, "mtbf": [3, 9], "mttr": 1}
+    >>> _ = sojourn.run({"model": "repair_modes", "parameters": parameters}, out="results/one")
+    >>> sojourn.load("results/one").grid.availability.values
+    array([0.75, 0.9 ])
+    """
     from sojourn.result import load_result
 
     return load_result(Path(folder))

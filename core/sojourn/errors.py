@@ -9,7 +9,36 @@ _LONGEST_REASON = 1000
 
 
 class InputError(ValueError):
-    """Bad input. The message names the cause; `file`, `line` and `key` say where, when known."""
+    """Bad input, with its cause and where it lies.
+
+    Parameters
+    ----------
+    message : str
+        The cause, and the suggested fix if there is one.
+    file : str or path-like, optional
+        The file that holds the bad input.
+    line : int, optional
+        Its line, counted from 1.
+    key : str, optional
+        The parameter, study key or column. A model needs to give only this: Sojourn adds the study's
+        file and line.
+
+    Attributes
+    ----------
+    message, file, line, key
+        As given. ``str(error)`` joins those that are known.
+
+    Examples
+    --------
+    >>> import sojourn
+    >>> try:
+    ...     sojourn.evaluate("repair_modes", machines=0)
+    ... except sojourn.InputError as error:
+    ...     print(error.key)
+    machines
+    >>> print(sojourn.InputError("must be above 0", file="fleet.yaml", line=4, key="mttr"))
+    fleet.yaml:4: mttr: must be above 0
+    """
 
     def __init__(
         self,
@@ -34,7 +63,22 @@ class InputError(ValueError):
 
 
 class SojournWarning(UserWarning):
-    """Something that the reader of an answer should know."""
+    """Something that the reader of an answer should know, such as failed points or a guessed encoding.
+
+    Examples
+    --------
+    To treat any failed point as an error:
+
+    >>> import warnings
+    >>> import sojourn
+    >>> inverse = sojourn.model(lambda x: 1 / x, name="inverse")
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", sojourn.SojournWarning)
+    ...     sojourn.evaluate(inverse, x=[0, 1, 2])
+    Traceback (most recent call last):
+        ...
+    sojourn.errors.SojournWarning: 1 of 3 points failed...
+    """
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> str:

@@ -31,15 +31,44 @@ _RELATIVE, _ABSOLUTE = 1e-7, 1e-10
 
 
 def check_model(model: Model | str, /, **parameters: Any) -> None:
-    """Raise `AssertionError`, with the cause, unless the model keeps its contract.
+    """Check that a model keeps the plugin contract, on a few points of its examples.
 
-    It checks the declaration; that a batch gives what its points give alone, and each output what
-    it gives among the others; that no output depends on more than it declares; that the ends of each
-    domain give an answer or a reason; that its bounds hold; and that it survives pickling.
+    Parameters
+    ----------
+    model : Model or str
+        A model, or the name of an installed one.
+    **parameters
+        Values to use in place of the declared examples, as for `sojourn.evaluate`.
 
-    Args:
-        model: A model, or the name of an installed one.
-        parameters: Values to use in place of the declared examples, as for `sojourn.evaluate`.
+    Raises
+    ------
+    AssertionError
+        With the first violation that is found.
+
+    Notes
+    -----
+    These properties are checked. None of them shows that the model's formulas are right.
+
+    - The declaration is valid, and the model, its parameters and its outputs are described.
+    - A point gives the same values alone as in a batch. So do one value of a question, and one output.
+    - No output changes with a parameter that its ``depends_on`` leaves out.
+    - Each choice, each ``at_least`` and each allowed infinity gives an answer or a reason.
+    - The outputs lie within `Model.bounds`.
+    - The model and its inputs survive pickling, which a cluster needs.
+
+    Examples
+    --------
+    >>> import sojourn
+    >>> from sojourn.testing import check_model
+    >>> @sojourn.model
+    ... def all_down(replicas: int, down: float = 0.01):
+    ...     "Probability that every replica is down."
+    ...     return down**replicas
+    >>> check_model(all_down, replicas=[1, 3])
+    >>> check_model(sojourn.model(lambda x: x, name="undescribed"))
+    Traceback (most recent call last):
+        ...
+    AssertionError: the model needs a docstring, whose first line is its summary
     """
     try:
         signature = installed().find(model) if isinstance(model, str) else Signature(model)

@@ -13,7 +13,21 @@ if TYPE_CHECKING:
 
 
 class Document:
-    """`data` is plain dicts, lists and scalars, or None for an empty file. Dates stay text."""
+    r"""The content of a YAML or JSON file, with the line of each value. `InputFile.document` makes it.
+
+    Attributes
+    ----------
+    data : dict, list, scalar or None
+        Plain Python values, or None for an empty file. Dates stay text.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import sojourn
+    >>> _ = Path("site.yaml").write_text("since: 2025-01-31\ncrew: [2, 4]\n")
+    >>> sojourn.InputFile("site.yaml").document().data
+    {'since': '2025-01-31', 'crew': [2, 4]}
+    """
 
     def __init__(self, data: Any, locate: Callable[[], "Node | None"] = lambda: None) -> None:
         self.data = data
@@ -24,7 +38,28 @@ class Document:
         return self._locate()
 
     def line(self, *keys: Any) -> int | None:
-        """The line of `data[k0][k1]...`, or of its nearest ancestor."""
+        r"""Find the line of a value, for an error message.
+
+        Parameters
+        ----------
+        *keys : str or int
+            The path to the value: ``line("a", 0)`` is that of ``data["a"][0]``.
+
+        Returns
+        -------
+        int or None
+            The line, counted from 1, of the value or of its nearest ancestor that exists. None if the
+            lines are not known, as in a very large JSON file.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> import sojourn
+        >>> _ = Path("graph.yaml").write_text("name: build\ntasks:\n  - compile\n  - link\n")
+        >>> document = sojourn.InputFile("graph.yaml").document()
+        >>> document.line("tasks", 1), document.line("tasks", 99)
+        (4, 2)
+        """
         node = self._root
         if node is None:
             return None

@@ -22,10 +22,38 @@ _PACKING = {".gz", ".bz2", ".xz", ".zip", ".tar"}
 
 @dataclass(frozen=True, init=False)
 class InputFile:
-    """A file to read as bytes, text, a document or a table. Every failure is an `InputError`.
+    r"""A user's file, to be read as bytes, text, a document or a table.
 
-    `encoding` names a code page, `decimal` is "." or ",", and `sheet` is a workbook's sheet by name
-    or by number from 1. Each is needed only where the file is ambiguous.
+    It gives the same result however it was compressed, encoded and laid out. The options are needed
+    only where its content is ambiguous, and the error or warning then names the one to set. Nothing is
+    read until a method is called.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+    encoding : str, optional
+        The code page of a file that is not Unicode, such as ``"cp1251"``. By default it is guessed,
+        with a warning.
+    decimal : {".", ","}, optional
+        The decimal mark, which settles what ``1,234`` means.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by number from 1.
+
+    Attributes
+    ----------
+    path : pathlib.Path
+        The file.
+    encoding, decimal, sheet
+        As given.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import sojourn
+    >>> _ = Path("sites.csv").write_text("site;mttr\nvendor;1,250\n")
+    >>> sojourn.InputFile("sites.csv", decimal=",").table().numbers("mttr")
+    array([1.25])
     """
 
     path: Path
@@ -47,12 +75,51 @@ class InputFile:
         vars(self).update(path=Path(path), encoding=encoding, decimal=decimal, sheet=sheet)
 
     def content(self) -> bytes:
-        """The bytes, unpacked from gzip, bzip2, xz, or a zip or tar archive of one file."""
+        """Read the file's bytes, decompressed.
+
+        Returns
+        -------
+        bytes
+            The content, out of gzip, bzip2, xz, or a zip or tar archive of one file.
+
+        Raises
+        ------
+        InputError
+            If the file is missing, damaged or too large.
+
+        Examples
+        --------
+        >>> import gzip
+        >>> from pathlib import Path
+        >>> import sojourn
+        >>> _ = Path("log.gz").write_bytes(gzip.compress(b"node7 down"))
+        >>> sojourn.InputFile("log.gz").content()
+        b'node7 down'
+        """
         with self._reading():
             return read_bytes(self.path)
 
     def text(self) -> str:
-        """The decoded text, with no byte-order mark and with "\\n" line ends."""
+        r"""Read the file as text.
+
+        Returns
+        -------
+        str
+            The text, with no byte-order mark, composed accents (NFC) and ``"\n"`` line ends.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be read, or is not text in the encoding that it marks or is given.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> import sojourn
+        >>> _ = Path("note.txt").write_bytes("fan\r\npump".encode("utf-16"))
+        >>> sojourn.InputFile("note.txt").text()
+        'fan\npump'
+        """
         with self._reading():
             content = self.content()
             if is_workbook(content):
@@ -60,14 +127,61 @@ class InputFile:
             return decode(content, self.encoding, self.path)
 
     def document(self) -> Document:
-        """The file as YAML 1.2 or JSON."""
+        r"""Read the file as YAML 1.2 or JSON.
+
+        Returns
+        -------
+        Document
+            The content as ``data``, and ``line(*keys)`` for the line of any value in it.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be read or parsed, or repeats a key.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> import sojourn
+        >>> _ = Path("site.yaml").write_text("name: vendor\nrate: 1e-3\n")
+        >>> document = sojourn.InputFile("site.yaml").document()
+        >>> document.data
+        {'name': 'vendor', 'rate': 0.001}
+        >>> document.line("rate")
+        2
+        """
         with self._reading():
             return read_document(self.text(), named_json=self._format() == ".json")
 
     def table(self, expect: Collection[str] = ()) -> Table:
-        """The file as a table: CSV, TSV, a workbook, JSON records or JSON Lines.
+        r"""Read the file as a table: delimited text, a workbook, JSON records or JSON Lines.
 
-        `expect` holds the usual column names, by which the header is found under a title.
+        Parameters
+        ----------
+        expect : collection of str, optional
+            Names that the columns may have. They identify the header under a title, and the sheet of a
+            workbook. None of them is required, and other columns are kept.
+
+        Returns
+        -------
+        Table
+            The rows of data, without titles, comments, empty rows or a last row of totals.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be read, or holds no well-formed table.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> import sojourn
+        >>> _ = Path("sites.csv").write_text("Repair contracts\n\nSite,MTTR (d)\nvendor,3\n")
+        >>> table = sojourn.InputFile("sites.csv").table(expect=["site", "mttr"])
+        >>> table.columns
+        ['site', 'mttr']
+        >>> table.numbers("mttr", unit="time", time_unit="h")
+        array([72.])
         """
         with self._reading():
             return Table(self._cells(expect), self.path, self.decimal)

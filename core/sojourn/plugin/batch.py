@@ -1,4 +1,4 @@
-"""The points that a model is asked to evaluate, and what it can say about them."""
+"""The points that a model is asked to evaluate, and what it can report about them."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,10 +12,16 @@ from numpy.typing import ArrayLike, NDArray
 class Diagnostics:
     """What a model reported on a batch, besides its outputs.
 
-    Attributes:
-        estimated: Which points' outputs are estimates.
-        failures: For each call of `Batch.fail`, its mask, the questions that the mask spans, and the reason.
-        undefined: The outputs whose NaN the model has explained.
+    Attributes
+    ----------
+    estimated : ndarray of bool
+        Which points' outputs are estimates.
+    failures : list of tuple
+        For each call of `Batch.fail`, its mask, the questions that the mask spans, and the reason.
+    notes : list of str
+        Remarks for the user.
+    undefined : set of str
+        The outputs whose NaN the model has explained.
     """
 
     estimated: NDArray[np.bool_]
@@ -25,13 +31,41 @@ class Diagnostics:
 
 
 class Batch:
-    """Points of a study, validated, in the study's unit of time, with defaults filled in.
+    """Grid points for a model to evaluate: validated, in one unit of time, with defaults filled in.
 
-    `batch["machines"]` is a C-contiguous array with one row a point: int64 for integers, float64
-    otherwise. A question has a second axis, so `batch["time"]` has the shape (points, times), in
-    the user's order. `batch.setting("solver")` is one plain value for the whole batch.
+    ``batch[name]`` is a number's values, ``batch.setting(name)`` is a setting's one value,
+    ``name in batch`` tells whether an optional parameter was given, and ``len(batch)`` counts the
+    points. Sojourn makes the batches that a model gets.
 
-    Sojourn makes batches; a model only reads them.
+    Parameters
+    ----------
+    size : int
+        The number of points.
+    numbers : mapping of str to ndarray
+        Each number's values, with one row for each point, or a single row that all share.
+    settings : mapping
+        Each setting's value.
+    time_unit : str
+        The unit of its times and rates.
+
+    Attributes
+    ----------
+    time_unit : str
+        The symbol of that unit, such as ``"h"``. Outputs are returned in it too.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import sojourn
+    >>> numbers = {"machines": np.array([10, 20]), "time": np.array([[1.0, 2.0, 4.0]])}
+    >>> batch = sojourn.Batch(2, numbers, {"solver": "exact"}, "h")
+    >>> len(batch), "deadline" in batch
+    (2, False)
+    >>> batch["machines"]
+    array([10, 20])
+    >>> batch["time"]
+    array([[1., 2., 4.],
+           [1., 2., 4.]])
     """
 
     def __init__(
@@ -39,9 +73,9 @@ class Batch:
     ) -> None:
         self.time_unit = time_unit
         self._size = size
-        # A number that all points share has one row here, and is spread out on first use.
+        # A number that all points share has one row here, and is broadcast on first use.
         self._numbers = dict(numbers)
-        self._spread: dict[str, NDArray[Any]] = {}
+        self._broadcast: dict[str, NDArray[Any]] = {}
         self._settings = settings
         self._diagnostics = Diagnostics(estimated=np.zeros(size, dtype=bool))
 
@@ -53,20 +87,67 @@ class Batch:
         return name in self._numbers or name in self._settings
 
     def __getitem__(self, name: str) -> NDArray[Any]:
-        if name not in self._spread:
+        """Get a number's values, as a C-contiguous array with one row for each point.
+
+        Integers are int64, unless they may be infinite, and all else is float64. A question has a second
+        axis, in the user's order: ``batch["time"]`` has the shape (points, times).
+        """
+        if name not in self._broadcast:
             values = self._numbers[name]
-            self._spread[name] = np.empty((self._size, *values.shape[1:]), values.dtype)
-            self._spread[name][...] = values
-        return self._spread[name]
+            self._broadcast[name] = np.empty((self._size, *values.shape[1:]), values.dtype)
+            self._broadcast[name][...] = values
+        return self._broadcast[name]
 
     def setting(self, name: str) -> Any:
-        """The one value of a choice, a flag or a loaded structure."""
+        """Get the value of a setting, which all points of the batch share.
+
+        Parameters
+        ----------
+        name : str
+            A parameter that is a choice, a flag, a text or a loaded structure.
+
+        Returns
+        -------
+        object
+            A `str`, a `bool`, or what the parameter's ``load`` returned.
+
+        Examples
+        --------
+        >>> import sojourn
+        >>> sojourn.Batch(2, {}, {"solver": "exact"}, "h").setting("solver")
+        'exact'
+        """
         return self._settings[name]
 
     def distinct(self, *names: str) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-        """Rows `first` that differ in these numbers, and `inverse`, which maps every row to one.
+        """Find the points that differ in some numbers, so that a costly solve runs once for each.
 
-        A costly solve needs to run on `first` alone; `solved[inverse]` then serves all rows.
+        Parameters
+        ----------
+        *names : str
+            The numbers that the solve depends on.
+
+        Returns
+        -------
+        first : ndarray of int
+            One point for each distinct combination of their values.
+        inverse : ndarray of int
+            For each point, the index of its combination in `first`, as in `numpy.unique`.
+
+        Examples
+        --------
+        Prices need not repeat a solve:
+
+        >>> import numpy as np
+        >>> import sojourn
+        >>> numbers = {"machines": np.array([10, 10, 20]), "price": np.array([1.0, 2.0, 1.0])}
+        >>> batch = sojourn.Batch(3, numbers, {}, "h")
+        >>> first, inverse = batch.distinct("machines")
+        >>> solved = batch["machines"][first] ** 2
+        >>> solved
+        array([100, 400])
+        >>> solved[inverse] * batch["price"]
+        array([100., 200., 400.])
         """
         varying = [
             self._numbers[name].reshape(self._size, -1) for name in names if len(self._numbers[name]) > 1
@@ -77,9 +158,36 @@ class Batch:
         return first, inverse.ravel()
 
     def fail(self, where: ArrayLike, reason: str, questions: Sequence[str] = ()) -> None:
-        """Mark points that have no answer. Say why, and what to try; the others go on.
+        """Mark points that have no answer. Their outputs become NaN, and the other points go on.
 
-        `where` is a mask over the points, with one more axis for each of `questions`.
+        Parameters
+        ----------
+        where : array_like of bool
+            A mask over the points, with one more axis for each of `questions`.
+        reason : str
+            The cause and the suggested fix. It is stored with the result.
+        questions : sequence of str, optional
+            The questions along which the mask varies, where only some of their values fail.
+
+        See Also
+        --------
+        undefined : Explain a NaN in one output, and keep the point's others.
+
+        Examples
+        --------
+        >>> import sojourn
+        >>> class Queue(sojourn.Model):
+        ...     name = "queue"
+        ...     parameters = (sojourn.Parameter("load", "Arrival rate over service rate"),)
+        ...     outputs = (sojourn.Output("length", "Mean number of jobs"),)
+        ...
+        ...     def evaluate(self, batch, outputs):
+        ...         load = batch["load"]
+        ...         batch.fail(load >= 1, "the queue is unstable")
+        ...         return {"length": load / (1 - load)}
+        >>> result = sojourn.run({"model": Queue(), "parameters": {"load": [0.5, 2]}})
+        >>> result.grid.length.values, result.failures
+        (array([ 1., nan]), {'the queue is unstable': 1})
         """
         mask = np.asarray(where, dtype=bool)
         if mask.any():
@@ -87,16 +195,85 @@ class Batch:
             self._diagnostics.failures.append((np.broadcast_to(mask, shape), tuple(questions), reason))
 
     def undefined(self, outputs: Iterable[str], reason: str) -> None:
-        """Explain why these outputs are NaN at some points. A NaN with no reason fails its point."""
+        """Explain why some outputs are NaN at some points. An unexplained NaN fails its point.
+
+        Parameters
+        ----------
+        outputs : iterable of str
+            The outputs that may be NaN in this batch.
+        reason : str
+            Why. It becomes a note of the result.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import sojourn
+        >>> class Queue(sojourn.Model):
+        ...     name = "queue"
+        ...     parameters = (sojourn.Parameter("load", "Arrival rate over service rate"),)
+        ...     outputs = (sojourn.Output("length", "Mean number of jobs"),)
+        ...
+        ...     def evaluate(self, batch, outputs):
+        ...         load = batch["load"]
+        ...         batch.undefined(["length"], "An unstable queue has no mean length.")
+        ...         return {"length": np.where(load < 1, load / (1 - load), np.nan)}
+        >>> result = sojourn.run({"model": Queue(), "parameters": {"load": [0.5, 2]}})
+        >>> result.grid.length.values, result.failures
+        (array([ 1., nan]), {})
+        """
         self._diagnostics.undefined.update(outputs)
         self.note(reason)
 
     def note(self, text: str) -> None:
-        """Tell the user something about these results. Equal texts are shown once."""
+        """Tell the user something about these results.
+
+        Parameters
+        ----------
+        text : str
+            A sentence. It is given as a warning, stored, and shown in the report. Equal texts count once.
+
+        Examples
+        --------
+        >>> import sojourn
+        >>> class Queue(sojourn.Model):
+        ...     name = "queue"
+        ...     parameters = (sojourn.Parameter("load", "Arrival rate over service rate"),)
+        ...     outputs = (sojourn.Output("length", "Mean number of jobs"),)
+        ...
+        ...     def evaluate(self, batch, outputs):
+        ...         load = batch["load"]
+        ...         if (load > 0.9).any():
+        ...             batch.note("Near saturation the mean is very sensitive to the load.")
+        ...         return {"length": load / (1 - load)}
+        >>> sojourn.run({"model": Queue(), "parameters": {"load": 0.95}}).notes
+        ['Near saturation the mean is very sensitive to the load.']
+        """
         self._diagnostics.notes.append(text)
 
     def mark_estimated(self, where: ArrayLike = True) -> None:
-        """Mark points whose outputs are estimates: an optimum among them is never proven."""
+        """Mark points whose outputs are estimates. A search among them never calls its optimum proven.
+
+        Parameters
+        ----------
+        where : array_like of bool, default True
+            A mask over the points.
+
+        Examples
+        --------
+        >>> import sojourn
+        >>> class Queue(sojourn.Model):
+        ...     name = "queue"
+        ...     parameters = (sojourn.Parameter("load", "Arrival rate over service rate"),)
+        ...     outputs = (sojourn.Output("length", "Mean number of jobs"),)
+        ...
+        ...     def evaluate(self, batch, outputs):
+        ...         load = batch["load"]
+        ...         batch.mark_estimated(load < 0.1)
+        ...         return {"length": load / (1 - load)}
+        >>> search = {"minimize": "length", "over": {"load": [0.05, 0.5]}}
+        >>> bool(sojourn.run({"model": Queue(), "optimize": search}).best.proven)
+        False
+        """
         self._diagnostics.estimated |= np.asarray(where, dtype=bool)
 
 

@@ -1,4 +1,9 @@
-"""What a model is."""
+"""The contract between Sojourn and a model.
+
+A model declares its parameters and outputs, and evaluates a batch of points. Sojourn does the rest:
+it validates the input, converts units, cuts the grid into batches, stores and searches. It is free to
+cut the grid anywhere, so a point's values must not depend on the other points of its batch.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
@@ -10,19 +15,55 @@ from sojourn.plugin.batch import Batch
 from sojourn.plugin.declaration import Output, Parameter
 
 Given: TypeAlias = Mapping[str, Any]
-"""For each parameter that has a value, its default included, all the values that it takes in a
-study: a flat array for a number, a list for a setting. A searched range is given by its ends."""
+"""Every value that each parameter takes in a study, by the parameter's name.
+
+`Model.check` and `Model.estimated` get one. A number has a flat array, and a setting has a list.
+Defaults are filled in, a parameter with no value is absent, and a searched range is given by its ends.
+"""
 
 
 class Model(ABC):
-    """Turns parameters into outputs. The first line of the class's docstring is its summary.
+    """The base class of a model, which turns parameters into outputs.
 
-    Only the declaration and `evaluate` are required. Several threads may call one model at once.
+    A subclass needs `name`, `parameters`, `outputs` and `evaluate`, and a docstring whose first line is
+    its summary. The rest is optional. Several threads may call one model at once.
 
-    Attributes:
-        version: Change it when results change, so that old and new ones are never mixed.
-        assumptions: Sentences for the report: what must hold for the answer to be right.
-        example_optimize: The `optimize` section of the starter study.
+    Attributes
+    ----------
+    name : str
+        Its name in studies.
+    parameters : sequence of Parameter
+        Its inputs.
+    outputs : sequence of Output
+        Its results, the main one first.
+    version : str, default "1"
+        Change it when results change, so that stored ones are not mixed with new ones.
+    assumptions : sequence of str
+        Sentences for the report: what must hold for the answer to be right.
+    example_optimize : mapping, optional
+        The ``optimize`` section of the starter study.
+
+    See Also
+    --------
+    model : Make a model of a plain function.
+    sojourn.testing.check_model : Check that a model keeps this contract.
+
+    Examples
+    --------
+    >>> import sojourn
+    >>> class Replicas(sojourn.Model):
+    ...     "How many replicas keep data available."
+    ...     name = "replicas"
+    ...     parameters = (
+    ...         sojourn.Parameter("replicas", "Copies of the data", type=int, at_least=1),
+    ...         sojourn.Parameter("down", "Probability that a copy is down", at_least=0, at_most=1),
+    ...     )
+    ...     outputs = (sojourn.Output("availability", "Probability that some copy is up"),)
+    ...
+    ...     def evaluate(self, batch, outputs):
+    ...         return {"availability": 1 - batch["down"] ** batch["replicas"]}
+    >>> sojourn.evaluate(Replicas(), replicas=[1, 2, 3], down=0.1).availability.values
+    array([0.9  , 0.99 , 0.999])
     """
 
     name: str
@@ -34,39 +75,216 @@ class Model(ABC):
 
     @abstractmethod
     def evaluate(self, batch: Batch, outputs: Collection[str]) -> Mapping[str, ArrayLike]:
-        """The `outputs` at every point of `batch`, and no more work than those need.
+        """Compute outputs at every point of a batch.
 
-        Each has the shape (points, *its questions), or is a scalar, or has 1 for any of those
-        lengths. A point's values must not depend on which other points share its batch. A missing
-        `<name>_error` is 0. If this raises, the points at fault are found and marked as failed.
+        A point's values must not depend on the other points of its batch. If this method raises, Sojourn
+        finds the points at fault and marks them as failed.
+
+        Parameters
+        ----------
+        batch : Batch
+            The points.
+        outputs : collection of str
+            The outputs that are needed. Skip the work that only others need.
+
+        Returns
+        -------
+        mapping of str to array_like
+            Each of `outputs`, with an axis of points and then one for each of its questions. It may be a
+            scalar, or have length 1 along any axis. A missing ``<name>_error`` is taken as 0.
+
+        Examples
+        --------
+        With a question, the other numbers become columns, so that they broadcast against it.
+
+        >>> import numpy as np
+        >>> import sojourn
+        >>> class Survival(sojourn.Model):
+        ...     name = "survival"
+        ...     parameters = (
+        ...         sojourn.Parameter("rate", "Failure rate", unit="1/time"),
+        ...         sojourn.Parameter("time", "Mission time", unit="time", question=True),
+        ...     )
+        ...     outputs = (sojourn.Output("reliability", "Of the mission", questions=("time",)),)
+        ...
+        ...     def evaluate(self, batch, outputs):
+        ...         return {"reliability": np.exp(-batch["rate"][:, None] * batch["time"])}
+        >>> sojourn.evaluate(Survival(), rate=[0.1, 1], time=[0, 1, 2]).reliability.values.round(3)
+        array([[1.   , 0.905, 0.819],
+               [1.   , 0.368, 0.135]])
         """
 
     def check(self, given: Given, outputs: Collection[str]) -> None:  # noqa: B027
-        """Raise `InputError(message, key=parameter)` if the study as a whole makes no sense.
+        """Refuse a study that makes no sense as a whole, before anything is computed.
 
-        It runs before anything is computed. A cheap output that it refuses, other than the first,
-        is left out of the defaults.
+        When the user names no outputs, a cheap one that this refuses is left out, unless it is the first.
+
+        Parameters
+        ----------
+        given : Given
+            Every value that each parameter takes in the study.
+        outputs : collection of str
+            The requested outputs.
+
+        Raises
+        ------
+        InputError
+            With the parameter at fault as its `key`, so that the user is shown its line.
+
+        Examples
+        --------
+        >>> import sojourn
+        >>> class Spares(sojourn.Model):
+        ...     name = "spares"
+        ...     parameters = (sojourn.Parameter("spares", "In stock", type=int, at_least=0),)
+        ...     outputs = (sojourn.Output("stockout", "Probability of running out"),)
+        ...
+        ...     def evaluate(self, batch, outputs):
+        ...         return {"stockout": 0.5 ** (batch["spares"] + 1)}
+        ...
+        ...     def check(self, given, outputs):
+        ...         if given["spares"].max() > 50:
+        ...             raise sojourn.InputError("the shelf holds at most 50", key="spares")
+        >>> sojourn.evaluate(Spares(), spares=[10, 100])
+        Traceback (most recent call last):
+            ...
+        sojourn.errors.InputError: spares: the shelf holds at most 50
         """
 
     def estimated(self, given: Given) -> Collection[str]:
-        """The outputs that may be estimates in this study. Their `<name>_error` is added unasked."""
+        """Name the outputs that may be estimates in a study.
+
+        Parameters
+        ----------
+        given : Given
+            Every value that each parameter takes in the study.
+
+        Returns
+        -------
+        collection of str
+            Outputs declared with ``error=True``. Their ``<name>_error`` is computed along with them.
+
+        Examples
+        --------
+        >>> import sojourn
+        >>> class Spares(sojourn.Model):
+        ...     name = "spares"
+        ...     parameters = (sojourn.Parameter("spares", "In stock", type=int, at_least=0),)
+        ...     outputs = (sojourn.Output("stockout", "Probability of running out", error=True),)
+        ...
+        ...     def evaluate(self, batch, outputs):
+        ...         return {"stockout": 0.5 ** (batch["spares"] + 1)}
+        ...
+        ...     def estimated(self, given):
+        ...         return ["stockout"] if given["spares"].max() > 50 else []
+        >>> "stockout_error" in sojourn.evaluate(Spares(), spares=10)
+        False
+        >>> "stockout_error" in sojourn.evaluate(Spares(), spares=100)
+        True
+        """
         return ()
 
     def bounds(self, batch: Batch, output: str) -> tuple[ArrayLike, ArrayLike] | None:
-        """Cheap lower and upper bounds on an output, with which a search rules candidates out."""
+        """Bound an output cheaply, so that a search can rule candidates out without evaluating them.
+
+        A wrong bound gives a wrong optimum. `sojourn.testing.check_model` tests the bounds on a few points.
+
+        Parameters
+        ----------
+        batch : Batch
+            The candidates.
+        output : str
+            The output to bound.
+
+        Returns
+        -------
+        tuple of array_like, or None
+            The lower and the upper bound, each shaped as `evaluate` may shape the output. None if there
+            are none.
+
+        Examples
+        --------
+        >>> import sojourn
+        >>> class Spares(sojourn.Model):
+        ...     "How many spares keep a stockout rare."
+        ...     name = "spares"
+        ...     parameters = (sojourn.Parameter("spares", "In stock", type=int, at_least=0),)
+        ...     outputs = (sojourn.Output("stockout", "Probability of running out"),)
+        ...
+        ...     def evaluate(self, batch, outputs):
+        ...         return {"stockout": 0.5 ** (batch["spares"] + 1)}
+        ...
+        ...     def bounds(self, batch, output):
+        ...         return 0.0, 1 / (batch["spares"] + 2)
+        >>> from sojourn.testing import check_model
+        >>> check_model(Spares(), spares=[0, 9])
+        """
         return None
 
     def advise(self, design: Batch, broken: Mapping[str, float]) -> Sequence[str]:
-        """Sentences that show the way out when no design is feasible.
+        """Suggest what to change when no candidate of a search is feasible.
 
-        `design` is the nearest one, as a batch of one point. `broken` maps each output that
-        breaks a constraint there to its limit.
+        Parameters
+        ----------
+        design : Batch
+            The candidate that is nearest to feasible, as a batch of one point.
+        broken : mapping of str to float
+            The limit of each output that violates a constraint there.
+
+        Returns
+        -------
+        sequence of str
+            Sentences for the answer and the report.
+
+        Examples
+        --------
+        >>> import sojourn
+        >>> class Spares(sojourn.Model):
+        ...     name = "spares"
+        ...     parameters = (sojourn.Parameter("spares", "In stock", type=int, at_least=0),)
+        ...     outputs = (sojourn.Output("stockout", "Probability of running out"),)
+        ...
+        ...     def evaluate(self, batch, outputs):
+        ...         return {"stockout": 0.5 ** (batch["spares"] + 1)}
+        ...
+        ...     def advise(self, design, broken):
+        ...         return [f"{design['spares'][0]} spares are too few for {broken['stockout']}."]
+        >>> search = {"minimize": "spares", "over": {"spares": [1, 2]}, "subject_to": "stockout <= 0.01"}
+        >>> answer = sojourn.run({"model": Spares(), "optimize": search}).answer
+        >>> "2 spares are too few for 0.01." in answer
+        True
         """
         return ()
 
     def figures(self, design: Batch) -> Sequence[Mapping[str, Any]]:
-        """Plotly figures, as dicts with `data` and `layout`, of one point for the report.
+        """Draw the model's own figures of one point, for the report.
 
-        The point is the first optimum, or the first of the grid. Users' text must be HTML-escaped.
+        Parameters
+        ----------
+        design : Batch
+            The first optimum, or without a search the first grid point, as a batch of one point.
+
+        Returns
+        -------
+        sequence of mapping
+            Plotly figures, as dicts with ``data`` and ``layout``. Users' text in them must be HTML-escaped.
+
+        Examples
+        --------
+        >>> import sojourn
+        >>> class Spares(sojourn.Model):
+        ...     name = "spares"
+        ...     parameters = (sojourn.Parameter("spares", "In stock", type=int, at_least=0),)
+        ...     outputs = (sojourn.Output("stockout", "Probability of running out"),)
+        ...
+        ...     def evaluate(self, batch, outputs):
+        ...         return {"stockout": 0.5 ** (batch["spares"] + 1)}
+        ...
+        ...     def figures(self, design):
+        ...         demand = [0.5 ** (count + 1) for count in range(design["spares"][0] + 1)]
+        ...         return [{"data": [{"type": "bar", "y": demand}], "layout": {"title": {"text": "Demand"}}}]
+        >>> page = sojourn.run({"model": Spares(), "parameters": {"spares": 3}}).report("report.html")
+        >>> "[0.5,0.25,0.125,0.0625]" in page.read_text(encoding="utf-8").replace(" ", "")
+        True
         """
         return ()

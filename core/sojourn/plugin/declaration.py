@@ -19,28 +19,54 @@ ERROR_SUFFIX = "_error"
 
 @dataclass(frozen=True)
 class Parameter:
-    """One input of a model.
+    """The declaration of one input of a model.
 
-    It is a number unless it has `choices` or `load`, or its `type` is `bool` or `str`. Those are
-    *settings*: a batch holds one value of each.
+    A parameter is a number unless it has `choices` or `load`, or its `type` is `bool` or `str`. Those
+    are *settings*: all points of a batch share one value of each.
 
-    Attributes:
-        meaning: One line for help and docs.
-        type: `float`, `int`, `bool` or `str`.
-        unit: `time` and anything that ends in `/time` are converted to the study's unit of time.
-            Any other text, such as `machines`, is a label.
-        default: Left out, the parameter must be given whenever an output depends on it. `None`
-            makes it optional: a batch then holds it only if the user gave it.
-        at_least, above, at_most, below: The domain of a number.
-        infinite: Whether infinity is allowed. Such an integer arrives as a float.
-        choices: The texts that it may be.
-        question: Whether it only asks a question of one solution, as `time` or `deadline` do.
-            A batch then holds all its values for each point, so that one solve serves them.
-        reciprocal: The name under which users may give one over this rate, such as `mtbf`.
-        load: Reads a structured value, such as a graph: `load(source, time_unit)`. The source is an
-            `InputFile`, a mapping, or whatever object a Python caller passed. It runs once, before
-            anything is computed, and what it returns is pickled for the workers.
-        example: A value for the starter study. A list is an axis there.
+    Parameters
+    ----------
+    name : str
+        A Python identifier. Names that xarray or a result uses, such as ``method``, are reserved.
+    meaning : str
+        One line for help and docs.
+    type : {float, int, bool, str}, default float
+        The type of its values.
+    unit : str, optional
+        ``"time"``, and any unit that ends in ``"/time"``, is converted to the study's unit of time.
+        Other text, such as ``"machines"``, is only a label.
+    default : optional
+        Without one, the parameter must be given whenever a requested output depends on it. None makes
+        it optional: a batch then holds it only if the user gave it.
+    at_least, above, at_most, below : float, optional
+        The domain of a number: ``>=``, ``>``, ``<=`` and ``<``.
+    infinite : bool, default False
+        Whether infinity is allowed. Such an integer reaches the model as a float.
+    choices : tuple of str, optional
+        The texts that it may be.
+    question : bool, default False
+        Whether it is a point at which one solution is read off, as a time or a deadline is. A batch
+        then holds all its values for each grid point, so that one solve serves them.
+    reciprocal : str, optional
+        The name under which users may give one over this rate, such as ``"mtbf"``.
+    load : callable, optional
+        ``load(source, time_unit)`` reads a structured value, such as a graph. The source is an
+        `InputFile`, a mapping, or whatever object a Python caller passed. It runs once, before anything
+        is computed, and what it returns is pickled for the workers.
+    example : optional
+        A value for the starter study and for `sojourn.testing.check_model`. A list is an axis there.
+
+    Examples
+    --------
+    >>> import sojourn
+    >>> rate = sojourn.Parameter("rate", "Failure rate", unit="1/time", above=0, reciprocal="mtbf")
+    >>> yearly = sojourn.model(lambda rate: 8766 * rate, parameters=[rate], name="yearly")
+    >>> round(sojourn.evaluate(yearly, mtbf="3 months").value.item(), 9)
+    4.0
+    >>> sojourn.evaluate(yearly, rate=-1)
+    Traceback (most recent call last):
+        ...
+    sojourn.errors.InputError: rate: must be a number, above 0, but is -1
     """
 
     name: str
@@ -63,19 +89,44 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Output:
-    """One result of a model. Its values are stored as floats, so that a failed point can be NaN.
+    """The declaration of one result of a model.
 
-    Attributes:
-        meaning: One line for help, docs and the `long_name` attribute.
-        type: `float`, `int` or `bool`: how the value is shown.
-        unit: As for a parameter: `time^2`, `money/time`, `machines`.
-        questions: The question parameters that it answers. `evaluate` returns it with an axis of
-            points, then one axis for each of these, in this order.
-        depends_on: The other parameters that it depends on; all of them by default. The result
-            carries only the dimensions of these, and only these need be given.
-        cheap: Whether it is given when the user names no outputs.
-        error: Whether it can be an estimate, with a standard error in `<name>_error`.
-        deviation, variance: The output that measures its spread, which figures draw as a band.
+    Its values are stored as floats whatever its `type`, so that a failed point can be NaN.
+
+    Parameters
+    ----------
+    name : str
+        A Python identifier, distinct from the model's other outputs and its parameters.
+    meaning : str
+        One line for help, docs and the ``long_name`` attribute.
+    type : {float, int, bool}, default float
+        How its values are shown.
+    unit : str, optional
+        As for a `Parameter`: ``"time^2"``, ``"money/time"``, ``"machines"``.
+    questions : tuple of str, optional
+        The question parameters that it depends on. `Model.evaluate` returns it with an axis of points,
+        then one axis for each of these, in this order.
+    depends_on : tuple of str, optional
+        The other parameters that it depends on; all of them by default. Only these need be given, and
+        the output has only their dimensions.
+    cheap : bool, default True
+        Whether it is computed when the user names no outputs.
+    error : bool, default False
+        Whether it can be an estimate, with a standard error in ``<name>_error``.
+    deviation, variance : str, optional
+        The output that measures its spread, which figures draw as a band.
+
+    Examples
+    --------
+    >>> import sojourn
+    >>> outputs = [
+    ...     sojourn.Output("all_down", "Probability that every replica is down"),
+    ...     sojourn.Output("cost", "Of all replicas", unit="money/time", depends_on=("n",)),
+    ... ]
+    >>> replicas = sojourn.model(lambda n, p: (p**n, 3 * n), outputs=outputs, name="replicas")
+    >>> grid = sojourn.evaluate(replicas, n=[1, 2], p=[0.1, 0.2])
+    >>> grid.all_down.dims, grid.cost.dims, grid.cost.units
+    (('n', 'p'), ('n',), 'money/h')
     """
 
     name: str

@@ -39,15 +39,45 @@ def model(
     name: str | None = None,
     version: str = "1",
 ) -> Any:
-    """Make a model of a function that takes one point and returns its outputs.
+    """Make a model of a function that evaluates one point.
 
-        @sojourn.model(outputs=["utilization", "wait"])
-        def one_server(arrivals: float, service: float = 1.0):
-            return arrivals / service, 1 / (service - arrivals)
+    Use it as a decorator, with or without arguments. The function's arguments are the model's
+    parameters, with their annotated types and their defaults. An exception fails that point alone.
 
-    The function returns a number, a tuple in the order of `outputs`, or a mapping by name. Its
-    arguments are the parameters, with their annotated types and defaults; declare one under
-    `parameters` to give it a unit, a domain or a meaning. An exception fails that point alone.
+    Parameters
+    ----------
+    function : callable, optional
+        Returns a number, a tuple in the order of `outputs`, or a mapping by their names. The first line
+        of its docstring is the model's summary.
+    outputs : sequence of str or Output, default ("value",)
+        What the function returns.
+    parameters : sequence of Parameter, optional
+        Declarations for the arguments that need a unit, a domain or a meaning. None may be a question.
+    name : str, optional
+        The model's name in studies. By default, the function's.
+    version : str, default "1"
+        Change it when results change, so that stored ones are not mixed with new ones.
+
+    Returns
+    -------
+    Model
+        The model, which can still be called as the function. Without `function`, a decorator.
+
+    See Also
+    --------
+    Model : The base class for models that evaluate many points at once.
+
+    Examples
+    --------
+    >>> import sojourn
+    >>> @sojourn.model(outputs=["utilization", "response_time"])
+    ... def mm1(arrival_rate: float, service_rate: float = 1.0):
+    ...     "An M/M/1 queue."
+    ...     return arrival_rate / service_rate, 1 / (service_rate - arrival_rate)
+    >>> sojourn.evaluate(mm1, arrival_rate=[0.5, 0.75]).response_time.values
+    array([2., 4.])
+    >>> mm1(0.5)
+    (0.5, 2.0)
     """
 
     def decorate(function: _Function) -> Model:

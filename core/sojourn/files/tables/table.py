@@ -22,7 +22,27 @@ _CLEAR_DECIMAL_MARK = re.compile(r"([.,])(?:\d\d?|\d{4,})\b")
 
 
 class Table:
-    """Named columns of equal length. `lines` holds the file's line of each row."""
+    r"""Named columns of equal length, read from a user's file. `InputFile.table` makes it.
+
+    ``len(table)`` is the number of rows. The methods find a column whatever the letter case, spaces and
+    punctuation of its name, and raise `InputError` if there is none.
+
+    Attributes
+    ----------
+    columns : list of str
+        The names, in lower case and with underscores between words.
+    lines : ndarray of int
+        The line of the file at which each row starts, for error messages.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import sojourn
+    >>> _ = Path("log.csv").write_text("Node,Repair Time\na,2 h\n\nb,1 d\n")
+    >>> table = sojourn.InputFile("log.csv").table()
+    >>> len(table), table.columns, table.lines
+    (2, ['node', 'repair_time'], array([2, 4]))
+    """
 
     def __init__(self, cells: Cells, path: Path, decimal: str | None) -> None:
         import numpy as np
@@ -37,23 +57,114 @@ class Table:
         return len(self.lines)
 
     def texts(self, column: str) -> list[str]:
-        """A column's cells, stripped, and "" where blank."""
+        r"""Read a column as text.
+
+        Parameters
+        ----------
+        column : str
+            The column's name.
+
+        Returns
+        -------
+        list of str
+            The cells without surrounding space, and ``""`` where blank.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> import sojourn
+        >>> _ = Path("log.csv").write_text("node,cause\n007, fan\n008,\n")
+        >>> table = sojourn.InputFile("log.csv").table()
+        >>> table.texts("node"), table.texts("cause")
+        (['007', '008'], ['fan', ''])
+        """
         return self._cells.columns[self._named(column)].texts().copy()
 
     def labels(self, column: str) -> tuple["np.ndarray", list[str]]:
-        """A column's distinct texts, and before them each row's index among these."""
+        r"""Read a column as categories, as `pandas.factorize` does.
+
+        Parameters
+        ----------
+        column : str
+            The column's name.
+
+        Returns
+        -------
+        codes : ndarray of int
+            For each row, the index of its text in `labels`.
+        labels : list of str
+            The distinct texts, in order of first appearance.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> import sojourn
+        >>> _ = Path("log.csv").write_text("node,cause\na,fan\nb,disk\nc,fan\n")
+        >>> table = sojourn.InputFile("log.csv").table()
+        >>> table.labels("cause")
+        (array([0, 1, 0]), ['fan', 'disk'])
+        """
         return self._cells.columns[self._named(column)].labels()
 
     def parsed(self, column: str) -> "np.ndarray | None":
-        """A large file's column of plain numbers or ISO dates, typed as it was read. Otherwise None."""
+        r"""Get a column as the fast parser of large files typed it, to save parsing its text again.
+
+        Parameters
+        ----------
+        column : str
+            The column's name.
+
+        Returns
+        -------
+        ndarray of float or datetime64, or None
+            The column, if the file is large and the column holds only plain numbers or only ISO dates.
+            Times with an offset are in UTC. Otherwise None: use `texts` or `numbers`.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> import sojourn
+        >>> _ = Path("log.csv").write_text("node,start\n" + "a,2025-01-31 10:00\n" * 100_000)
+        >>> table = sojourn.InputFile("log.csv").table()
+        >>> print(table.parsed("start")[0].astype("datetime64[m]"), table.parsed("node"))
+        2025-01-31T10:00 None
+        """
         return self._cells.columns[self._named(column)].parsed()
 
     def numbers(
         self, column: str, unit: str = "", time_unit: str = "h", *, blank: Collection[str] = ()
     ) -> "np.ndarray":
-        """A column as floats, with NaN for a cell that is empty or among `blank`.
+        r"""Read a column as numbers, with its decimal marks and its units.
 
-        `unit` and `time_unit` are those of `sojourn.convert`.
+        Parameters
+        ----------
+        column : str
+            The column's name.
+        unit : str, optional
+            The kind of quantity, as for `sojourn.convert`. By default, a plain number.
+        time_unit : str, default "h"
+            The unit of time of the result, and of bare numbers unless the header gives theirs.
+        blank : collection of str, optional
+            Texts that count as an empty cell, such as ``"n/a"``.
+
+        Returns
+        -------
+        ndarray of float
+            The values, with NaN for an empty cell.
+
+        Raises
+        ------
+        InputError
+            With the line of a cell that is not such a quantity, or whose decimal mark is ambiguous.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> import sojourn
+        >>> _ = Path("log.csv").write_text("node;repair (min)\na;90\nb;0,5 d\nc;n/a\n")
+        >>> table = sojourn.InputFile("log.csv").table()
+        >>> table.numbers("repair (min)", unit="time", blank=["n/a"])
+        array([ 1.5, 12. ,  nan])
         """
         import numpy as np
 
@@ -79,7 +190,28 @@ class Table:
         return values
 
     def rows(self, keep: "np.ndarray") -> "Table":
-        """The table of the rows at which `keep` is true."""
+        r"""Select rows.
+
+        Parameters
+        ----------
+        keep : ndarray of bool
+            True for each row to keep.
+
+        Returns
+        -------
+        Table
+            Those rows, which keep their `lines`.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> import sojourn
+        >>> _ = Path("log.csv").write_text("node,hours\na,2\nb,30\n")
+        >>> table = sojourn.InputFile("log.csv").table()
+        >>> slow = table.rows(table.numbers("hours") > 24)
+        >>> slow.texts("node"), slow.lines
+        (['b'], array([3]))
+        """
         columns = {name: column.rows(keep) for name, column in self._cells.columns.items()}
         return Table(replace(self._cells, columns=columns, lines=self.lines[keep]), self._path, self._decimal)
 
