@@ -11,9 +11,9 @@ import numpy as np
 from sojourn import InputError, InputFile, SojournWarning
 from sojourn_models.failure_log.estimate import diagnostics
 from sojourn_models.failure_log.estimate.backtest import PROBABILITIES, Fitted, score
-from sojourn_models.failure_log.outages import Window
-from sojourn_models.failure_log.read.clock import seconds_in
 from sojourn_models.failure_log.read.log import Layout, Log, read_log
+from sojourn_models.failure_log.read.times import seconds_in
+from sojourn_models.failure_log.read.window import Window
 from sojourn_models.failure_log.result import Fit
 
 FEWEST_OUTAGES = 5

@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 import sojourn
 from scripts.example_log import example_log
 from sojourn_models import failure_log
-from sojourn_models.failure_log.outages import Window
 from sojourn_models.failure_log.present import plot
+from sojourn_models.failure_log.read.window import Window
 from tests.conftest import ROOT
 
 EXAMPLE = ROOT / "studies" / "data" / "outages.csv"

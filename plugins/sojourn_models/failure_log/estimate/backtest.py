@@ -8,7 +8,7 @@ import numpy as np
 
 import sojourn
 from sojourn_models.failure_log.estimate.rates import Estimate, estimate
-from sojourn_models.failure_log.outages import Window
+from sojourn_models.failure_log.read.window import Window
 
 PROBABILITIES = (0.9, 0.95, 0.99)
 _CURVE_POINTS = 16

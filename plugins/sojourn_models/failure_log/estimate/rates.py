@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sojourn_models.failure_log import kernels
-from sojourn_models.failure_log.outages import STRETCHES, Window
+from sojourn_models.failure_log.read.window import STRETCHES, Window
 
 _STUDENT = 2.3646242515927844  # the 97.5% point, with STRETCHES - 1 degrees of freedom
 # A log that happens to lack the rare large burst or long repair gives a low spread and a low error at

@@ -5,10 +5,10 @@ from importlib.resources import files
 import numpy as np
 
 from sojourn_models.failure_log.estimate.record import FitRecord
-from sojourn_models.failure_log.outages import Window
 from sojourn_models.failure_log.present.summary import WAYS, backtest_rows, estimate_rows, percent, printable
-from sojourn_models.failure_log.read.clock import seconds_in
 from sojourn_models.failure_log.read.log import Log
+from sojourn_models.failure_log.read.times import seconds_in
+from sojourn_models.failure_log.read.window import Window
 
 _MOST_STEPS = 20_000
 # From the palette of Okabe and Ito, which readers with colour blindness can tell apart.

@@ -7,8 +7,8 @@ import numpy as np
 
 from sojourn import InputError, Table
 from sojourn_models.failure_log import kernels
-from sojourn_models.failure_log.outages import Faults
 from sojourn_models.failure_log.read.columns import listed
+from sojourn_models.failure_log.read.window import Faults
 
 DOWN, OTHER, UP = 1, 0, -1
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from sojourn import InputError, InputFile, Table
-from sojourn_models.failure_log.outages import Faults, Window
-from sojourn_models.failure_log.read.clock import Clock, read_times
 from sojourn_models.failure_log.read.columns import USUAL, find_columns, keep_where
 from sojourn_models.failure_log.read.events import OTHER, UP, kinds_of, pair_events
+from sojourn_models.failure_log.read.times import Clock, read_times
+from sojourn_models.failure_log.read.window import Faults, Window
 
 
 @dataclass(frozen=True)

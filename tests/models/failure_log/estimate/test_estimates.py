@@ -9,7 +9,7 @@ import sojourn
 from scripts.example_log import Fleet, simulate
 from sojourn_models.failure_log import fit
 from sojourn_models.failure_log.estimate.rates import estimate
-from sojourn_models.failure_log.outages import Faults, Window
+from sojourn_models.failure_log.read.window import Faults, Window
 from tests.models.failure_log.logs import HEADER
 
 YEAR = 8760
