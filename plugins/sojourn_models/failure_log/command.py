@@ -55,7 +55,7 @@ def fit(
         raise InputError("the plot is a web page; give a name that ends in .html", key="--plot")
     for path in targets:
         result.check_target(path, force)
-    found = fitting.fit(
+    fitted = fitting.fit(
         InputFile(log, encoding, decimal, sheet),
         machines,
         node=node,
@@ -65,7 +65,7 @@ def fit(
         event=event,
         down=down or (),
         up=up or (),
-        where=_conditions(where or []),
+        where=_parse_where(where or []),
         log_unit=log_unit,
         date_order=date_order,
         since=since,
@@ -73,17 +73,17 @@ def fit(
         probability=probability,
         time_unit=time_unit,
     )
-    for target, write in ((study, found.write_study), (plot, found.write_plot)):
+    for target, write in ((study, fitted.write_study), (plot, fitted.write_plot)):
         if target:
             write(target, force=force)
             typer.echo(f"Wrote {target}", err=True)
-    text = json.dumps(found.to_dict(), indent=2, allow_nan=False) if as_json else str(found)
+    text = json.dumps(fitted.to_dict(), indent=2, allow_nan=False) if as_json else str(fitted)
     # A terminal that cannot show a file's name must still show the answer.
     terminal = sys.stdout.encoding or "utf-8"
     print(text.encode(terminal, "backslashreplace").decode(terminal))
 
 
-def _conditions(where: list[str]) -> dict[str, list[str]]:
+def _parse_where(where: list[str]) -> dict[str, list[str]]:
     """Values given for one column are alternatives."""
     conditions: dict[str, list[str]] = {}
     for condition in where:

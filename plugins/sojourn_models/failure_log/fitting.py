@@ -1,4 +1,4 @@
-"""`fit`: a log in, and estimates, spares and a backtest out."""
+"""`fit`: from a log to estimates, spares and a backtest."""
 
 import numbers
 import warnings
@@ -10,15 +10,15 @@ import numpy as np
 
 from sojourn import InputError, InputFile, SojournWarning
 from sojourn_models.failure_log.estimate import diagnostics
-from sojourn_models.failure_log.estimate.backtest import PROBABILITIES, Fitted, score
-from sojourn_models.failure_log.read.log import Layout, Log, read_log
+from sojourn_models.failure_log.estimate.backtest import PROBABILITIES, FittedModel, backtest_spares
+from sojourn_models.failure_log.read.log import FailureLog, ReadOptions, read_log
 from sojourn_models.failure_log.read.times import seconds_in
-from sojourn_models.failure_log.read.window import Window
+from sojourn_models.failure_log.read.window import ObservationWindow
 from sojourn_models.failure_log.result import Fit
 
-FEWEST_OUTAGES = 5
-MOST_MACHINES = 10**8
-WAITING = "Logged outages include waiting for staff and parts, so mttr overstates hands-on repair time."
+MIN_OUTAGES = 5
+MAX_MACHINES = 10**8
+MTTR_NOTE = "Logged outages include waiting for staff and parts, so mttr overstates hands-on repair time."
 
 
 def fit(
@@ -40,17 +40,76 @@ def fit(
     probability: float = 0.99,
     time_unit: str = "h",
 ) -> Fit:
-    """Estimate the rates of a fleet of `machines` from its log of outages, or of start and end events.
+    """Estimate a fleet's failure and repair rates from its log, and backtest the spares that they imply.
 
-    The keywords are the options of `sojourn fit`. `where` maps a column to a value or a list of values.
-    To name an encoding, a decimal mark or a sheet, pass the log as a `sojourn.InputFile`.
-    Bad input raises `sojourn.InputError`, and a doubt about the answer is a `sojourn.SojournWarning`.
+    This is the command ``sojourn fit``, and the keywords are its options.
+
+    Parameters
+    ----------
+    log : str, path or sojourn.InputFile
+        A table with one row an outage, or one row a start or end event. To name an encoding, a decimal
+        mark or a sheet, pass a `sojourn.InputFile`.
+    machines : int
+        The size of the whole fleet, with the machines that never failed.
+    node : str, optional
+        The column of the machine's name. Every column that is not given is found by its usual names.
+    start, end : str, optional
+        In a log of outages, the columns of their start and end. A blank time is taken as censored.
+    time, event : str, optional
+        In a log of events, the columns of their time and kind.
+    down, up : str or collection of str, optional
+        The events that start a fault, and those that end one; rows of any other kind are filtered out.
+        Give both or neither. By default, words such as "failed" and "resolved" are recognised.
+    where : mapping, optional
+        Keeps the rows in which each named column has the given value, or one of a list of values, in any
+        letter case.
+    log_unit : str, optional
+        The unit of times that are plain numbers, such as "h". Dates and epoch seconds need none.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        How to read dates such as 03/04/2025. It is needed only where the log leaves that ambiguous.
+    since, until : str, float, date or datetime, optional
+        The observation window, written as the log writes its times. By default it runs from the first
+        event to the last.
+    probability : float, default 0.99
+        The share of the time that the spares must cover.
+    time_unit : str, default "h"
+        The unit of the estimated times and rates.
+
+    Returns
+    -------
+    Fit
+        The estimates with their 95% confidence intervals, the spares and the backtest.
+
+    Raises
+    ------
+    sojourn.InputError
+        If the log cannot be read, or has fewer than 5 outages that start and end in the window.
+
+    Warns
+    -----
+    sojourn.SojournWarning
+        For each reason not to trust the fit, such as a short log or halves that disagree. `Fit.warnings`
+        holds these too.
+
+    Examples
+    --------
+    >>> from sojourn_models.failure_log import fit
+    >>> log = "studies/data/outages.csv"
+    >>> fitted = fit(log, machines=256, since="2025-01-01", until="2026-01-01")
+    >>> fitted.outages, round(fitted.mtbf), round(fitted.mttr, 1), fitted.spares
+    (438, 5047, 73.1, 16)
+
+    Only the faults of some causes, in days:
+
+    >>> gpu = fit(log, machines=256, where={"cause": ["gpu", "memory"]}, time_unit="d")
+    >>> gpu.outages, round(gpu.mttr, 1)
+    (292, 3.0)
     """
-    _check(machines, probability)
-    unit = seconds_in(time_unit, "--time-unit")
+    _check_arguments(machines, probability)
+    unit_seconds = seconds_in(time_unit, "--time-unit")
     file = log if isinstance(log, InputFile) else InputFile(log)
     named = {"node": node, "start": start, "end": end, "time": time, "event": event}
-    layout = Layout(
+    options = ReadOptions(
         columns={role: name for role, name in named.items() if name is not None},
         where=where or {},
         down=[down] if isinstance(down, str) else down,
@@ -59,62 +118,69 @@ def fit(
         date_order=date_order,
     )
     try:
-        read = read_log(file, layout, int(machines), since, until)
-        if reason := _why_unfit(read.window):
-            window = f"from {read.clock.show(read.window.since)} to {read.clock.show(read.window.until)}"
-            raise InputError(f"{reason} {window}")
+        failure_log = read_log(file, options, int(machines), since, until)
+        window = failure_log.window
+        if reason := _why_not_estimable(window):
+            first, last = map(failure_log.time_format.format, (window.since, window.until))
+            raise InputError(f"{reason} from {first} to {last}")
     except InputError as error:
         error.file = error.file or file.path
         raise
-    found = _fit(read, file, float(probability), time_unit, unit)
-    for doubt in found.warnings:
-        warnings.warn(doubt, SojournWarning, stacklevel=2)
-    return found
+    fitted = _fit_log(failure_log, file, float(probability), time_unit, unit_seconds)
+    for message in fitted.warnings:
+        warnings.warn(message, SojournWarning, stacklevel=2)
+    return fitted
 
 
-def _check(machines: Any, probability: Any) -> None:
-    if not (isinstance(machines, numbers.Real) and 1 <= machines <= MOST_MACHINES and machines % 1 == 0):  # type: ignore[operator]
+def _check_arguments(machines: Any, probability: Any) -> None:
+    if not (isinstance(machines, numbers.Real) and 1 <= machines <= MAX_MACHINES and machines % 1 == 0):  # type: ignore[operator]
         raise InputError(
-            f"expected a whole number from 1 to {MOST_MACHINES:,}, but got {machines!r}", key="--machines"
+            f"expected a whole number from 1 to {MAX_MACHINES:,}, but got {machines!r}", key="--machines"
         )
     if not (isinstance(probability, float) and 0 < probability < 1):
         raise InputError(f"expected a number between 0 and 1, but got {probability!r}", key="--probability")
 
 
-def _why_unfit(window: Window) -> str | None:
-    whole = np.count_nonzero(window.began & window.ended)
-    if whole < FEWEST_OUTAGES:
-        return f"too few outages to estimate from: {FEWEST_OUTAGES} are needed, and {whole} start and end"
-    if not ((window.end > window.start) & window.began & window.ended).any():
+def _why_not_estimable(window: ObservationWindow) -> str | None:
+    """Why the rates cannot be estimated from this window, or None if they can."""
+    uncensored = window.start_observed & window.end_observed
+    complete = np.count_nonzero(uncensored)
+    if complete < MIN_OUTAGES:
+        return f"too few outages to estimate from: {MIN_OUTAGES} are needed, and {complete} start and end"
+    if not ((window.end > window.start) & uncensored).any():
         return "the log has no true end times: every outage ends as it starts,"
-    if np.count_nonzero(window.shares) < 2:
+    if np.count_nonzero(window.distribution) < 2:
         return "the number of machines down never changes"
     return None
 
 
-def _fit(log: Log, file: InputFile, probability: float, time_unit: str, unit: float) -> Fit:
+def _fit_log(
+    log: FailureLog, file: InputFile, probability: float, time_unit: str, unit_seconds: float
+) -> Fit:
     window = log.window
-    whole = Fitted.to(window)
-    burst, *burst_interval = whole.bursts()
+    model = FittedModel.from_window(window)
+    burst, *burst_interval = model.match_burst()
     probabilities = sorted({probability, *PROBABILITIES})
-    spares = whole.spares(burst, probabilities)
-    scales = {"failure_rate": unit, "mttr": 1 / unit, "repair_cv": 1.0}
-    values = {name: whole.estimates[name].value * scale for name, scale in scales.items()}
+    spares = model.spares(burst, probabilities)
+    scales = {"failure_rate": unit_seconds, "mttr": 1 / unit_seconds, "repair_cv": 1.0}
+    values = {name: model.estimates[name].value * scale for name, scale in scales.items()}
     intervals = {
-        name: [end * scale for end in whole.estimates[name].interval] for name, scale in scales.items()
+        name: [end * scale for end in model.estimates[name].interval] for name, scale in scales.items()
     }
-    backtest = score(spares, window)
-    found = diagnostics.of_log(log) + diagnostics.of_backtest(backtest)
+    backtest = backtest_spares(spares, window)
+    messages = diagnostics.check_log(log) + diagnostics.check_backtest(backtest)
 
     second_half, halves_agree = None, None
-    if any(map(_why_unfit, halves := window.halves())):
-        found.append("one half of the window has too few outages, so the halves were not compared")
+    halves = window.halves()
+    if any(map(_why_not_estimable, halves)):
+        messages.append("one half of the window has too few outages, so the halves were not compared")
     else:
-        first, second = map(Fitted.to, halves)
-        second_half = score(first.spares(first.bursts()[0], probabilities), second.window)
-        differences = diagnostics.of_halves(first, second, time_unit, unit)
+        first, second = map(FittedModel.from_window, halves)
+        first_burst, _, _ = first.match_burst()
+        second_half = backtest_spares(first.spares(first_burst, probabilities), second.window)
+        differences = diagnostics.compare_halves(first, second, time_unit, unit_seconds)
         halves_agree = not differences
-        found += differences
+        messages += differences
 
     return Fit(
         outages=len(window.start),
@@ -129,15 +195,15 @@ def _fit(log: Log, file: InputFile, probability: float, time_unit: str, unit: fl
         log=str(file.path),
         columns=log.columns,
         window={
-            "since": log.clock.show(window.since),
-            "until": log.clock.show(window.until),
-            "length": window.length / unit,
+            "since": log.time_format.format(window.since),
+            "until": log.time_format.format(window.until),
+            "length": window.length / unit_seconds,
         },
         counts=log.counts,
         backtest=backtest,
         second_half=second_half,
         halves_agree=halves_agree,
-        notes=[WAITING],
-        warnings=found,
-        _source=log,
+        notes=[MTTR_NOTE],
+        warnings=messages,
+        _failure_log=log,
     )

@@ -9,7 +9,7 @@ from tests.core.files.forms import delimited
 
 @pytest.fixture
 def fitted(tmp_path):
-    """Fit rows, the header first. Doubts are in the answer's `warnings` too, so they pass in silence."""
+    """Fit rows, the header first. Warnings are silenced, since `Fit.warnings` has them too."""
 
     def fit_rows(rows, machines=10, **options):
         (tmp_path / "log.csv").write_text(delimited(rows), encoding="utf-8")

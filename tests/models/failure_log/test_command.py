@@ -12,7 +12,7 @@ import sojourn
 from scripts.example_log import example_log
 from sojourn_models import failure_log
 from sojourn_models.failure_log.present import plot
-from sojourn_models.failure_log.read.window import Window
+from sojourn_models.failure_log.read.window import ObservationWindow
 from tests.conftest import ROOT
 
 EXAMPLE = ROOT / "studies" / "data" / "outages.csv"
@@ -88,23 +88,23 @@ def test_a_files_name_stays_text(run, tmp_path):
 def test_a_thinned_curve_keeps_its_peak(monkeypatch):
     start = np.arange(100.0)
     end = np.where(start == 50, 52.2, start + 0.5)
-    window = Window(5, -np.inf, np.inf, start, end, np.sort(end)).within(0, 100)
+    window = ObservationWindow(5, -np.inf, np.inf, start, end, np.sort(end)).within(0, 100)
     assert plot.steps(window)[1][98:106].tolist() == [1, 0, 1, 2, 1, 2, 1, 0]
-    monkeypatch.setattr(plot, "_MOST_STEPS", 10)
+    monkeypatch.setattr(plot, "_MAX_STEPS", 10)
     times, down = plot.steps(window)
     assert (times[0], times[-1], len(down), down.max()) == (0, 100, 10, 2)
 
 
-def test_the_installed_command_parts_answers_warnings_and_errors(tmp_path):
+def test_the_installed_command_separates_answers_warnings_and_errors(tmp_path):
     def call(*arguments):
         code = "from sojourn.cli import main; main()"
         command = [sys.executable, "-c", code, "fit", EXAMPLE, "--json", *arguments]
         return subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
 
-    doubtful = call("--machines", "256", "--until", "2025-01-20")
-    assert doubtful.returncode == 0
-    assert json.loads(doubtful.stdout)["outages"] < 50
-    assert "rough" in doubtful.stderr
+    warned = call("--machines", "256", "--until", "2025-01-20")
+    assert warned.returncode == 0
+    assert json.loads(warned.stdout)["outages"] < 50
+    assert "rough" in warned.stderr
     refused = call("--machines", "9")
     assert (refused.returncode, refused.stdout) == (2, "")
     assert "Traceback" not in refused.stderr

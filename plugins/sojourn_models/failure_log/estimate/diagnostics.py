@@ -1,50 +1,53 @@
-"""Reasons not to trust a fit, each as a sentence for its reader."""
+"""Diagnostics of a fit. Each returns the warnings that apply, as sentences."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from sojourn_models.failure_log.estimate.backtest import Fitted
-from sojourn_models.failure_log.read.log import Log
+from sojourn_models.failure_log.estimate.backtest import FittedModel
+from sojourn_models.failure_log.read.log import FailureLog
 
 _ENOUGH_OUTAGES = 50
-# A silence is suspect when it is this many mean gaps long, though always between these shares of the window.
-_QUIET_GAPS = 30
-_QUIET_SHARES = (0.2, 0.9)
-# The 99.75% point of Student's law for two halves of 8 stretches. Four estimates are compared.
-_STUDENT = 3.3257
-# A long log shows every drift to be real. One this small changes no decision.
-_LEAST_RATIO = 1.1
-_WORST_EXCESS = 2.5
+# A gap between failures is suspect at this many mean gaps, clipped to these shares of the window.
+_SUSPECT_GAP_RATIO = 30
+_SUSPECT_GAP_SHARES = (0.2, 0.9)
+# The 99.75% quantile of Student's t for two halves of 8 blocks. It is high as four estimates are compared.
+_T_QUANTILE = 3.3257
+# In a long log every drift is significant. One this small changes no decision.
+_MIN_CHANGE_RATIO = 1.1
+# The observed exceedance of the spares, over the intended one.
+_MAX_EXCEEDANCE_RATIO = 2.5
 
 
-def of_log(log: Log) -> list[str]:
-    window, found = log.window, []
+def check_log(log: FailureLog) -> list[str]:
+    window, warnings = log.window, []
     if count := log.counts["incomplete"]:
-        found.append(
+        warnings.append(
             f"left out {count} of {log.counts['rows']} rows: they name no machine or no time, end a fault "
             "that never started, or stay open while their machine goes on to fail again"
         )
     if len(window.start) < _ENOUGH_OUTAGES:
-        found.append(f"with only {len(window.start)} outages, the estimates and their intervals are rough")
+        warnings.append(f"with only {len(window.start)} outages, the estimates and their intervals are rough")
     times = np.concatenate(
         [[window.since], window.start[np.searchsorted(window.start, window.since) :], [window.until]]
     )
     gaps = np.diff(times)
-    if (share := gaps.max() / window.length) > np.clip(_QUIET_GAPS / len(gaps), *_QUIET_SHARES):
-        first, last = map(log.clock.show, times[gaps.argmax() :][:2])
-        found.append(
+    longest = gaps.argmax()
+    share = gaps[longest] / window.length
+    if share > np.clip(_SUSPECT_GAP_RATIO / len(gaps), *_SUSPECT_GAP_SHARES):
+        first, last = map(log.time_format.format, times[longest : longest + 2])
+        warnings.append(
             f"no outage starts from {first} to {last}, which is {share:.0%} of the window; "
             "if the log does not cover that time, set --since and --until"
         )
-    return found
+    return warnings
 
 
-def of_backtest(backtest: list[dict[str, Any]]) -> list[str]:
+def check_backtest(backtest: list[dict[str, Any]]) -> list[str]:
     worst = max(backtest, key=lambda row: row["burst"]["exceeded"] / (1 - row["probability"]))
     spares, exceeded = worst["burst"]["spares"], worst["burst"]["exceeded"]
-    if exceeded <= _WORST_EXCESS * (1 - worst["probability"]):
+    if exceeded <= _MAX_EXCEEDANCE_RATIO * (1 - worst["probability"]):
         return []
     return [
         f"the burst model falls short on this log: its {spares} spares at {worst['probability']:.0%} were "
@@ -52,11 +55,11 @@ def of_backtest(backtest: list[dict[str, Any]]) -> list[str]:
     ]
 
 
-def of_halves(first: Fitted, second: Fitted, time_unit: str, unit: float) -> list[str]:
+def compare_halves(first: FittedModel, second: FittedModel, time_unit: str, unit_seconds: float) -> list[str]:
     """A warning if some estimate differs between the halves by more than chance explains."""
     wording = {
-        "failure_rate": ("failure_rate", unit, f" / {time_unit}"),
-        "mttr": ("mttr", 1 / unit, f" {time_unit}"),
+        "failure_rate": ("failure_rate", unit_seconds, f" / {time_unit}"),
+        "mttr": ("mttr", 1 / unit_seconds, f" {time_unit}"),
         "repair_cv": ("repair_cv", 1, ""),
         "dispersion": ("burst", 1, ""),
     }
@@ -64,8 +67,8 @@ def of_halves(first: Fitted, second: Fitted, time_unit: str, unit: float) -> lis
     for name, (label, scale, suffix) in wording.items():
         before, after = first.estimates[name], second.estimates[name]
         low, high = sorted((before.value, after.value))
-        chance = _STUDENT * math.hypot(before.error, after.error)
-        if low > 0 and math.log(high / low) > max(chance, math.log(_LEAST_RATIO)):
+        critical_difference = _T_QUANTILE * math.hypot(before.error, after.error)
+        if low > 0 and math.log(high / low) > max(critical_difference, math.log(_MIN_CHANGE_RATIO)):
             changes.append(
                 f"{label} goes from {before.value * scale:.3g} to {after.value * scale:.3g}{suffix}"
             )

@@ -6,7 +6,7 @@ from typing import Any
 
 @dataclass(frozen=True, kw_only=True)
 class FitRecord:
-    """The keys of `sojourn fit --json`."""
+    """The keys of `sojourn fit --json`, which `Fit` documents. The presenters read only these."""
 
     outages: int
     failure_rate: float

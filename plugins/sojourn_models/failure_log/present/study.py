@@ -13,7 +13,7 @@ _HEADROOM = (1.25, 1.5, 2, 3, 5)
 def study_text(fit: FitRecord) -> str:
     mean_down = fit.machines * fit.mttr / (fit.mttr + fit.mtbf)
     devices = sorted(
-        {min(math.ceil(mean_down * times), fit.machines) for times in _HEADROOM} | {fit.machines}
+        {min(math.ceil(mean_down * factor), fit.machines) for factor in _HEADROOM} | {fit.machines}
     )
 
     def line(name: str, unit: str = "") -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 from sojourn_models.failure_log.estimate.record import FitRecord
 
-WAYS = {"independent": "independent model", "burst": "burst model", "observed": "observed"}
+METHODS = {"independent": "independent model", "burst": "burst model", "observed": "observed"}
 _COUNTS = {
     "filtered": "rows filtered out",
     "incomplete": "incomplete rows left out",
@@ -19,7 +19,7 @@ _COUNTS = {
 
 def printable(text: str) -> str:
     """A user's text on one line, with control codes spelt out."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
 
 
 def percent(share: float) -> str:
@@ -28,12 +28,12 @@ def percent(share: float) -> str:
 
 def summary(fit: FitRecord) -> str:
     counts, window = fit.counts, fit.window
-    account = ", ".join(f"{counts[key]} {words}" for key, words in _COUNTS.items() if counts[key])
+    adjustments = ", ".join(f"{counts[key]} {words}" for key, words in _COUNTS.items() if counts[key])
     lines = [
         f"{printable(fit.log)}: {counts['rows']} rows, {counts['machines_seen']} of {fit.machines} machines",
         f"Columns: {', '.join(f'{role} = {name}' for role, name in fit.columns.items())}",
         f"Window:  {window['since']} to {window['until']} ({window['length']:.6g} {fit.time_unit})",
-        f"Counts:  {account or 'nothing merged, censored or left out'}",
+        f"Counts:  {adjustments or 'nothing merged, censored or left out'}",
         "",
         *_aligned(estimate_rows(fit)),
         "",
@@ -50,14 +50,10 @@ def summary(fit: FitRecord) -> str:
 
 
 def estimate_rows(fit: FitRecord) -> list[list[str]]:
-    def row(name: str, value: str, meaning: str, form: str) -> list[str]:
+    def row(name: str, value: str, meaning: str, spec: str) -> list[str]:
         low, high = fit.intervals[name]
-        return [
-            name,
-            value,
-            f"{low:{form}} to {high:{form}}" if math.isfinite(high) else "unbounded",
-            meaning,
-        ]
+        interval = f"{low:{spec}} to {high:{spec}}" if math.isfinite(high) else "unbounded"
+        return [name, value, interval, meaning]
 
     unit = fit.time_unit
     return [
@@ -74,11 +70,11 @@ def estimate_rows(fit: FitRecord) -> list[list[str]]:
 
 
 def backtest_rows(backtest: list[dict[str, Any]]) -> list[list[str]]:
-    rows = [
-        [percent(row["probability"]), *(f"{row[way]['spares']} ({row[way]['exceeded']:.2%})" for way in WAYS)]
-        for row in backtest
-    ]
-    return [["probability", *WAYS.values()], *rows]
+    rows = [["probability", *METHODS.values()]]
+    for row in backtest:
+        cells = [f"{row[method]['spares']} ({row[method]['exceeded']:.2%})" for method in METHODS]
+        rows.append([percent(row["probability"]), *cells])
+    return rows
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:

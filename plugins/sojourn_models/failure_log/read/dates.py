@@ -1,4 +1,7 @@
-"""Dates in their usual spellings, as seconds since 1970. A date with no zone is taken as UTC."""
+"""Dates in their usual formats, as seconds since 1970. A date with no zone is taken as UTC.
+
+pandas parses them, but is always given the format: left to guess, it may swap days and months silently.
+"""
 
 import re
 import warnings
@@ -12,52 +15,57 @@ import pandas as pd
 
 from sojourn import InputError, SojournWarning
 
-ORDERS = {"dmy": "%d{0}%m{0}{1}", "mdy": "%m{0}%d{0}{1}", "ymd": "{1}{0}%m{0}%d"}
+_ORDERS = {"dmy": "%d{0}%m{0}{1}", "mdy": "%m{0}%d{0}{1}", "ymd": "{1}{0}%m{0}%d"}
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d[-+:.\dZ]*)?")
 _THREE_NUMBERS = re.compile(r"(?:[A-Za-z]+[,.]? +)?(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d)")
 _ZONE = re.compile(r"\d:\d\d.*(?:Z|[-+]\d\d:?\d\d|[-+]\d\d)$")
-_TIDYING = [
+_NORMALIZATIONS = [
     (re.compile(pattern, re.IGNORECASE), replacement)
     for pattern, replacement in (
+        # Drop the weekday.
         (r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b[,.]?", ""),
+        # Write UTC as an offset or as Z.
         (r"\b(?:UTC|GMT) ?(?=[-+]\d)|(?<=\d{4}) (?:UTC|GMT)$", ""),
         (r" ?(?:UTC|GMT)\b", "Z"),
+        # Use a decimal point, no ordinal suffix, and three letters of the month.
         (r"(?<=:\d\d),(?=\d)", "."),
         (r"(?<=\d)(?:st|nd|rd|th)\b", ""),
         (r"\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?", r"\1"),
+        # Put one space between the fields, and none before the zone.
         (r"(?:[\s,]|\bat\b)+|(?<=\d)T(?=\d)|(?<=\d)(?=[ap]m\b)", " "),
         (r"(:\d\d(?:\.\d+)?|[ap]m) (?=Z|[-+]\d)", r"\1"),
     )
 ]
-_PLAIN_DAYS = [
-    *(f"%Y{mark}%m{mark}%d" for mark in "-/."),
-    *(f"%d{mark}%b{mark}{year}" for mark in " -/" for year in ("%Y", "%y")),
+_UNAMBIGUOUS_DAYS = [
+    *(f"%Y{separator}%m{separator}%d" for separator in "-/."),
+    *(f"%d{separator}%b{separator}{year}" for separator in " -/" for year in ("%Y", "%y")),
     "%b %d %Y",
     "%Y-%b-%d",
     "%Y年%m月%d日",
 ]
 _TIMES = ["", " %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %I:%M %p", " %I:%M:%S %p"]
-_COMPACT = {
+_COMPACT_FORMATS = {
     r"\d{8}": "%Y%m%d",
     r"\d{12}": "%Y%m%d%H%M",
     r"\d{14}": "%Y%m%d%H%M%S",
     r"\d{8} \d{6}Z?": "%Y%m%d %H%M%S",
 }
-_LONGEST_DATE = 64
+_MAX_DATE_LENGTH = 64
 
 
-def settle_order(columns: Iterable[list[str]], given: str | None) -> str | None:
+def infer_date_order(columns: Iterable[list[str]], given: str | None) -> str | None:
     """The order of day, month and year in dates such as 03/04/2025, from the user or from the dates.
 
     None if there are no such dates.
     """
     if given is not None:
-        if given not in ORDERS:
+        if given not in _ORDERS:
             raise InputError(f"expected dmy, mdy or ymd, but got {given!r}", key="--date-order")
         return given
-    heads = {cell[: 10 if cell[:1].isdigit() else 22] for cells in columns for cell in cells}
-    dates = [match for head in sorted(heads) if (match := _THREE_NUMBERS.match(head))]
+    # Only the date matters, perhaps after a weekday, and there are far fewer dates than cells.
+    prefixes = {cell[: 10 if cell[:1].isdigit() else 22] for cells in columns for cell in cells}
+    dates = [match for prefix in sorted(prefixes) if (match := _THREE_NUMBERS.match(prefix))]
     if not dates:
         return None
     first, second, last = (np.array([int(date[group]) for date in dates]) for group in (1, 3, 4))
@@ -79,8 +87,8 @@ def settle_order(columns: Iterable[list[str]], given: str | None) -> str | None:
 
 def in_seconds(dates: np.ndarray) -> np.ndarray:
     """Dates as seconds since 1970, with NaN for none."""
-    ticks_a_second = np.datetime64(1, "s").astype(dates.dtype).astype(np.int64)
-    seconds = dates.view(np.int64) / ticks_a_second
+    ticks_per_second = np.datetime64(1, "s").astype(dates.dtype).astype(np.int64)
+    seconds = dates.view(np.int64) / ticks_per_second
     seconds[np.isnat(dates)] = np.nan
     return seconds
 
@@ -91,10 +99,10 @@ def read_dates(cells: list[str], order: str | None) -> np.ndarray:
     if all(_ISO.fullmatch(cell) for cell in samples):
         seconds = _parse(np.array(cells, dtype=object), "ISO8601")
     else:
-        if any(_tidy(cell) != cell for cell in samples):
-            cells = list(map(_tidy, cells))
-        seconds = _parse_each_spelling(np.array(cells, dtype=object), order)
-    if len({bool(_ZONE.search(_tidy(cell))) for cell in samples if ":" in cell}) > 1:
+        if any(_normalize(cell) != cell for cell in samples):
+            cells = list(map(_normalize, cells))
+        seconds = _parse_mixed_formats(np.array(cells, dtype=object), order)
+    if len({bool(_ZONE.search(_normalize(cell))) for cell in samples if ":" in cell}) > 1:
         warnings.warn(
             "some dates name a time zone; the others were taken as UTC", SojournWarning, stacklevel=2
         )
@@ -102,51 +110,56 @@ def read_dates(cells: list[str], order: str | None) -> np.ndarray:
 
 
 def _samples(cells: list[str]) -> list[str]:
-    """One cell of each length, which stands for the spellings in a column."""
+    """One cell of each length, which stands for the formats in a column."""
     return [cell for cell in dict(zip(map(len, cells), cells, strict=True)).values() if cell]
 
 
-def _tidy(cell: str) -> str:
-    cell = cell[:_LONGEST_DATE]
-    for pattern, replacement in _TIDYING:
+def _normalize(cell: str) -> str:
+    cell = cell[:_MAX_DATE_LENGTH]
+    for pattern, replacement in _NORMALIZATIONS:
         cell = pattern.sub(replacement, cell)
     return cell.strip()
 
 
-def _parse(cells: np.ndarray, spelling: str) -> np.ndarray:
-    dates = pd.to_datetime(cells, format=spelling, errors="coerce", utc=True, cache=False).tz_localize(None)
+def _parse(cells: np.ndarray, date_format: str) -> np.ndarray:
+    dates = pd.to_datetime(cells, format=date_format, errors="coerce", utc=True, cache=False).tz_localize(
+        None
+    )
     return in_seconds(dates.to_numpy())
 
 
-def _parse_each_spelling(cells: np.ndarray, order: str | None) -> np.ndarray:
-    """Take the spelling of the first cell left, and read every cell that shares it, until one has none."""
+def _parse_mixed_formats(cells: np.ndarray, order: str | None) -> np.ndarray:
+    """Parse all cells in the format of the first unparsed one, and repeat until a cell has no format."""
     seconds = np.full(len(cells), np.nan)
-    left = np.flatnonzero(
-        [cell not in ("", "now", "today") for cell in cells]
-    )  # pandas would read these words
+    # pandas would read these two words as dates.
+    unparsed = np.flatnonzero([cell not in ("", "now", "today") for cell in cells])
     tried: set[str] = set()
-    while len(left):
-        spelling = _spelling(cells[left[0]], order)
-        if spelling is None and _tidy(cells[left[0]]) != cells[left[0]]:
-            cells[left] = list(map(_tidy, cells[left]))
+    while len(unparsed):
+        date_format = _infer_format(cells[unparsed[0]], order)
+        if date_format is None and _normalize(cells[unparsed[0]]) != cells[unparsed[0]]:
+            cells[unparsed] = list(map(_normalize, cells[unparsed]))
             tried.clear()
-            spelling = _spelling(cells[left[0]], order)
-        if spelling is None or spelling in tried:
+            date_format = _infer_format(cells[unparsed[0]], order)
+        if date_format is None or date_format in tried:
             break
-        tried.add(spelling)
-        seconds[left] = _parse(cells[left], spelling)
-        left = left[np.isnan(seconds[left])]
+        tried.add(date_format)
+        seconds[unparsed] = _parse(cells[unparsed], date_format)
+        unparsed = unparsed[np.isnan(seconds[unparsed])]
     return seconds
 
 
-def _spelling(cell: str, order: str | None) -> str | None:
-    for shape, spelling in _COMPACT.items():
-        if re.fullmatch(shape, cell):
-            return spelling + ("%z" if cell.endswith("Z") else "")
-    ordered = [ORDERS[order].format(mark, year) for mark in "-/." for year in ("%Y", "%y")] if order else []
-    spellings = ["".join(parts) for parts in product(_PLAIN_DAYS + ordered, _TIMES, ("", "%z"))]
-    for spelling in [*spellings, "%b %d %H:%M:%S %Y", "%b %d %H:%M:%S%z %Y"]:
+def _infer_format(cell: str, order: str | None) -> str | None:
+    for pattern, date_format in _COMPACT_FORMATS.items():
+        if re.fullmatch(pattern, cell):
+            return date_format + ("%z" if cell.endswith("Z") else "")
+    ordered = (
+        [_ORDERS[order].format(separator, year) for separator in "-/." for year in ("%Y", "%y")]
+        if order
+        else []
+    )
+    formats = ["".join(parts) for parts in product(_UNAMBIGUOUS_DAYS + ordered, _TIMES, ("", "%z"))]
+    for date_format in [*formats, "%b %d %H:%M:%S %Y", "%b %d %H:%M:%S%z %Y"]:
         with suppress(ValueError):
-            datetime.strptime(cell, spelling)
-            return spelling
+            datetime.strptime(cell, date_format)
+            return date_format
     return None

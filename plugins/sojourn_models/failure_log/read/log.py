@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from sojourn import InputError, InputFile, Table
-from sojourn_models.failure_log.read.columns import USUAL, find_columns, keep_where
-from sojourn_models.failure_log.read.events import OTHER, UP, kinds_of, pair_events
-from sojourn_models.failure_log.read.times import Clock, read_times
-from sojourn_models.failure_log.read.window import Faults, Window
+from sojourn_models.failure_log.read.columns import COLUMN_ALIASES, filter_rows, find_columns
+from sojourn_models.failure_log.read.events import OTHER, UP, classify_events, pair_events
+from sojourn_models.failure_log.read.faults import Faults
+from sojourn_models.failure_log.read.times import TimeFormat, read_times
+from sojourn_models.failure_log.read.window import ObservationWindow
 
 
 @dataclass(frozen=True)
-class Layout:
-    """What the user says of a log. `columns` has the names given for node, start, end, time and event."""
+class ReadOptions:
+    """How to read a log. `columns` has the names given for node, start, end, time and event."""
 
     columns: Mapping[str, str]
     where: Mapping[str, Any]
@@ -26,51 +27,57 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Log:
-    window: Window  # in seconds
-    clock: Clock
+class FailureLog:
+    """A log as read: its outages, the columns that were used, and the counts of what became of its rows."""
+
+    window: ObservationWindow  # in seconds
+    time_format: TimeFormat
     columns: dict[str, str]
     counts: dict[str, int]
 
 
-def read_log(file: InputFile, layout: Layout, machines: int, since: Any, until: Any) -> Log:
-    whole = file.table([*(name for names in USUAL.values() for name in names), *layout.columns.values()])
-    columns = find_columns(whole, layout.columns)
-    if not len(whole):
+def read_log(file: InputFile, options: ReadOptions, machines: int, since: Any, until: Any) -> FailureLog:
+    aliases = [name for names in COLUMN_ALIASES.values() for name in names]
+    unfiltered = file.table([*aliases, *options.columns.values()])
+    columns = find_columns(unfiltered, options.columns)
+    if not len(unfiltered):
         raise InputError("the log has a header and no rows")
-    table = keep_where(whole, layout.where)
-    counts = {"rows": len(whole), "filtered": len(whole) - len(table), "incomplete": 0}
-    del whole
+    table = filter_rows(unfiltered, options.where)
+    counts = {"rows": len(unfiltered), "filtered": len(unfiltered) - len(table), "incomplete": 0}
+    del unfiltered
     read = _read_events if "event" in columns else _read_outages
-    clock, faults = read(table, columns, layout, counts)
+    time_format, faults = read(table, columns, options, counts)
 
     earliest, latest = faults.span()
-    first = earliest if since is None else clock.read(since, "--since")
-    last = latest if until is None else clock.read(until, "--until")
+    first = earliest if since is None else time_format.parse(since, "--since")
+    last = latest if until is None else time_format.parse(until, "--until")
     if not first < last:
         raise InputError(
-            f"the window from {clock.show(first)} to {clock.show(last)} is empty; the log runs from "
-            f"{clock.show(earliest)} to {clock.show(latest)}. Check --since and --until"
+            f"the window from {time_format.format(first)} to {time_format.format(last)} is empty; the log "
+            f"runs from {time_format.format(earliest)} to {time_format.format(latest)}. "
+            "Check --since and --until"
         )
     outages = faults.merged()
-    window = Window.of(outages, machines, float(first), float(last))
-    seen = np.count_nonzero(np.bincount(outages[(outages.start <= last) & (outages.end >= first)].node))
-    if seen > machines:
+    window = ObservationWindow.from_outages(outages, machines, float(first), float(last))
+    in_window = (outages.start <= last) & (outages.end >= first)
+    machines_seen = np.count_nonzero(np.bincount(outages[in_window].node))
+    if machines_seen > machines:
         raise InputError(
-            f"the column {columns['node']!r} names {seen} machines, more than --machines {machines}. Give "
-            "the size of the whole fleet; if replacements get new names, name a column of slots with --node"
+            f"the column {columns['node']!r} names {machines_seen} machines, more than --machines "
+            f"{machines}. Give the size of the whole fleet; if replacements get new names, name a column of "
+            "slots with --node"
         )
     counts |= {
         "merged": len(faults) - len(outages),
         "outside_window": len(outages) - len(window.start),
-        "open_at_start": int((~window.began).sum()),
-        "open_at_end": int((~window.ended).sum()),
-        "machines_seen": int(seen),
+        "open_at_start": int((~window.start_observed).sum()),
+        "open_at_end": int((~window.end_observed).sum()),
+        "machines_seen": int(machines_seen),
     }
-    return Log(window, clock, columns, counts)
+    return FailureLog(window, time_format, columns, counts)
 
 
-def _nodes(table: Table, column: str) -> np.ndarray:
+def _machine_numbers(table: Table, column: str) -> np.ndarray:
     """A number for each row's machine, and -1 where it has none."""
     codes, names = table.labels(column)
     if not any(names):
@@ -79,10 +86,10 @@ def _nodes(table: Table, column: str) -> np.ndarray:
 
 
 def _read_outages(
-    table: Table, columns: dict[str, str], layout: Layout, counts: dict[str, int]
-) -> tuple[Clock, Faults]:
-    clock, (start, end) = read_times(
-        table, [columns["start"], columns["end"]], layout.log_unit, layout.date_order
+    table: Table, columns: dict[str, str], options: ReadOptions, counts: dict[str, int]
+) -> tuple[TimeFormat, Faults]:
+    time_format, (start, end) = read_times(
+        table, [columns["start"], columns["end"]], options.log_unit, options.date_order
     )
     for role, times in (("start", start), ("end", end)):
         if np.isnan(times).all():
@@ -90,35 +97,36 @@ def _read_outages(
     if (backwards := end < start).any():
         row = backwards.argmax()
         raise InputError(
-            f"this outage ends at {clock.show(end[row])}, before its start at {clock.show(start[row])}; "
-            f"mend or remove it ({backwards.sum()} of {len(table)} rows are like this)",
+            f"this outage ends at {time_format.format(end[row])}, before its start at "
+            f"{time_format.format(start[row])}; correct or remove it "
+            f"({backwards.sum()} of {len(table)} rows are like this)",
             line=int(table.lines[row]),
         )
-    node = _nodes(table, columns["node"])
+    node = _machine_numbers(table, columns["node"])
     no_start, no_end = np.isnan(start), np.isnan(end)
     start[no_start], end[no_end] = -np.inf, np.inf
     faults = Faults(node, start, end)[(node >= 0) & ~(no_start & no_end)]
-    faults = faults[~faults.forgotten()]
+    faults = faults[~faults.stale()]
     if not len(faults):
         raise InputError("no row has both a machine and a time")
     counts["incomplete"] += len(table) - len(faults)
-    return clock, faults
+    return time_format, faults
 
 
 def _read_events(
-    table: Table, columns: dict[str, str], layout: Layout, counts: dict[str, int]
-) -> tuple[Clock, Faults]:
-    kind = kinds_of(table, columns["event"], layout.down, layout.up)
+    table: Table, columns: dict[str, str], options: ReadOptions, counts: dict[str, int]
+) -> tuple[TimeFormat, Faults]:
+    kind = classify_events(table, columns["event"], options.down, options.up)
     if (others := kind == OTHER).any():
         counts["filtered"] += int(others.sum())
         table, kind = table.rows(~others), kind[~others]
-    clock, [time] = read_times(table, [columns["time"]], layout.log_unit, layout.date_order)
-    node = _nodes(table, columns["node"])
+    time_format, [time] = read_times(table, [columns["time"]], options.log_unit, options.date_order)
+    node = _machine_numbers(table, columns["node"])
     usable = (node >= 0) & ~np.isnan(time)
     if not (usable & (kind == UP)).any():
         raise InputError("the log has no end times: no event returns a machine to service")
     if not usable.all():
         node, time, kind = node[usable], time[usable], kind[usable]
-    faults, stray_ends = pair_events(node, time, kind)
-    counts["incomplete"] += int((~usable).sum()) + stray_ends
-    return clock, faults
+    faults, unmatched_ends = pair_events(node, time, kind)
+    counts["incomplete"] += int((~usable).sum()) + unmatched_ends
+    return time_format, faults

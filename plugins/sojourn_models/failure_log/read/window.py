@@ -1,93 +1,56 @@
-"""Faults, merged into the outages of each machine and cut to a window."""
+"""The outages within an observation window, and the distribution of the number of machines down."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from sojourn_models.failure_log import kernels
+from sojourn_models.failure_log.read.faults import Faults
+from sojourn_models.numerics.compiling import kernel
 
-STRETCHES = 8
-
-
-@dataclass(frozen=True)
-class Faults:
-    """Spans in which a machine was down, which may overlap. An end that the log does not show is infinite."""
-
-    node: np.ndarray
-    start: np.ndarray
-    end: np.ndarray
-
-    def __len__(self) -> int:
-        return len(self.node)
-
-    def __getitem__(self, keep: np.ndarray) -> "Faults":
-        return self if keep.all() else Faults(self.node[keep], self.start[keep], self.end[keep])
-
-    def forgotten(self) -> np.ndarray:
-        """The faults that were never closed, though their machine went on to fail again, and the reverse.
-
-        Taken as open, one such ticket would keep its machine down to the edge of the window.
-        """
-        is_open, was_open = np.isinf(self.end), np.isinf(self.start)
-        if not (is_open.any() or was_open.any()):
-            return is_open
-        last_start, first_end = np.full((2, self.node.max(initial=0) + 1), [[-np.inf], [np.inf]])
-        closed = ~is_open & ~was_open
-        np.maximum.at(last_start, self.node[closed], self.start[closed])
-        np.minimum.at(first_end, self.node[closed], self.end[closed])
-        return (is_open & (self.start < last_start[self.node])) | (
-            was_open & (self.end > first_end[self.node])
-        )
-
-    def span(self) -> tuple[float, float]:
-        """The times of the first event and the last."""
-        known = [
-            times if (seen := np.isfinite(times)).all() else times[seen] for times in (self.start, self.end)
-        ]
-        return min(times.min(initial=np.inf) for times in known), max(
-            times.max(initial=-np.inf) for times in known
-        )
-
-    def merged(self) -> "Faults":
-        """The union of each machine's faults, in order of start. Faults that touch are one outage."""
-        node, start, end = self.node, self.start, self.end
-        if (start[1:] < start[:-1]).any():
-            order = np.argsort(start)
-            node, start, end = node[order], start[order], end[order]
-        reach, opens = kernels.merge(node, start, end, node.max() + 1)
-        return Faults(node, start, reach)[opens]
+# Statistics are summed over this many equal blocks of time, for the jackknife of `estimate.rates`.
+JACKKNIFE_BLOCKS = 8
 
 
 @dataclass(frozen=True)
-class Window:
-    """The outages of a fleet as seen from `since` to `until`. Those open at either end are censored."""
+class ObservationWindow:
+    """The outages of a fleet as seen from `since` to `until`. Those open at either end are censored.
+
+    Attributes
+    ----------
+    start, end
+        Of each outage that overlaps the window, in order of start. They are not clipped to it.
+    sorted_ends
+        The ends that lie in the window, ascending.
+    """
 
     machines: int
     since: float
     until: float
-    start: np.ndarray  # ascending
+    start: np.ndarray
     end: np.ndarray
-    returns: np.ndarray  # the ends again, ascending
+    sorted_ends: np.ndarray
 
     @classmethod
-    def of(cls, outages: Faults, machines: int, since: float, until: float) -> "Window":
+    def from_outages(cls, outages: Faults, machines: int, since: float, until: float) -> "ObservationWindow":
         # A merge sort of what is nearly in order takes a fifth of the time of a plain sort.
-        returns = kernels.deal(outages.end, since, until)
-        returns.sort(kind="stable")
-        return cls(machines, -np.inf, np.inf, outages.start, outages.end, returns).within(since, until)
+        sorted_ends = _distribute_to_buckets(outages.end, since, until)
+        sorted_ends.sort(kind="stable")
+        unbounded = cls(machines, -np.inf, np.inf, outages.start, outages.end, sorted_ends)
+        return unbounded.within(since, until)
 
-    def within(self, since: float, until: float) -> "Window":
+    def within(self, since: float, until: float) -> "ObservationWindow":
+        """A narrower window on the same outages."""
         first, last = np.searchsorted(self.start, since), np.searchsorted(self.start, until, side="right")
         start, end = self.start[first:last], self.end[first:last]
-        if len(carried := np.flatnonzero(self.end[:first] > since)):
-            start, end = np.append(self.start[carried], start), np.append(self.end[carried], end)
-        returns = self.returns[first - len(carried) :]
-        return Window(
-            self.machines, since, until, start, end, returns[: np.searchsorted(returns, until, "right")]
-        )
+        open_at_start = np.flatnonzero(self.end[:first] > since)
+        if len(open_at_start):
+            start, end = np.append(self.start[open_at_start], start), np.append(self.end[open_at_start], end)
+        later_ends = self.sorted_ends[first - len(open_at_start) :]
+        sorted_ends = later_ends[: np.searchsorted(later_ends, until, side="right")]
+        return ObservationWindow(self.machines, since, until, start, end, sorted_ends)
 
-    def halves(self) -> tuple["Window", "Window"]:
+    def halves(self) -> tuple["ObservationWindow", "ObservationWindow"]:
         middle = (self.since + self.until) / 2
         return self.within(self.since, middle), self.within(middle, self.until)
 
@@ -96,33 +59,72 @@ class Window:
         return self.until - self.since
 
     @cached_property
-    def began(self) -> np.ndarray:
+    def start_observed(self) -> np.ndarray:
         return self.start >= self.since
 
     @cached_property
-    def ended(self) -> np.ndarray:
+    def end_observed(self) -> np.ndarray:
         return self.end <= self.until
 
     @property
-    def edges(self) -> np.ndarray:
-        return np.linspace(self.since, self.until, STRETCHES + 1)
+    def block_edges(self) -> np.ndarray:
+        return np.linspace(self.since, self.until, JACKKNIFE_BLOCKS + 1)
 
     @cached_property
-    def time_down(self) -> np.ndarray:
-        """For each stretch between `edges`, the time for which 0, 1, 2, ... machines were down."""
-        return kernels.time_at_each_count(
-            self.start, self.returns, self.edges, min(self.machines, len(self.start))
-        )
+    def time_by_count(self) -> np.ndarray:
+        """For each block, the time for which 0, 1, 2, ... machines were down."""
+        max_down = min(self.machines, len(self.start))
+        return _time_by_count(self.start, self.sorted_ends, self.block_edges, max_down)
 
     @cached_property
-    def shares(self) -> np.ndarray:
+    def distribution(self) -> np.ndarray:
         """The share of the time that 0, 1, 2, ... machines were down."""
-        return np.trim_zeros(self.time_down.sum(axis=0), "b") / self.length
+        return np.trim_zeros(self.time_by_count.sum(axis=0), "b") / self.length
 
-    def exceeded(self, spares: int) -> float:
+    def exceedance(self, spares: int) -> float:
         """The share of the time that more than `spares` machines were down."""
-        return float(self.shares[spares + 1 :].sum())
+        return float(self.distribution[spares + 1 :].sum())
 
-    def needed(self, probability: float) -> int:
+    def spares_needed(self, probability: float) -> int:
         """The fewest spares that would have been enough for that share of the time."""
-        return min(int(np.searchsorted(np.cumsum(self.shares), probability - 1e-12)), len(self.shares) - 1)
+        quantile = np.searchsorted(np.cumsum(self.distribution), probability - 1e-12)
+        return min(int(quantile), len(self.distribution) - 1)
+
+
+@kernel
+def _time_by_count(
+    start: np.ndarray, sorted_ends: np.ndarray, block_edges: np.ndarray, max_down: int
+) -> np.ndarray:
+    """For each block, the time spent with 0 to `max_down` machines down, by a sweep over the events."""
+    spent = np.zeros((len(block_edges) - 1, max_down + 1))
+    failed = repaired = 0
+    now = block_edges[0]
+    for block in range(len(block_edges) - 1):
+        while now < block_edges[block + 1]:
+            failure = start[failed] if failed < len(start) else np.inf
+            repair = sorted_ends[repaired] if repaired < len(sorted_ends) else np.inf
+            next_event = min(failure, repair, block_edges[block + 1])
+            if next_event > now:
+                spent[block, failed - repaired] += next_event - now
+                now = next_event
+            failed += failure == next_event
+            repaired += repair == next_event
+    return spent
+
+
+@kernel
+def _distribute_to_buckets(times: np.ndarray, since: float, until: float) -> np.ndarray:
+    """The first pass of a bucket sort, with a bucket for each time. It leaves them nearly in order."""
+    buckets = len(times) + 1
+    scale = (buckets - 1) / (until - since)
+    offsets = np.zeros(buckets + 1, np.int32)
+    for time in times:
+        offsets[int((min(max(time, since), until) - since) * scale) + 1] += 1
+    for bucket in range(buckets):
+        offsets[bucket + 1] += offsets[bucket]
+    distributed = np.empty(len(times))
+    for time in times:
+        bucket = int((min(max(time, since), until) - since) * scale)
+        distributed[offsets[bucket]] = time
+        offsets[bucket] += 1
+    return distributed

@@ -9,14 +9,15 @@ import sojourn
 from scripts.example_log import Fleet, simulate
 from sojourn_models.failure_log import fit
 from sojourn_models.failure_log.estimate.rates import estimate
-from sojourn_models.failure_log.read.window import Faults, Window
+from sojourn_models.failure_log.read.faults import Faults
+from sojourn_models.failure_log.read.window import ObservationWindow
 from tests.models.failure_log.logs import HEADER
 
 YEAR = 8760
 
 
 def window_of(outages, machines, since, until):
-    return Window.of(
+    return ObservationWindow.from_outages(
         Faults(*np.array(list(outages), dtype=float).T.copy()), machines, float(since), float(until)
     )
 
@@ -35,9 +36,9 @@ def test_merging_and_counting_agree_with_an_hourly_grid(seed):
         (window, *window.halves()), (slice(20, 220), slice(20, 120), slice(120, 220)), strict=True
     ):
         down = is_down[:, hours].sum(axis=0)
-        np.testing.assert_allclose(part.shares, np.bincount(down) / len(down), atol=1e-14)
-        assert part.needed(0.9) == np.quantile(down, 0.9, method="inverted_cdf")
-        assert part.exceeded(1) == pytest.approx(np.mean(down > 1))
+        np.testing.assert_allclose(part.distribution, np.bincount(down) / len(down), atol=1e-14)
+        assert part.spares_needed(0.9) == np.quantile(down, 0.9, method="inverted_cdf")
+        assert part.exceedance(1) == pytest.approx(np.mean(down > 1))
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -84,13 +85,13 @@ def test_a_long_log_gives_back_its_fleet(fitted):
 def test_the_models_variance_is_the_logs(fitted, machines):
     outages = list(simulate(Fleet(machines, 2e-3, 30, burst=3), YEAR, seed=0))
     found = fitted([HEADER, *outages], machines, log_unit="h", since=0, until=YEAR)
-    shares = window_of(outages, machines, 0, YEAR).shares
+    distribution = window_of(outages, machines, 0, YEAR).distribution
     rates = {"failure_rate": found.failure_rate, "mttr": found.mttr, "burst": found.burst}
     model = sojourn.evaluate(
         "repair_modes", machines=machines, devices=machines, outputs=["var_failed"], **rates
     )
     assert float(model.var_failed) == pytest.approx(
-        np.cov(range(len(shares)), aweights=shares, ddof=0), rel=1e-6
+        np.cov(range(len(distribution)), aweights=distribution, ddof=0), rel=1e-6
     )
 
 
