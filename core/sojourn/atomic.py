@@ -1,5 +1,15 @@
-"""Files that appear whole or not at all."""
+"""Atomic writes: a reader sees the old file or the new one, and never a part of either.
 
+A file is written under a temporary name and then renamed over its target, which is atomic. A folder
+cannot be renamed over another, so replacing one takes two renames:
+
+    build x.new;  x -> x.old;  x.new -> x;  remove x.old
+
+After a kill at any step, `recover_folder` gives a complete `x` again. Nothing is synced to the disk,
+so all this holds against a killed process, but not against a power cut.
+"""
+
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -7,21 +17,95 @@ from secrets import token_hex
 
 from sojourn.errors import InputError
 
+_PARTIAL = ".partial"
+
 
 @contextmanager
-def written_whole(file: Path) -> Iterator[Path]:
-    """A path to write to, which then takes the place of `file`."""
+def atomic_write(file: Path, partial: Path | None = None) -> Iterator[Path]:
+    """A temporary path to write to, which then replaces `file`.
+
+    By default it is `file` with a suffix. That allows one writer at a time, and the next write
+    reuses what a killed one left behind.
+    """
+    partial = partial or file.with_name(file.name + _PARTIAL)
+    try:
+        yield partial
+        partial.replace(file)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def atomic_output(file: Path) -> Iterator[Path]:
+    """`atomic_write` for a path that the user named.
+
+    It follows links and makes missing folders, and a path that cannot be written is an `InputError`.
+    No lock guards such a path, so the temporary name is unique.
+    """
     target = file.resolve()
     if target.is_dir():
         raise InputError(f"cannot write {file}: it is a folder")
-    partial = target.with_name(f".{token_hex(4)}.partial")
+    partial = target.with_name(f".{token_hex(4)}{_PARTIAL}")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         partial.touch(exist_ok=False)
     except OSError as error:
         raise InputError(f"cannot write {file}: {error.strerror}") from None
-    try:
+    with atomic_write(target, partial):
         yield partial
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
+
+
+def remove_partial_files(folder: Path) -> None:
+    """Remove the temporary files that killed writers left anywhere under `folder`."""
+    for partial in folder.rglob(f"*{_PARTIAL}"):
+        partial.unlink()
+
+
+@contextmanager
+def atomic_folder(folder: Path) -> Iterator[Path]:
+    """A temporary path to build a folder at, which then replaces `folder`."""
+    recover_folder(folder)
+    staging = _staging_path(folder)
+    try:
+        yield staging
+    except BaseException:
+        shutil.rmtree(staging, ignore_errors=True)
+        raise
+    if folder.exists():
+        folder.rename(_backup_path(folder))
+    staging.rename(folder)
+    shutil.rmtree(_backup_path(folder), ignore_errors=True)
+
+
+def recover_folder(folder: Path) -> None:
+    """Complete or roll back an `atomic_folder` that was killed."""
+    staging, backup = _staging_path(folder), _backup_path(folder)
+    # The first rename happens only once the new folder is complete.
+    if backup.exists() and staging.exists() and not folder.exists():
+        staging.rename(folder)
+    for leftover in (staging, backup):
+        shutil.rmtree(leftover, ignore_errors=True)
+
+
+def readable_folder(folder: Path) -> Path:
+    """Where to read `folder` without changing anything: between the two renames, that is its backup."""
+    backup = _backup_path(folder)
+    return backup if not folder.exists() and backup.exists() else folder
+
+
+def atomic_remove(path: Path) -> None:
+    """Remove a file or a folder, if it exists. A kill leaves no part of a folder under its name."""
+    if path.is_dir() and not path.is_symlink():
+        trash = path.with_name(f".{path.name}.removed")
+        shutil.rmtree(trash, ignore_errors=True)
+        shutil.rmtree(path.rename(trash))
+    else:
+        path.unlink(missing_ok=True)
+
+
+def _staging_path(folder: Path) -> Path:
+    return folder.with_suffix(".new")
+
+
+def _backup_path(folder: Path) -> Path:
+    return folder.with_suffix(".old")

@@ -8,9 +8,9 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sojourn.store.failures import count_failures
 from sojourn.store.folder import BEST, CURVE, FIGURES, FRONT, GRID, SENSITIVITY, TRIALS, open_grid
-from sojourn.store.memory import REASON
-from sojourn.store.scanning import count_failures
+from sojourn.store.schema import REASON
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -103,14 +103,14 @@ def _display() -> Any:
 
 
 def load_result(folder: Path) -> Result:
-    from sojourn.store.zarr_store import damage_explained
+    from sojourn.store.zarr_io import wrap_read_errors
 
-    with damage_explained(folder, ". Run its study again to mend it"):
+    with wrap_read_errors(folder, ". Run its study again to mend it"):
         return _load(folder)
 
 
 def _load(folder: Path) -> Result:
-    from sojourn.store.zarr_store import open_dataset
+    from sojourn.store.zarr_io import open_dataset
 
     grid = open_grid(folder)
     if grid[REASON].size > _LARGE_GRID:

@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sojourn.cluster.runner import open_runner
+from sojourn.cluster.backend import open_runner
 from sojourn.errors import SojournWarning, reason_for
 from sojourn.progress import Progress
 from sojourn.result import Result, load_result
 from sojourn.search.best import design, store_best
 from sojourn.search.method import search
 from sojourn.search.optima import Findings, Table
+from sojourn.store.failures import failure_summary
 from sojourn.store.folder import BEST, CURVE, FIGURES, FRONT, GRID, SENSITIVITY, TRIALS, Folder, open_folder
-from sojourn.store.memory import Store, failure_summary
+from sojourn.store.memory import Store
 from sojourn.store.transfer import transfer
 from sojourn.study.grid.grid import Grid
 from sojourn.study.reading.reader import read_study
@@ -55,7 +56,7 @@ def run_study(
 def _compute(study: Study, notes: set[str], folder: Folder, sweeper: Sweeper) -> Result:
     # The grid is made first, since it says which study the folder holds.
     grid = folder.store(GRID, study.grid, study.outputs)
-    grid.remember({}, notes)
+    grid.add_texts({}, notes)
     stores = {GRID: grid}
     extras: dict[str, xr.Dataset | None] = dict.fromkeys((TRIALS, FRONT, CURVE, SENSITIVITY))
     findings = None
@@ -63,7 +64,7 @@ def _compute(study: Study, notes: set[str], folder: Folder, sweeper: Sweeper) ->
         findings, candidates = search(study.space, study.search_outputs, study.outputs, folder, sweeper)
         stores[BEST] = store_best(findings, study.outputs, folder, sweeper)
         extras |= {name: _dataset(parts) for name, parts in findings.tables.items()}
-        grid.choose(study.space.completed(findings.choices))
+        grid.set_chosen(study.space.completed(findings.choices))
         _reuse(grid, candidates, stores[BEST], findings)
     sweeper.sweep(grid)
     if study.uncertainty:
@@ -71,9 +72,9 @@ def _compute(study: Study, notes: set[str], folder: Folder, sweeper: Sweeper) ->
 
         extras[SENSITIVITY] = sensitivity(study, findings, folder, sweeper)
     for name, dataset in extras.items():
-        folder.keep(name, dataset)
+        folder.save_dataset(name, dataset)
     figures = _figures(stores.get(BEST, grid).grid)
-    folder.keep_text(FIGURES, figures)
+    folder.save_text(FIGURES, figures)
     grid.attrs["finished"] = 1
     grid.save_attrs()
     if folder.path:

@@ -128,9 +128,10 @@ class _Checks:
         self.whole = self._evaluate(self.points, "on its examples")
 
     def run(self) -> None:
-        reasons = self.whole.reasons
+        reasons = self.whole.reason_codes
         _require(
-            reasons is None or not reasons.all(), f"every example fails: {set(self.whole.messages.values())}"
+            reasons is None or not reasons.all(),
+            f"every example fails: {set(self.whole.reason_texts.values())}",
         )
         self._points_alone()
         self._questions_alone()
@@ -148,16 +149,16 @@ class _Checks:
             raise AssertionError(
                 f"the model raised {error!r} {where}; mark such points with batch.fail"
             ) from error
-        for reason in outcome.messages.values():
+        for reason in outcome.reason_texts.values():
             _require(not reason.startswith("the model gave NaN"), f"{reason} {where}, with no reason")
         return outcome
 
     def _same(self, found: Outcome, index: Any, fault: str) -> None:
         """Compare with the part `index` of the whole batch's outcome."""
         # A point that fails for one output's sake may well have the others.
-        answered: Any = True if found.reasons is None else found.reasons == 0
-        if self.whole.reasons is not None:
-            answered = answered & (self.whole.reasons[index] == 0)
+        answered: Any = True if found.reason_codes is None else found.reason_codes == 0
+        if self.whole.reason_codes is not None:
+            answered = answered & (self.whole.reason_codes[index] == 0)
         for name, found_values in found.values.items():
             expected = np.broadcast_to(self.whole.values[name], self.points.shape)[index]
             values = np.broadcast_to(found_values, expected.shape)
@@ -171,8 +172,8 @@ class _Checks:
             self._same(alone, slice(row, row + 1), "differs between a batch and one of its points alone")
 
     def _questions_alone(self) -> None:
-        for axis, (dim, values) in enumerate(self.points.asked.items(), 1):
-            last = replace(self.points, asked={**self.points.asked, dim: values[-1:]})
+        for axis, (dim, values) in enumerate(self.points.questions.items(), 1):
+            last = replace(self.points, questions={**self.points.questions, dim: values[-1:]})
             index = (*(slice(None),) * axis, slice(-1, None))
             self._same(
                 self._evaluate(last, f"at one {dim}"),

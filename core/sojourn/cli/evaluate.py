@@ -59,7 +59,7 @@ def _table(store: "Store", most: int | None) -> "Table":
     import numpy as np
 
     from sojourn.report.table import Table, spread
-    from sojourn.store.memory import input_attrs
+    from sojourn.store.schema import input_attrs
 
     grid = store.grid
     table, shape = Table(grid.size), grid.shape({})
@@ -67,5 +67,5 @@ def _table(store: "Store", most: int | None) -> "Table":
     for dim, index in zip(grid.axes, np.unravel_index(rows, shape) if shape else (), strict=True):
         table.add(dim, grid.axes[dim][index], input_attrs(grid, dim))
     for name in store.outputs:
-        table.add(name, store.spread(name, {}).flat[rows], store.variables[name].attrs)
+        table.add(name, store.read_broadcast(name, {}).flat[rows], store.variables[name].attrs)
     return table

@@ -5,8 +5,8 @@ from contextlib import closing
 from typing import Any
 
 from sojourn.cluster import versions
+from sojourn.cluster.backend import unwinding_on_termination
 from sojourn.cluster.dask_pool import DaskPool
-from sojourn.cluster.runner import unwinding_on_termination
 from sojourn.cluster.spec import Queue, read_spec
 from sojourn.cluster.worker import inventory
 from sojourn.errors import InputError

@@ -10,13 +10,15 @@ from numpy.typing import NDArray
 from sojourn.plugin import domain
 from sojourn.plugin.batch import Batch
 from sojourn.search.optima import Findings, objective_names
+from sojourn.store.failures import failure_summary
 from sojourn.store.folder import BEST, Folder
-from sojourn.store.memory import Store, failure_summary, input_attrs, output_attrs
+from sojourn.store.memory import Store
+from sojourn.store.schema import input_attrs, output_attrs
 from sojourn.study.grid.grid import CASE, Grid, box
 from sojourn.study.optimization.goal import Constraint
 from sojourn.study.optimization.space import SearchSpace
+from sojourn.sweep.batching import split_into_batches
 from sojourn.sweep.job import Points
-from sojourn.sweep.solve import uniform_parts
 from sojourn.sweep.sweeper import Sweeper
 from sojourn.text import number
 
@@ -39,10 +41,10 @@ def store_best(findings: Findings, outputs: tuple[str, ...], folder: Folder, swe
     grid = space.at(findings.choices)
     dims, shape = tuple(grid.axes), grid.shape({})
     store = folder.store(BEST, grid, outputs)
-    store.choose(grid)
+    store.set_chosen(grid)
     for name in findings.outputs.keys() & set(outputs):
         ignored = tuple(axis for axis, dim in enumerate(dims) if dim not in store.variables[name].dims)
-        store.fill(name, {}, np.asarray(np.fmax.reduce(findings.outputs[name].reshape(shape), axis=ignored)))
+        store.merge(name, {}, np.asarray(np.fmax.reduce(findings.outputs[name].reshape(shape), axis=ignored)))
     sweeper.sweep(store, "Evaluating the optima")
 
     facts = dict(findings.facts)
@@ -75,7 +77,7 @@ def design(grid: Grid, row: int) -> Batch | None:
     columns = {
         name: column.values[box(region, column.dims)].reshape(1) for name, column in grid.columns.items()
     }
-    ((_, batch),) = uniform_parts(grid, Points(1, columns, ()))
+    ((_, batch),) = split_into_batches(grid, Points(1, columns, ()))
     return None if isinstance(batch, str) else batch
 
 

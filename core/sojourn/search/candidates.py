@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.store.memory import DONE
+from sojourn.store.schema import DONE
 from sojourn.study.optimization.space import Choices, SearchSpace
 
 # Objectives this close, relatively, differ by rounding alone.

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from sojourn.search.candidates import Candidates, slackened
 from sojourn.search.optima import Findings
-from sojourn.store.memory import PENDING, STATUS, Store
+from sojourn.store.memory import Store
+from sojourn.store.schema import PENDING, STATUS
 from sojourn.study.grid.grid import box
 from sojourn.study.grid.tiles import chunk_sizes, tile_sizes, tiles
 from sojourn.study.optimization.space import SearchSpace
@@ -82,7 +83,9 @@ def _slabs(space: SearchSpace, store: Store, wanted: NDArray[np.bool_] | None) -
     all_rows = np.arange(outer.size).reshape(outer.shape({}))
     for slab in tiles(outer.sizes, tile_sizes(outer.sizes, _SLAB_POINTS // math.prod(counts))):
         rows = all_rows[box(slab, outer.axes)].ravel()
-        arrays = {name: store.spread(name, slab).reshape(len(rows), -1) for name in (*store.outputs, STATUS)}
+        arrays = {
+            name: store.read_broadcast(name, slab).reshape(len(rows), -1) for name in (*store.outputs, STATUS)
+        }
         status = arrays.pop(STATUS)
         yield Candidates(
             space,

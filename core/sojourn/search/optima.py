@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sojourn.plugin.declaration import ERROR_SUFFIX
 from sojourn.plugin.signature import ESTIMATED
 from sojourn.search.candidates import Candidates, bits
-from sojourn.store.memory import DONE, FAILED, PENDING, STATUS
+from sojourn.store.schema import DONE, FAILED, PENDING, STATUS
 from sojourn.study.optimization.goal import Constraint
 from sojourn.study.optimization.space import SearchSpace
 from sojourn.study.optimization.variable import DecisionVariable

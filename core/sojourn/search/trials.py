@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.search.candidates import Candidates
-from sojourn.store.memory import DONE, FAILED
+from sojourn.store.schema import DONE, FAILED
 from sojourn.study.optimization.space import SearchSpace
 from sojourn.sweep.blocks import BlockSizer
 from sojourn.sweep.job import Outcome, Points
@@ -79,9 +79,9 @@ class Evaluator:
             self.seconds += outcome.seconds
             start, notes = starts.pop(points), tuple(sorted(outcome.notes))
             for index in range(points.size):
-                code = 0 if outcome.reasons is None else int(outcome.reasons[index])
+                code = 0 if outcome.reason_codes is None else int(outcome.reason_codes[index])
                 outputs = {name: float(values[index]) for name, values in outcome.values.items()}
-                done(start + index, Trial(outputs, outcome.messages.get(code, ""), notes))
+                done(start + index, Trial(outputs, outcome.reason_texts.get(code, ""), notes))
 
         if wanted:
             self._runner.run(self._job, tasks(), keep)

@@ -20,8 +20,9 @@ from sojourn.search.best import best_attrs
 from sojourn.search.enumeration import cost_floors, enumerate_space
 from sojourn.search.optima import Findings
 from sojourn.sensitivity.robust import SAMPLE, Design, Trier, least_expected_cost, mean_of_known
+from sojourn.store.failures import failure_summary
 from sojourn.store.folder import CANDIDATES, Folder
-from sojourn.store.memory import Arrays, failure_summary, input_attrs, output_attrs
+from sojourn.store.schema import Arrays, input_attrs, output_attrs
 from sojourn.study.grid.grid import Column, Grid
 from sojourn.study.optimization.space import SearchSpace
 from sojourn.study.optimization.uncertainty import Uncertainty
@@ -39,7 +40,7 @@ def sensitivity(study: Study, nominal: Findings | None, folder: Folder, sweeper:
     assert uncertainty is not None
     samples = _saltelli(uncertainty)
     fair = {name: values[: 2 * uncertainty.samples] for name, values in samples.items()}
-    folder = folder.within(hashlib.sha256(repr(uncertainty).encode()).hexdigest()[:16])
+    folder = folder.work_folder(hashlib.sha256(repr(uncertainty).encode()).hexdigest()[:16])
     if nominal is None:
         grid = study.grid
         variables, responses, notes = _of_outputs(_sampled(grid, samples), study.outputs, folder, sweeper)
@@ -96,7 +97,7 @@ def _of_outputs(
         name: (store.variables[name].dims, store.read(name, {}), output_attrs(grid, name)) for name in outputs
     }
     own = (name for name in outputs if name not in grid.signature.estimate_of)
-    responses = {name: store.spread(name, {}) for name in own}
+    responses = {name: store.read_broadcast(name, {}) for name in own}
     failures = store.failures()
     return (
         variables,

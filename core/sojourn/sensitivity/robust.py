@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sojourn.search.candidates import Candidates
 from sojourn.store.folder import Folder
-from sojourn.store.memory import STATUS
+from sojourn.store.schema import STATUS
 from sojourn.study.grid.grid import Column
 from sojourn.study.optimization.space import Choices, SearchSpace
 from sojourn.sweep.sweeper import Sweeper
@@ -65,9 +65,11 @@ class Trier:
         grid = outer.changed(axes={_CANDIDATE: np.arange(count)}, columns=chosen)
         self._sweeps += 1
         store = self._folder.store(f"designs-{self._sweeps}", grid, self._outputs)
-        store.choose(grid)
+        store.set_chosen(grid)
         self._sweeper.sweep(store, "Weighing designs")
-        arrays = {name: store.spread(name, {}).reshape(-1, count) for name in (*self._outputs, STATUS)}
+        arrays = {
+            name: store.read_broadcast(name, {}).reshape(-1, count) for name in (*self._outputs, STATUS)
+        }
         status = arrays.pop(STATUS)
         choices = {name: values.repeat(self.samples, axis=0) for name, values in designs.items()}
         return Candidates(self.space, np.arange(outer.size), choices, arrays, status)

@@ -1,12 +1,16 @@
-"""Where a study's result is kept: in memory, or in a folder that one run holds at a time."""
+"""The folder of a study's result: what it holds, its lock, and the check that it is this study's.
+
+One run at a time holds a folder. The folder may have other files in it, so only the entries named
+here are ever replaced or removed. The grid says which study the rest belongs to.
+"""
 
 import json
-import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sojourn.atomic import atomic_remove, atomic_write, readable_folder
 from sojourn.errors import InputError
 from sojourn.store.identity import differences
 from sojourn.store.memory import Store
@@ -20,10 +24,10 @@ if TYPE_CHECKING:
 GRID, BEST, CANDIDATES = "grid", "best", "candidates"
 TRIALS, FRONT, CURVE, SENSITIVITY = "trials", "front", "curve", "sensitivity"
 JOURNAL, FIGURES, REPORT, WORK = "optuna.journal", "figures.json", "report.html", "sensitivity.work"
-# The grid comes last: it vouches for the others, so it is the last to be removed.
+# In the order of removal. The grid is last, since it says which study the others belong to.
 _DATASETS = (BEST, CANDIDATES, TRIALS, FRONT, CURVE, SENSITIVITY, GRID)
 _ENTRIES = (REPORT, FIGURES, JOURNAL, WORK, *(f"{name}.zarr" for name in _DATASETS))
-_MOST_DIFFERENCES = 3
+_MAX_DIFFERENCES_SHOWN = 3
 
 
 class Folder:
@@ -48,26 +52,25 @@ class Folder:
     def has(self, entry: str) -> bool:
         return self.path is not None and (self.path / entry).exists()
 
-    def within(self, name: str) -> "Folder":
-        """A folder for work that is kept only so that it need not be repeated."""
+    def work_folder(self, name: str) -> "Folder":
+        """A subfolder for intermediate results, which are stored only so that a run can resume."""
         return Folder(self.path and self.path / WORK / name, self.attrs, self.retry_failed)
 
-    def keep(self, name: str, dataset: "xr.Dataset | None") -> None:
+    def save_dataset(self, name: str, dataset: "xr.Dataset | None") -> None:
         """Store a finished dataset, or remove an outdated one if there is none now."""
         if self.path is None:
             return
-        from sojourn.store.zarr_store import write_dataset
+        from sojourn.store.zarr_io import write_dataset
 
         if dataset is None:
-            _remove(self.path / f"{name}.zarr")
+            atomic_remove(self.path / f"{name}.zarr")
         else:
             write_dataset(self.path / f"{name}.zarr", dataset.assign_attrs(format_version=FORMAT_VERSION))
 
-    def keep_text(self, entry: str, text: str) -> None:
+    def save_text(self, entry: str, text: str) -> None:
         if self.path is not None:
-            partial = self.path / f"{entry}.partial"
-            partial.write_text(text, encoding="utf-8")
-            partial.replace(self.path / entry)
+            with atomic_write(self.path / entry) as partial:
+                partial.write_text(text, encoding="utf-8")
 
 
 @contextmanager
@@ -89,10 +92,11 @@ def open_folder(out: Path | None, study: Study, overwrite: bool, retry_failed: b
     try:
         if overwrite:
             for entry in _ENTRIES:
-                _remove(out / entry)
+                atomic_remove(out / entry)
         attrs = provenance(study)
-        if earlier := _earlier_run(out, study):
-            # A file that the search no longer lists may come back changed, and its trials are still here.
+        if earlier := _stored_identity(out, study):
+            # Keep the fingerprints of files that the search no longer lists. Their trials are still
+            # stored, and such a file may come back changed.
             now = json.loads(attrs["identity"])
             attrs["identity"] = json.dumps(now | {"contents": earlier["contents"] | now["contents"]})
         yield Folder(out, attrs, retry_failed)
@@ -102,11 +106,9 @@ def open_folder(out: Path | None, study: Study, overwrite: bool, retry_failed: b
 
 def open_grid(folder: Path, **options: Any) -> "xr.Dataset":
     """The stored grid, if it is one that this version can read."""
-    from sojourn.store.zarr_store import open_dataset
+    from sojourn.store.zarr_io import open_dataset
 
-    path = folder / f"{GRID}.zarr"
-    if not path.exists() and path.with_suffix(".old").exists():
-        path = path.with_suffix(".old")
+    path = _grid_path(folder)
     if not path.exists():
         raise InputError(f"{folder} holds no result: it has no {path.name}")
     grid = open_dataset(path, **options)
@@ -119,31 +121,27 @@ def open_grid(folder: Path, **options: Any) -> "xr.Dataset":
     return grid
 
 
-def _earlier_run(out: Path, study: Study) -> dict[str, Any] | None:
-    """The identity of the run of this study that the folder holds. Any other content is refused."""
-    mend = "Choose another folder with --out, or replace it with --overwrite"
-    present = [entry for entry in (*_ENTRIES, f"{GRID}.old") if (out / entry).exists()]
-    if not present:
+def _stored_identity(out: Path, study: Study) -> dict[str, Any] | None:
+    """The identity of this study's earlier run, if the folder holds one. Any other result is refused."""
+    suggested_fix = "Choose another folder with --out, or replace it with --overwrite"
+    if not _grid_path(out).exists():
+        for entry in _ENTRIES:
+            if (out / entry).exists():
+                raise InputError(f"{out} already holds {entry}, which is not this study's. {suggested_fix}")
         return None
-    if not present[-1].startswith(GRID):
-        raise InputError(f"{out} already holds {present[0]}, which is not this study's. {mend}")
     try:
         old = open_grid(out)
     except InputError as error:
-        raise InputError(f"{error}. {mend}") from None
+        raise InputError(f"{error}. {suggested_fix}") from None
     axes = {str(dim): old[dim].values for dim in old.dims}
-    earlier: dict[str, Any] = json.loads(old.attrs["identity"])
-    if found := list(differences(earlier, axes, study)):
-        shown = "; ".join(found[: 1 if found[0].startswith("the model was") else _MOST_DIFFERENCES])
-        raise InputError(f"{out} holds the result of another study: {shown}. {mend}")
-    return earlier
+    stored: dict[str, Any] = json.loads(old.attrs["identity"])
+    if found := list(differences(stored, axes, study)):
+        # With another model, everything else differs too.
+        count = 1 if found[0].startswith("the model was") else _MAX_DIFFERENCES_SHOWN
+        shown = "; ".join(found[:count])
+        raise InputError(f"{out} holds the result of another study: {shown}. {suggested_fix}")
+    return stored
 
 
-def _remove(path: Path) -> None:
-    if path.is_dir() and not path.is_symlink():
-        # Renamed first, so that a cut-off removal leaves nothing that looks like a result.
-        doomed = path.with_name(f".{path.name}.removed")
-        shutil.rmtree(doomed, ignore_errors=True)
-        shutil.rmtree(path.rename(doomed))
-    else:
-        path.unlink(missing_ok=True)
+def _grid_path(folder: Path) -> Path:
+    return readable_folder(folder / f"{GRID}.zarr")

@@ -2,14 +2,13 @@
 
 import json
 import platform
-from collections.abc import Mapping
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
-from sojourn.store.identity import fixed_labels, identity
-from sojourn.study.grid.grid import CASE, Column
+from sojourn.store.identity import case_columns, fixed_labels, identity
+from sojourn.study.grid.grid import CASE, Grid
 from sojourn.study.optimization.variable import DecisionVariable
 from sojourn.study.study import Study
 from sojourn.text import json_text
@@ -17,7 +16,7 @@ from sojourn.units import spell
 
 FORMAT_VERSION = 1
 _PACKAGES = ("sojourn", "numpy", "scipy", "numba", "xarray", "zarr", "dask", "optuna")
-_LONGEST_LIST = 1000
+_MAX_LISTED = 1000
 
 
 def provenance(study: Study) -> dict[str, Any]:
@@ -53,14 +52,14 @@ def provenance(study: Study) -> dict[str, Any]:
 def _resolved(study: Study) -> dict[str, Any]:
     """The study with its defaults filled in, its units converted and its ranges written out."""
     grid = study.grid
-    parameters = fixed_labels(grid) | {dim: _listed(v) for dim, v in grid.axes.items() if dim != CASE}
+    parameters = fixed_labels(grid) | {dim: _abridged(v) for dim, v in grid.axes.items() if dim != CASE}
     parameters |= {name: {"expr": str(expression)} for name, expression in grid.derived.items()}
     resolved = {
         "model": grid.signature.name,
         "plugins": [plugin.name for plugin in study.plugins],
         "time_unit": grid.time_unit,
         "parameters": {name: parameters[name] for name in grid.signature.inputs if name in parameters},
-        "cases": _cases(grid.axes.get(CASE, ()), grid.columns),
+        "cases": _cases(grid),
         "outputs": study.outputs,
     }
     if study.space:
@@ -78,23 +77,24 @@ def _resolved(study: Study) -> dict[str, Any]:
     return {key: value for key, value in resolved.items() if value}
 
 
-def _cases(names: Any, columns: Mapping[str, Column]) -> list[dict[str, Any]]:
-    values = {name: c.labels() for name, c in columns.items() if c.dims == (CASE,) and not c.chosen}
+def _cases(grid: Grid) -> list[dict[str, Any]]:
+    values = {name: column.labels() for name, column in case_columns(grid).items()}
     return [
         {"name": case} | {name: labels[index] for name, labels in values.items()}
-        for index, case in enumerate(names[:_LONGEST_LIST])
+        for index, case in enumerate(grid.axes.get(CASE, ())[:_MAX_LISTED])
     ]
 
 
 def _range(variable: DecisionVariable) -> Any:
     if variable.span is None:
-        return _listed(variable.listed)
+        return _abridged(variable.listed)
     low, high = variable.labels(list(variable.ends))
     return {"from": low, "to": high, "log": variable.span.log}
 
 
-def _listed(labels: Any) -> Any:
-    if len(labels) <= _LONGEST_LIST:
+def _abridged(labels: Any) -> Any:
+    """The labels, or a summary if they are too many to list."""
+    if len(labels) <= _MAX_LISTED:
         return labels
     return {"first": labels[0], "last": labels[-1], "count": len(labels)}
 

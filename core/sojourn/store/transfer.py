@@ -1,4 +1,8 @@
-"""Carries finished points from one store into another whose axes differ."""
+"""Copies finished points from one store into another of the same study, whose axes differ.
+
+Points are matched by their labels, not their positions, so an axis may have grown or been reordered,
+and a fixed parameter may have become an axis. The copy goes tile by tile, values before status.
+"""
 
 import json
 from collections.abc import Mapping
@@ -7,62 +11,79 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sojourn.store.failures import stored_reason_texts
 from sojourn.store.identity import as_axis
-from sojourn.store.memory import DONE, PENDING, REASON, STATUS, Store, stored_messages
+from sojourn.store.memory import Store
+from sojourn.store.schema import DONE, PENDING, REASON, STATUS
 from sojourn.study.grid.grid import Region, align
 from sojourn.study.grid.numbers import positions
 
 if TYPE_CHECKING:
     import xarray as xr
 
+_Indexers = Mapping[str, NDArray[np.intp]]
+"""For each axis of the target, the position of each label in the source, or -1 if it is not there."""
+
 
 def transfer(source: "xr.Dataset", target: Store, complete: bool = True) -> None:
     """Give the target's pending points whatever the source has for the same inputs.
 
-    Both must be of one study. A dimension that the source lacks is one of its fixed parameters.
-    If a point that is done there may lack an output, it is not `complete`, and stays pending here.
+    Pass `complete=False` if a point that is done in the source may lack an output. Its values are
+    then copied, but it stays pending.
     """
-    fixed = json.loads(source.attrs["identity"])["fixed"]
-    where = {}
-    for dim, labels in target.grid.axes.items():
-        had = source[dim].values if dim in source.dims else as_axis(fixed[dim], labels)
-        where[dim] = positions(labels, had)
-    reasons = stored_messages(source)
-    target.remember(reasons, set(json.loads(source.attrs["notes"])))
-
-    def picked(name: str, tile: Region) -> NDArray[Any] | None:
-        return _picked(source[name], target, tile, where)
+    indexers = _indexers(source, target)
+    reason_texts = stored_reason_texts(source)
+    target.add_texts(reason_texts, set(json.loads(source.attrs["notes"])))
 
     for name in (*target.outputs, *target.chosen):
-        for tile in target.tiles(target.variables[name].dims) if name in source.data_vars else ():
-            if (values := picked(name, tile)) is not None:
-                (target.fill if name in target.outputs else target.write)(name, tile, values)
+        if name not in source.data_vars:
+            continue
+        write = target.merge if name in target.outputs else target.write
+        for tile in target.tiles(target.variables[name].dims):
+            if (values := _reindexed(source[name], target, tile, indexers)) is not None:
+                write(name, tile, values)
+
     complete &= all(name in source.data_vars for name in target.outputs)
     for tile in target.tiles():
-        if (status := picked(STATUS, tile)) is None:
+        if (status := _reindexed(source[STATUS], target, tile, indexers)) is None:
             continue
         before = target.read(STATUS, tile)
-        taken = (before == PENDING) & (complete | (status != DONE))
-        if reasons and (codes := picked(REASON, tile)) is not None:
-            target.write(REASON, tile, np.where(taken, codes, target.read(REASON, tile)))
-        target.write(STATUS, tile, np.where(taken, status, before))
+        copied = (before == PENDING) & (complete | (status != DONE))
+        if reason_texts and (codes := _reindexed(source[REASON], target, tile, indexers)) is not None:
+            target.write(REASON, tile, np.where(copied, codes, target.read(REASON, tile)))
+        target.write(STATUS, tile, np.where(copied, status, before))
 
 
-def _picked(
-    source: "xr.DataArray", target: Store, tile: Region, where: Mapping[str, NDArray[np.intp]]
+def _indexers(source: "xr.Dataset", target: Store) -> _Indexers:
+    fixed = json.loads(source.attrs["identity"])["fixed"]
+    indexers = {}
+    for dim, labels in target.grid.axes.items():
+        # A dimension that the source lacks is one of its fixed parameters.
+        source_labels = source[dim].values if dim in source.dims else as_axis(fixed[dim], labels)
+        indexers[dim] = positions(labels, source_labels)
+    return indexers
+
+
+def _reindexed(
+    source: "xr.DataArray", target: Store, tile: Region, indexers: _Indexers
 ) -> NDArray[Any] | None:
-    """A variable of the source over a tile of the target, blank where it has no such point."""
+    """A variable of the source over a tile of the target, or None if they share no point.
+
+    Points that the source lacks get the fill value.
+    """
     variable = target.variables[str(source.name)]
-    found = {dim: np.flatnonzero(where[dim][tile[dim]] >= 0) for dim in variable.dims}
-    if any(not len(index) for index in found.values()):
+    shared = {dim: np.flatnonzero(indexers[dim][tile[dim]] >= 0) for dim in variable.dims}
+    if any(len(index) == 0 for index in shared.values()):
         return None
-    dims = tuple(map(str, source.dims))
-    values = source.variable.isel({dim: _compact(where[dim][tile[dim]][found[dim]]) for dim in dims}).values
-    spread = np.full(target.grid.shape(tile, variable.dims), variable.blank, variable.dtype)
-    cells: Any = (*np.ix_(*found.values()), ...)
-    spread[cells] = align(values, dims, variable.dims)
-    return spread
+    source_dims = tuple(map(str, source.dims))
+    selection = {dim: _slice_if_contiguous(indexers[dim][tile[dim]][shared[dim]]) for dim in source_dims}
+    values = source.variable.isel(selection).values
+    reindexed = np.full(target.grid.shape(tile, variable.dims), variable.fill_value, variable.dtype)
+    cells: Any = (*np.ix_(*shared.values()), ...)
+    reindexed[cells] = align(values, source_dims, variable.dims)
+    return reindexed
 
 
-def _compact(index: NDArray[np.intp]) -> slice | NDArray[np.intp]:
+def _slice_if_contiguous(index: NDArray[np.intp]) -> slice | NDArray[np.intp]:
+    """Zarr reads a slice faster than a list of positions."""
     return slice(index[0], index[-1] + 1) if (np.diff(index) == 1).all() else index

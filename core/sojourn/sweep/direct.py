@@ -8,7 +8,8 @@ from sojourn.errors import InputError, SojournWarning
 from sojourn.plugin.contract import Model
 from sojourn.plugin.registry import Registry, installed
 from sojourn.plugin.signature import Signature
-from sojourn.store.memory import Store, failure_summary
+from sojourn.store.failures import failure_summary
+from sojourn.store.memory import Store
 from sojourn.study.reading.location import Location
 from sojourn.study.reading.outputs import OutputRequest, check_size
 from sojourn.study.reading.parameters import ParameterReader

@@ -18,7 +18,8 @@ class Job:
     """All that a worker needs besides its tasks. It is sent once, so no disk need be shared.
 
     Attributes:
-        optional: Outputs that only come along. Where one has no value it is NaN, and the point stands.
+        plugins: The local plugin files, which a worker loads before it unpickles the grid.
+        optional: Optional outputs: a NaN in one of them does not fail the point.
     """
 
     grid: Grid
@@ -44,32 +45,35 @@ class Points:
 
     Attributes:
         columns: For each column of the job's grid, one value for each point, or one for all.
-        asked: In place of a column, the values of a question that every point is asked.
+        questions: In place of a column, the values of a question that every point is asked.
     """
 
     size: int
     columns: Mapping[str, NDArray[Any]]
     outputs: tuple[str, ...]
-    asked: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    questions: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 
     def points(self, grid: Grid) -> "Points":
         return self
 
-    def take(self, rows: NDArray[np.intp]) -> "Points":
-        columns = {name: v[rows] if len(v) > 1 else v for name, v in self.columns.items()}
-        return replace(self, size=len(rows), columns=columns)
+    def take(self, indices: NDArray[np.intp]) -> "Points":
+        columns = {
+            name: values[indices] if len(values) > 1 else values for name, values in self.columns.items()
+        }
+        return replace(self, size=len(indices), columns=columns)
 
-    def halves(self) -> list[NDArray[np.intp]]:
-        return np.array_split(np.arange(self.size), 2)
+    def split(self, parts: int) -> list[NDArray[np.intp]]:
+        """The indices of at most so many parts, of nearly equal size."""
+        return np.array_split(np.arange(self.size), min(parts, self.size))
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Points, then each question asked."""
-        return (self.size, *map(len, self.asked.values()))
+        """The number of points, and then the length of each question."""
+        return (self.size, *map(len, self.questions.values()))
 
 
 class Task(Protocol):
-    """Something small to send, which stands for points."""
+    """Points, or something smaller to send that a worker expands to points."""
 
     @property
     def size(self) -> int: ...
@@ -79,54 +83,54 @@ class Task(Protocol):
 
 @dataclass(eq=False)
 class Outcome:
-    """What came of some points.
+    """The result of evaluating some points.
 
     Attributes:
         values: Each output in the points' `shape`, with 1 along a question that it ignores.
             It is NaN where a point failed.
-        reasons: In the points' `shape`, 0 or the code of a message. None if nothing failed.
+        reason_codes: In the points' `shape`, 0 or a key of `reason_texts`. None if nothing failed.
         seconds: How long the work took.
     """
 
     values: dict[str, NDArray[np.float64]]
-    reasons: NDArray[np.uint32] | None = None
-    messages: dict[int, str] = field(default_factory=dict)
+    reason_codes: NDArray[np.uint32] | None = None
+    reason_texts: dict[int, str] = field(default_factory=dict)
     notes: set[str] = field(default_factory=set)
     seconds: float = 0.0
 
     @classmethod
     def failed(cls, points: Points, reason: str) -> "Outcome":
-        blank = (points.size, *(1 for _ in points.asked))
-        outcome = cls({name: np.full(blank, np.nan) for name in points.outputs})
+        shape = (points.size, *(1 for _ in points.questions))
+        outcome = cls({name: np.full(shape, np.nan) for name in points.outputs})
         outcome.fail(np.ones(points.shape, dtype=bool), reason)
         return outcome
 
     @classmethod
     def joined(cls, points: Points, parts: Sequence[tuple[NDArray[np.intp], "Outcome"]]) -> "Outcome":
-        """The outcome of `points`, from those of some of their rows."""
+        """The outcome of `points`, from the indices and the outcome of each part. Later parts win."""
         whole = cls({})
         for name in points.outputs:
             questions = np.broadcast_shapes(*(part.values[name].shape[1:] for _, part in parts))
             whole.values[name] = np.full((points.size, *questions), np.nan)
-        for rows, part in parts:
+        for indices, part in parts:
             for name, values in whole.values.items():
-                values[rows] = part.values[name]
-            if part.reasons is not None:
-                if whole.reasons is None:
-                    whole.reasons = np.zeros(points.shape, np.uint32)
-                whole.reasons[rows] = part.reasons
-            whole.messages |= part.messages
+                values[indices] = part.values[name]
+            if part.reason_codes is not None:
+                if whole.reason_codes is None:
+                    whole.reason_codes = np.zeros(points.shape, np.uint32)
+                whole.reason_codes[indices] = part.reason_codes
+            whole.reason_texts |= part.reason_texts
             whole.notes |= part.notes
             whole.seconds += part.seconds
         return whole
 
     def fail(self, where: NDArray[np.bool_], reason: str) -> None:
         """Give `reason` to the cells of a mask, in the points' shape, that have none yet."""
-        if self.reasons is None:
-            self.reasons = np.zeros(where.shape, np.uint32)
-        fresh = where & (self.reasons == 0)
-        if fresh.any():
+        if self.reason_codes is None:
+            self.reason_codes = np.zeros(where.shape, np.uint32)
+        newly_failed = where & (self.reason_codes == 0)
+        if newly_failed.any():
             # A code that depends on the text alone is the same however the work was split.
             code = zlib.crc32(reason.encode(errors="replace")) or 1
-            self.reasons[fresh] = code
-            self.messages[code] = reason
+            self.reason_codes[newly_failed] = code
+            self.reason_texts[code] = reason

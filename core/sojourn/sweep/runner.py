@@ -1,4 +1,4 @@
-"""Where tasks run. This machine's threads need no set-up."""
+"""The interface of whatever runs tasks, and the default runner: this machine's threads."""
 
 import os
 import threading
@@ -25,53 +25,59 @@ class Runner(Protocol):
         """
 
 
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
 class LocalRunner:
     """Dask's threaded scheduler. Compiled kernels and NumPy release the interpreter's lock."""
 
-    # Work shorter than this is done before Dask could be imported. The first task gets longer,
-    # since it also loads the model's kernels.
+    # Tasks run in the calling thread until they have taken as long as importing Dask would.
     _INLINE_SECONDS = 0.1
+    # The first task also loads the model's kernels, so it counts only if it takes longer than this.
     _FIRST_TASK_SECONDS = 2.0
 
-    def __init__(self, solver: Callable[[Job, Task], Outcome] = solve) -> None:
-        self._solve = solver
+    def __init__(self) -> None:
+        self.slots = usable_cores()
         self._warm = False
-        self.slots = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
     def run(self, job: Job, tasks: Iterator[AnyTask], done: Callable[[AnyTask, Outcome], None]) -> None:
         spent = 0.0
         for task in tasks:
             start = time.perf_counter()
-            done(task, self._solve(job, task))
+            done(task, solve(job, task))
             took = time.perf_counter() - start
-            spent += took if self._warm or took > self._FIRST_TASK_SECONDS else 0
+            if self._warm or took > self._FIRST_TASK_SECONDS:
+                spent += took
             self._warm = True
             if spent > self._INLINE_SECONDS and self.slots > 1:
-                self._run_in_lanes(job, tasks, done)
+                self._run_in_threads(job, tasks, done)
 
-    def _run_in_lanes(
+    def _run_in_threads(
         self, job: Job, tasks: Iterator[AnyTask], done: Callable[[AnyTask, Outcome], None]
     ) -> None:
-        """One Dask task for each thread, which draws blocks: their sizes are not known in advance."""
+        """Each thread draws tasks in a loop, since their sizes are not known in advance."""
         from dask.threaded import get
 
-        turn = threading.Lock()
+        lock = threading.Lock()
         stopped = threading.Event()
 
-        def lane() -> None:
+        def consume() -> None:
             while True:
-                with turn:
+                with lock:
                     task = None if stopped.is_set() else next(tasks, None)
                 if task is None:
                     return
-                outcome = self._solve(job, task)
-                with turn:
+                outcome = solve(job, task)
+                with lock:
                     if not stopped.is_set():
                         done(task, outcome)
 
-        lanes = {f"lane-{number}": (lane,) for number in range(self.slots)}
+        graph = {f"consume-{number}": (consume,) for number in range(self.slots)}
         try:
-            get(lanes, list(lanes), num_workers=self.slots)
+            get(graph, list(graph), num_workers=self.slots)
         finally:
-            with turn:
+            with lock:
                 stopped.set()

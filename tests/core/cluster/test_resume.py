@@ -91,7 +91,7 @@ def assert_same_search(result, unbroken):
 def test_a_sweep_survives_twenty_kills(bench):
     points = 1600
     study = bench.study(points, pause=0.008)
-    in_flight = points // BlockSizer.BLOCKS_A_SLOT
+    in_flight = points // BlockSizer.BLOCKS_PER_SLOT
     stored = set()
     for begun in killed_runs(bench, study, points):
         begun = {x for x, _ in begun}

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 from sojourn.report.answer.optima import Optima
 from sojourn.report.answer.sensitivity import of_sensitivity
 from sojourn.report.answer.sweep import of_sweep
-from sojourn.store.memory import PENDING, STATUS
 from sojourn.store.scanning import scan
+from sojourn.store.schema import PENDING, STATUS
 
 if TYPE_CHECKING:
     from sojourn.result import Result

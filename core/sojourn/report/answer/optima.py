@@ -8,7 +8,7 @@ import xarray as xr
 
 from sojourn.report.answer.phrases import opening, settings, value_of
 from sojourn.report.table import output_names
-from sojourn.store.memory import STATUS
+from sojourn.store.schema import STATUS
 from sojourn.text import listing, number, quantity
 
 _MOST_CHOICES, _MOST_INFEASIBLE = 4, 3

@@ -9,7 +9,7 @@ import xarray as xr
 from sojourn.report.answer.phrases import opening, settings, value_of
 from sojourn.report.table import output_names
 from sojourn.report.thinning import extremes
-from sojourn.store.memory import STATUS
+from sojourn.store.schema import STATUS
 from sojourn.text import listing
 
 _MOST_OUTPUTS = 4

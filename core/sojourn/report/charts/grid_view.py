@@ -19,7 +19,7 @@ from sojourn.report.charts.style import (
     short,
 )
 from sojourn.report.thinning import extremes, shared_out, thinned
-from sojourn.store.memory import STATUS
+from sojourn.store.schema import STATUS
 from sojourn.text import listing
 
 _MOST_FIGURES, _FEWEST_SETTINGS, _COARSEST = 240, 8, 24

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sojourn.report.charts.chart import Selector
 from sojourn.report.charts.style import Measure, short
 from sojourn.report.thinning import thinned
-from sojourn.store.memory import STATUS
+from sojourn.store.schema import STATUS
 
 if TYPE_CHECKING:
     from sojourn.result import Result

@@ -13,7 +13,7 @@ from sojourn.report.charts.search_view import Search
 from sojourn.report.charts.sensitivity import sensitivity_charts
 from sojourn.report.charts.style import TEMPLATE, label, short
 from sojourn.report.table import main_table, output_names
-from sojourn.store.memory import STATUS
+from sojourn.store.schema import STATUS
 
 if TYPE_CHECKING:
     from sojourn.result import Result

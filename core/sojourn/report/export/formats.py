@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from sojourn.store.memory import REASON, STATUS
+from sojourn.store.schema import REASON, STATUS
 from sojourn.study.grid.grid import align
 from sojourn.study.grid.tiles import tile_sizes, tiles
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from sojourn.atomic import written_whole
+from sojourn.atomic import atomic_output
 from sojourn.errors import InputError
 from sojourn.report.export.formats import write_csv, write_netcdf, write_parquet
 
@@ -53,10 +53,10 @@ def export_part(result: "Result", part: str, file: Path, overwrite: bool = False
             f"{file} exists, and is not as an export of this result left it. "
             "Choose another name, or replace it with --overwrite"
         )
-    with written_whole(file) as partial:
+    with atomic_output(file) as partial:
         write(dataset, partial)
     # A result may be read-only.
-    with suppress(InputError), written_whole(record) as partial:
+    with suppress(InputError), atomic_output(record) as partial:
         partial.write_text(json.dumps(exports | {key: _stamp(file)}), encoding="utf-8")
     return math.prod(dataset.sizes.values())
 

@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sojourn.atomic import written_whole
+from sojourn.atomic import atomic_output
 from sojourn.errors import InputError
 from sojourn.report.answer import answer
 from sojourn.report.charts.chart import Figure, Selector
@@ -17,7 +17,7 @@ from sojourn.report.charts.style import TEMPLATE
 from sojourn.report.html import tables
 from sojourn.report.html.markup import render
 from sojourn.store.folder import REPORT
-from sojourn.store.memory import STATUS
+from sojourn.store.schema import STATUS
 from sojourn.text import listing
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def write_report(result: "Result", file: Path | None) -> Path:
             raise InputError('this result is in memory, so name the file: result.report("report.html")')
         file = result.path / REPORT
     page = _page(result)
-    with written_whole(file) as partial:
+    with atomic_output(file) as partial:
         partial.write_text(page, encoding="utf-8", errors="backslashreplace")
     return file
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from sojourn.plugin.declaration import ERROR_SUFFIX
 from sojourn.report.charts.style import Measure, short, spoken
 from sojourn.report.table import SHORT, Table, main_table, of_dataset, output_names
-from sojourn.store.memory import STATUS
-from sojourn.store.scanning import count_failures
+from sojourn.store.failures import count_failures
+from sojourn.store.schema import STATUS
 from sojourn.text import listing, number
 
 if TYPE_CHECKING:
