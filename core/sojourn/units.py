@@ -56,7 +56,7 @@ def time_power(unit: str) -> int:
     return 1 if unit == "time" else -1 if unit.endswith("/time") else 0
 
 
-def spell(unit: str, time_unit: str) -> str:
+def display_unit(unit: str, time_unit: str) -> str:
     """A declared unit as a result shows it: `1/time` becomes `1/h`, and no unit `1`."""
     return re.sub(r"\btime\b", time_unit, unit) or "1"
 

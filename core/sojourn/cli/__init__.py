@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from sojourn.cli import cluster, evaluate, export, models, new, report, run
-from sojourn.cli.console import BAD_INPUT, FAULT, INTERRUPTED, complain, plain_warnings
+from sojourn.cli.console import BAD_INPUT, INTERRUPTED, SYSTEM_ERROR, plain_warnings, print_problem
 from sojourn.errors import InputError
 from sojourn.plugin.registry import installed
 from sojourn.version import __version__
@@ -29,11 +29,11 @@ def main() -> None:
         try:
             application()(prog_name="sojourn")
         except InputError as error:
-            complain(str(error))
+            print_problem(str(error))
             sys.exit(BAD_INPUT)
         except OSError as error:
-            complain(str(error))
-            sys.exit(FAULT)
+            print_problem(str(error))
+            sys.exit(SYSTEM_ERROR)
         except SystemExit as ending:
             if isinstance(ending.code, int) and ending.code >= INTERRUPTED - 1:
                 # A signal ended the run and all is tidied. Threads inside a kernel are not waited for.
@@ -53,7 +53,7 @@ def application() -> typer.Typer:
     taken = {"run", "eval", "models", "new", "report", "export", "cluster"}
     for added in installed().commands:
         if added.__name__ in taken:
-            complain(
+            print_problem(
                 f"a plugin's command {added.__name__!r} is left out, since that name is taken", "warning"
             )
         else:

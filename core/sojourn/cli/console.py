@@ -18,7 +18,7 @@ from sojourn.text import printable
 if TYPE_CHECKING:
     from sojourn.plugin.registry import Registry
 
-FAULT, BAD_INPUT, FAILED_POINTS, INTERRUPTED = 1, 2, 3, 130
+SYSTEM_ERROR, BAD_INPUT, FAILED_POINTS, INTERRUPTED = 1, 2, 3, 130
 _WIDEST = 110
 
 
@@ -40,11 +40,11 @@ def registry(files: list[Path] | None) -> "Registry":
     return installed().with_files({path.resolve(): LocalPlugin.read(path) for path in files or ()})
 
 
-def complain(text: str, kind: str = "error") -> None:
+def print_problem(text: str, kind: str = "error") -> None:
     print(f"{kind}: " + "\n".join(map(printable, text.split("\n"))), file=sys.stderr)
 
 
-def say(paragraph: str) -> None:
+def print_paragraph(paragraph: str) -> None:
     """Print a paragraph, wrapped if a person is reading it."""
     width = min(shutil.get_terminal_size().columns, _WIDEST)
     text = printable(paragraph)
@@ -65,7 +65,7 @@ def plain_warnings() -> Iterator[None]:
             show_others(message, category, *more, **keywords)
         elif str(message) not in said:
             said.add(str(message))
-            complain(str(message), "warning")
+            print_problem(str(message), "warning")
 
     class Handler(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:

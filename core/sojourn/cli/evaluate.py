@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sojourn.cli.bars import shown_progress
 from sojourn.cli.console import FAILED_POINTS, MODEL_ARGUMENT, AsJson, PluginFiles, registry
+from sojourn.cli.progress import shown_progress
 from sojourn.text import json_text, printable, quantity
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from sojourn.cli.console import AsJson, complain, say
+from sojourn.cli.console import AsJson, print_paragraph, print_problem
 from sojourn.cli.report import ResultFolder
 from sojourn.text import json_text
 
@@ -38,8 +38,8 @@ def export(
     result = load_result(folder)
     points = export_part(result, part.value, file, overwrite)
     if not result.grid.attrs.get("finished"):
-        complain("this run has not finished: its pending points have status 0 and no values", "warning")
+        print_problem("this run has not finished: its pending points have status 0 and no values", "warning")
     if as_json:
         print(json_text({"file": str(file), "part": part.value, "points": points}))
     else:
-        say(f"Wrote {points:,} {'point' if points == 1 else 'points'} to {file}")
+        print_paragraph(f"Wrote {points:,} {'point' if points == 1 else 'points'} to {file}")

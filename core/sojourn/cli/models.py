@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import Annotated
 
-from sojourn.cli.console import MODEL_ARGUMENT, AsJson, PluginFiles, registry, say
+from sojourn.cli.console import MODEL_ARGUMENT, AsJson, PluginFiles, print_paragraph, registry
 from sojourn.text import json_text
 
 
@@ -27,7 +27,7 @@ def models(
     if as_json:
         print(json_text(describe(signature)))
         return
-    say(f"{signature.name}: {signature.summary}")
+    print_paragraph(f"{signature.name}: {signature.summary}")
     print("\nParameters (time is in the study's unit, h by default):")
     _print_entries(
         [

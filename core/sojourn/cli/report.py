@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from sojourn.cli.console import AsJson, say
+from sojourn.cli.console import AsJson, print_paragraph
 from sojourn.text import json_text
 
 ResultFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A result's folder.", show_default=False)]
@@ -19,4 +19,4 @@ def report(folder: ResultFolder, as_json: AsJson = False) -> None:
     if as_json:
         print(json_text({"report": str(page)}))
     else:
-        say(f"The report is {page}")
+        print_paragraph(f"The report is {page}")

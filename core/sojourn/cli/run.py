@@ -7,8 +7,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sojourn.cli.bars import shown_progress
-from sojourn.cli.console import FAILED_POINTS, FAULT, INTERRUPTED, AsJson, complain, say
+from sojourn.cli.console import (
+    FAILED_POINTS,
+    INTERRUPTED,
+    SYSTEM_ERROR,
+    AsJson,
+    print_paragraph,
+    print_problem,
+)
+from sojourn.cli.progress import shown_progress
 from sojourn.text import json_text
 
 if TYPE_CHECKING:
@@ -58,10 +65,12 @@ def run(
         page = result.report()
     except (KeyboardInterrupt, SystemExit) as stop:
         print(f"Stopped. {resume}", file=sys.stderr)
-        raise SystemExit((stop.code or FAULT) if isinstance(stop, SystemExit) else INTERRUPTED) from None
+        raise SystemExit(
+            (stop.code or SYSTEM_ERROR) if isinstance(stop, SystemExit) else INTERRUPTED
+        ) from None
     except OSError as error:
-        complain(f"{error}. {resume}")
-        raise typer.Exit(FAULT) from None
+        print_problem(f"{error}. {resume}")
+        raise typer.Exit(SYSTEM_ERROR) from None
     if as_json:
         print(json_text(_summary(result, page)))
     else:
@@ -76,7 +85,7 @@ def _print(result: "Result", page: Path) -> None:
     from sojourn.report.terminal import curve
 
     if question := result.grid.attrs["question"]:
-        say(question)
+        print_paragraph(question)
         print()
     if drawing := curve(result, shutil.get_terminal_size().columns):
         print(drawing, end="\n\n")
@@ -86,12 +95,12 @@ def _print(result: "Result", page: Path) -> None:
     ]
     print(table.text())
     if hidden:
-        say(f"(also stored: {', '.join(hidden)})")
+        print_paragraph(f"(also stored: {', '.join(hidden)})")
     print()
     for paragraph in answer(result):
-        say(paragraph)
+        print_paragraph(paragraph)
     print()
-    say(f"Stored in {result.path}; the report is {page}")
+    print_paragraph(f"Stored in {result.path}; the report is {page}")
 
 
 def _summary(result: "Result", page: Path) -> dict[str, Any]:

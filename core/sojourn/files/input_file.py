@@ -8,9 +8,9 @@ from os import PathLike
 from pathlib import Path
 
 from sojourn.errors import InputError
+from sojourn.files.compression import is_workbook, read_bytes
 from sojourn.files.decoding import decode, is_plain_ascii
 from sojourn.files.document import Document, read_document
-from sojourn.files.packing import is_workbook, read_bytes
 from sojourn.files.tables.cells import Cells
 from sojourn.files.tables.delimited import read_delimited
 from sojourn.files.tables.records import looks_like_records, read_records
@@ -199,7 +199,7 @@ class InputFile:
         is_json = self._format() in (".json", ".jsonl", ".ndjson")
         is_json = is_json or looks_like_records(content[:_LARGE].decode() if text is None else text)
         if is_large and not is_json:
-            from sojourn.files.tables.large import read_large
+            from sojourn.files.tables.fast_path import read_large
 
             if cells := read_large(content if text is None else text.encode(), expect):
                 return cells

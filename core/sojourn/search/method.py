@@ -10,8 +10,8 @@ from sojourn.search.optima import Findings
 from sojourn.search.trials import Evaluator
 from sojourn.store.folder import CANDIDATES, JOURNAL, Folder
 from sojourn.store.memory import Store
-from sojourn.study.optimization.space import MOST_CANDIDATES, SearchSpace
-from sojourn.study.reading.outputs import most_points
+from sojourn.study.optimization.space import MAX_CANDIDATES, SearchSpace
+from sojourn.study.reading.outputs import max_points
 from sojourn.sweep.sweeper import Sweeper
 
 _SECONDS_A_PROPOSAL = 0.01
@@ -33,8 +33,8 @@ def search(
     """
     method, floors = space.goal.method, None
     if method == "auto":
-        count = space.count or MOST_CANDIDATES + 1
-        if count > MOST_CANDIDATES or count * space.outer.size > most_points(folder.path is None):
+        count = space.count or MAX_CANDIDATES + 1
+        if count > MAX_CANDIDATES or count * space.outer.size > max_points(folder.path is None):
             method = "optuna"
         else:
             floors = cost_floors(space) if count > _FEWEST_TO_BOUND else None

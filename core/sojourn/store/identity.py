@@ -19,8 +19,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.plugin.declaration import is_setting
+from sojourn.study.grid.axes import positions
 from sojourn.study.grid.grid import CASE, Column, Grid
-from sojourn.study.grid.numbers import positions
 from sojourn.study.study import Study
 
 

@@ -12,7 +12,7 @@ from sojourn.study.grid.grid import CASE, Grid
 from sojourn.study.optimization.variable import DecisionVariable
 from sojourn.study.study import Study
 from sojourn.text import json_text
-from sojourn.units import spell
+from sojourn.units import display_unit
 
 FORMAT_VERSION = 1
 _PACKAGES = ("sojourn", "numpy", "scipy", "numba", "xarray", "zarr", "dask", "optuna")
@@ -26,7 +26,11 @@ def provenance(study: Study) -> dict[str, Any]:
     seeds |= {"search": study.space.goal.seed} if study.space else {}
     seeds |= {"sensitivity": study.uncertainty.seed} if study.uncertainty else {}
     inputs = {
-        name: {"long_name": p.meaning, "units": spell(p.unit, grid.time_unit), "given": name in grid.columns}
+        name: {
+            "long_name": p.meaning,
+            "units": display_unit(p.unit, grid.time_unit),
+            "given": name in grid.columns,
+        }
         for name, p in grid.signature.inputs.items()
         if name in (*grid.columns, *grid.derived, *fixed_labels(grid))
     }

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.study.grid.grid import CASE, Grid
-from sojourn.units import spell
+from sojourn.units import display_unit
 
 # The two variables that every grid has, and the values of the first.
 STATUS, REASON = "status", "reason"
@@ -67,7 +67,7 @@ def coordinates(grid: Grid) -> Arrays:
 def input_attrs(grid: Grid, name: str) -> dict[str, Any]:
     if (parameter := grid.signature.inputs.get(name)) is None:
         return {"long_name": name}
-    attrs = {"long_name": parameter.meaning, "units": spell(parameter.unit, grid.time_unit)}
+    attrs = {"long_name": parameter.meaning, "units": display_unit(parameter.unit, grid.time_unit)}
     return attrs | ({"question": 1} if parameter.question else {})
 
 
@@ -75,7 +75,7 @@ def output_attrs(grid: Grid, name: str) -> dict[str, Any]:
     output = grid.signature.output(name)
     attrs = {
         "long_name": output.meaning,
-        "units": spell(output.unit, grid.time_unit),
+        "units": display_unit(output.unit, grid.time_unit),
         "type": output.type.__name__,
         "deviation": output.deviation,
         "variance": output.variance,

@@ -15,8 +15,8 @@ from sojourn.store.failures import stored_reason_texts
 from sojourn.store.identity import as_axis
 from sojourn.store.memory import Store
 from sojourn.store.schema import DONE, PENDING, REASON, STATUS
+from sojourn.study.grid.axes import positions
 from sojourn.study.grid.grid import Region, align
-from sojourn.study.grid.numbers import positions
 
 if TYPE_CHECKING:
     import xarray as xr

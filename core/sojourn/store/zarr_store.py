@@ -23,8 +23,8 @@ from sojourn.store.memory import Store
 from sojourn.store.repair import repair
 from sojourn.store.schema import ArraySpec, coordinates
 from sojourn.store.transfer import transfer
+from sojourn.study.grid.axes import positions
 from sojourn.study.grid.grid import Grid, Region
-from sojourn.study.grid.numbers import positions
 
 
 class ZarrStore(Store):

@@ -13,8 +13,8 @@ from typing import Any
 
 from sojourn.errors import InputError, unknown
 from sojourn.files import limits
+from sojourn.files.compression import ZIP
 from sojourn.files.options import how_to_set
-from sojourn.files.packing import ZIP
 from sojourn.files.tables.cells import Cells, Number
 from sojourn.files.tables.header import find_header
 from sojourn.files.tables.rows import to_cells

@@ -20,7 +20,7 @@ _RANGE_KEYS = ("from", "to", "step", "points", "log")
 _POWERS_OF_TEN = np.array([float(10**n) for n in range(23)])  # all exact
 
 
-def one(parameter: Parameter, raw: Any, time_unit: str) -> float:
+def read_number(parameter: Parameter, raw: Any, time_unit: str) -> float:
     """One number of the parameter's domain."""
     number = convert(raw, parameter.unit, time_unit)
     if parameter.type is int and math.isfinite(number) and math.isclose(number, round(number), rel_tol=1e-15):
@@ -30,7 +30,7 @@ def one(parameter: Parameter, raw: Any, time_unit: str) -> float:
     return number
 
 
-def axis(parameter: Parameter, raw: Any, time_unit: str) -> NDArray[Any]:
+def read_axis(parameter: Parameter, raw: Any, time_unit: str) -> NDArray[Any]:
     """The distinct values of a list, an array or a range, in the order given."""
     if isinstance(raw, Mapping):
         values = Span.read(parameter, raw, time_unit).values()
@@ -47,21 +47,21 @@ def axis(parameter: Parameter, raw: Any, time_unit: str) -> NDArray[Any]:
         values = np.array([convert(item, parameter.unit, time_unit) for item in raw], dtype=float)
     if not values.size:
         raise InputError("the axis is empty; give at least one value")
-    values = tidy(values)
+    values = _snap_to_decimals(values)
     if (bad := domain.outside(parameter, values)).any():
         first = values[bad][0]
         raise InputError(f"must be {domain.describe(parameter, first)}, but one value is {first:.12g}")
     if not (values[1:] > values[:-1]).all():
         values = values[np.sort(np.unique(values, return_index=True)[1])]
-    return labels(parameter, values)
+    return as_labels(parameter, values)
 
 
-def labels(parameter: Parameter, values: NDArray[Any]) -> NDArray[Any]:
+def as_labels(parameter: Parameter, values: NDArray[Any]) -> NDArray[Any]:
     """Numbers as a result shows them: whole ones as integers, unless one is infinite."""
     return values.astype(np.int64) if parameter.type is int and np.isfinite(values).all() else values
 
 
-def tidy(values: NDArray[np.float64]) -> NDArray[np.float64]:
+def _snap_to_decimals(values: NDArray[np.float64]) -> NDArray[np.float64]:
     """Move a value that rounding took off a short decimal back onto it: 0.1 + 0.2 becomes 0.3."""
     with np.errstate(all="ignore"):
         size = np.abs(values)
@@ -89,7 +89,7 @@ class Span:
                 raise InputError(unknown("key", key, [*_RANGE_KEYS, "expr"]))
         if "from" not in raw or "to" not in raw:
             raise InputError("a range needs both ends, as in {from: 1, to: 40}")
-        low, high = (one(parameter, raw[end], time_unit) for end in ("from", "to"))
+        low, high = (read_number(parameter, raw[end], time_unit) for end in ("from", "to"))
         log, points = raw.get("log", False), raw.get("points")
         step = convert(raw["step"], parameter.unit, time_unit) if "step" in raw else None
         for wrong, message in (

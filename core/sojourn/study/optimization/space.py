@@ -14,7 +14,7 @@ from sojourn.study.optimization.goal import Goal
 
 MOST_OPTIMA = 1_000_000
 # Enumeration holds the candidates of one point in memory.
-MOST_CANDIDATES = 20_000_000
+MAX_CANDIDATES = 20_000_000
 
 Choices = Mapping[str, NDArray[Any]]
 """For each variable, an array of its choices."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.study.grid.numbers import Span
+from sojourn.study.grid.axes import Span
 
 # Over all grid points together.
 MOST_SAMPLES = 500_000

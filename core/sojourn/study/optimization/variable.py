@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sojourn.study.grid.axes import Span
 from sojourn.study.grid.grid import Column
-from sojourn.study.grid.numbers import Span
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ import numpy as np
 
 from sojourn.errors import InputError
 from sojourn.plugin.declaration import REQUIRED, Parameter, is_setting
-from sojourn.study.grid import numbers, settings
+from sojourn.study.grid import settings
+from sojourn.study.grid.axes import as_labels, read_number
 from sojourn.study.grid.grid import CASE, Column, Grid
 from sojourn.study.reading.location import Location
 from sojourn.study.reading.parameters import ParameterReader, refuse_both_forms
@@ -68,11 +69,11 @@ def _column(parameter: Parameter, rows: list[_Row], shared: Column | None, reade
                 values.append(reader.option(parameter, row.get(parameter.name, parameter.default), number))
             else:
                 values.append(
-                    numbers.one(parameter, row.get(parameter.name, parameter.default), reader.time_unit)
+                    read_number(parameter, row.get(parameter.name, parameter.default), reader.time_unit)
                 )
     if is_setting(parameter):
         return Column((CASE,), np.arange(len(values)), tuple(values))
-    return Column((CASE,), numbers.labels(parameter, np.array(values)))
+    return Column((CASE,), as_labels(parameter, np.array(values)))
 
 
 def _table_rows(raw: Any, reader: ParameterReader) -> list[_Row]:

@@ -7,9 +7,9 @@ from typing import Any
 
 from sojourn.errors import InputError, unknown
 from sojourn.plugin.declaration import is_setting
+from sojourn.study.grid.axes import Span
 from sojourn.study.grid.expression import Expression
 from sojourn.study.grid.grid import CASE, Grid
-from sojourn.study.grid.numbers import Span
 from sojourn.study.optimization.goal import Constraint, Goal, Objective
 from sojourn.study.optimization.variable import DecisionVariable
 from sojourn.study.reading.location import Location

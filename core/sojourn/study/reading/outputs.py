@@ -18,12 +18,12 @@ MOST_POINTS_IN_MEMORY = 100_000_000
 _PREVIEW_POINTS = 1_000_000
 
 
-def most_points(in_memory: bool) -> int:
+def max_points(in_memory: bool) -> int:
     return MOST_POINTS_IN_MEMORY if in_memory else MOST_POINTS
 
 
 def check_size(grid: Grid, in_memory: bool) -> None:
-    limit = most_points(in_memory)
+    limit = max_points(in_memory)
     if grid.size > limit:
         sizes = " x ".join(f"{size:,} {dim}" for dim, size in grid.sizes.items())
         mend = "thin an axis"

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sojourn.errors import InputError, unknown
 from sojourn.plugin.declaration import Parameter, is_setting
 from sojourn.plugin.signature import Signature
-from sojourn.study.grid import numbers
+from sojourn.study.grid.axes import read_axis, read_number
 from sojourn.study.grid.expression import Expression
 from sojourn.study.grid.grid import Column, Grid
 from sojourn.study.grid.settings import Option, read_option
@@ -47,8 +47,8 @@ class ParameterReader:
         """A fixed value, or an axis under the parameter's name."""
         if not is_setting(parameter):
             if is_list(raw) or isinstance(raw, Mapping):
-                return Column((parameter.name,), numbers.axis(parameter, raw, self.time_unit))
-            return Column((), np.asarray(numbers.one(parameter, raw, self.time_unit)))
+                return Column((parameter.name,), read_axis(parameter, raw, self.time_unit))
+            return Column((), np.asarray(read_number(parameter, raw, self.time_unit)))
         if not is_list(raw):
             return Column((), np.zeros((), np.intp), (self.option(parameter, raw),))
         listed = (self.option(parameter, item, number) for number, item in enumerate(raw, 1))

@@ -9,12 +9,12 @@ from sojourn.plugin.local import LocalPlugin
 from sojourn.plugin.registry import installed
 from sojourn.plugin.signature import Signature
 from sojourn.study.grid.grid import Grid
-from sojourn.study.optimization.space import MOST_CANDIDATES, MOST_OPTIMA, SearchSpace
+from sojourn.study.optimization.space import MAX_CANDIDATES, MOST_OPTIMA, SearchSpace
 from sojourn.study.optimization.uncertainty import MOST_SAMPLES, Uncertainty
 from sojourn.study.reading.cases import with_cases
 from sojourn.study.reading.location import Location
 from sojourn.study.reading.optimize import read_goal
-from sojourn.study.reading.outputs import OutputRequest, check_size, most_points
+from sojourn.study.reading.outputs import OutputRequest, check_size, max_points
 from sojourn.study.reading.parameters import ParameterReader
 from sojourn.study.reading.schema import SensitivitySection, StudyFile
 from sojourn.study.reading.source import StudySource
@@ -114,10 +114,10 @@ def _check_search(space: SearchSpace, in_memory: bool, location: Location) -> No
         return
     if space.count is None:
         raise (location / "method").error("grid cannot enumerate a real range; give it points or a step")
-    if space.count > MOST_CANDIDATES or space.count * space.outer.size > most_points(in_memory):
+    if space.count > MAX_CANDIDATES or space.count * space.outer.size > max_points(in_memory):
         raise (location / "method").error(
             f"grid would enumerate {space.count:,} candidates at each of {space.outer.size:,} points; "
-            f"the limits are {MOST_CANDIDATES:,} at each and {most_points(in_memory):,} in all. "
+            f"the limits are {MAX_CANDIDATES:,} at each and {max_points(in_memory):,} in all. "
             "Narrow a range, or use auto"
         )
 

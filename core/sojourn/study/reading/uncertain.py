@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from sojourn.plugin.declaration import is_setting
+from sojourn.study.grid.axes import Span
 from sojourn.study.grid.grid import Grid
-from sojourn.study.grid.numbers import Span
 from sojourn.study.optimization.goal import Goal
 from sojourn.study.optimization.uncertainty import Uncertainty
 from sojourn.study.reading.parameters import ParameterReader
