@@ -21,10 +21,10 @@ def command(tmp_path, monkeypatch, capsys):
 
     monkeypatch.chdir(tmp_path)
 
-    def run(*words):
-        monkeypatch.setattr("sys.argv", ["sojourn", *map(str, words)])
-        with pytest.raises(SystemExit) as ending:
+    def run(*arguments):
+        monkeypatch.setattr("sys.argv", ["sojourn", *map(str, arguments)])
+        with pytest.raises(SystemExit) as system_exit:
             main()
-        return (ending.value.code or 0, *capsys.readouterr())
+        return (system_exit.value.code or 0, *capsys.readouterr())
 
     return run

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from sojourn.result import Result
     from sojourn.units import convert
 
-_HOMES = {
+_MODULE_OF = {
     "Batch": "plugin.batch",
     "Given": "plugin.contract",
     "InputError": "errors",
@@ -72,9 +72,9 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module 'sojourn' has no attribute {name!r}")
-    value = globals()[name] = getattr(import_module(f"sojourn.{_HOMES[name]}"), name)
+    value = globals()[name] = getattr(import_module(f"sojourn.{_MODULE_OF[name]}"), name)
     return value
 
 

@@ -1,11 +1,11 @@
-"""What Sojourn raises and warns of, and the wording that its messages share."""
+"""Sojourn's error and warning classes, and the wording that its messages share."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
 from os import PathLike
 
-_MOST_NAMES_LISTED = 40
-_LONGEST_REASON = 1000
+_MAX_NAMES_LISTED = 40
+_MAX_REASON_LENGTH = 1000
 
 
 class InputError(ValueError):
@@ -82,15 +82,15 @@ class SojournWarning(UserWarning):
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> str:
-    """The message for a name that is not among `known`, with the nearest one or the whole list."""
+    """The message for a name that is not among `known`, with the closest match or the whole list."""
     names = list(known)
     if near := get_close_matches(str(name).lower(), names, n=1):
         return f"unknown {what} {name!r}; did you mean {near[0]!r}?"
-    more = ", ..." if len(names) > _MOST_NAMES_LISTED else ""
-    return f"unknown {what} {name!r}; choose from: {', '.join(names[:_MOST_NAMES_LISTED]) or 'none'}{more}"
+    more = ", ..." if len(names) > _MAX_NAMES_LISTED else ""
+    return f"unknown {what} {name!r}; choose from: {', '.join(names[:_MAX_NAMES_LISTED]) or 'none'}{more}"
 
 
 def reason_for(error: BaseException) -> str:
     """An exception as the stored reason why a point failed."""
     text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    return text[:_LONGEST_REASON]
+    return text[:_MAX_REASON_LENGTH]

@@ -1,8 +1,8 @@
-"""How far a run has come."""
+"""The interface through which a run reports its progress."""
 
 
 class Progress:
-    """Takes reports of progress and shows nothing. The command line has one that draws bars."""
+    """Ignores all reports. The command line's subclasses draw a bar or write a log."""
 
     def start(self, title: str, total: int, done: int = 0) -> None:
         """A stage begins, of which `done` points are stored from an earlier run."""

@@ -1,7 +1,11 @@
-"""For the authors of plugins: holds a model to its contract, on a few points of its examples."""
+"""A check of the plugin contract, for the authors of models.
+
+No reference values are known here, so the check is metamorphic: it evaluates a few points of the
+model's examples as one batch, then again in ways that must not change their values, and compares.
+"""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +15,7 @@ from sojourn.errors import InputError
 from sojourn.plugin import domain
 from sojourn.plugin.contract import Model
 from sojourn.plugin.declaration import REQUIRED, Output, Parameter, is_setting
-from sojourn.plugin.examples import example_parameters, plain_value
+from sojourn.plugin.examples import example_parameters, value_in_domain
 from sojourn.plugin.registry import installed
 from sojourn.plugin.signature import Signature
 from sojourn.study.grid.grid import Grid
@@ -24,10 +28,10 @@ from sojourn.sweep.solve import evaluate_points, output_bounds
 
 __all__ = ["check_model"]
 
-_VALUES_AN_AXIS = 2
-_MOST_POINTS = 12
+_VALUES_PER_AXIS = 2
+_MAX_POINTS = 12
 # Exact solvers promise eight digits, and an axis of questions may take another path to them.
-_RELATIVE, _ABSOLUTE = 1e-7, 1e-10
+_RTOL, _ATOL = 1e-7, 1e-10
 
 
 def check_model(model: Model | str, /, **parameters: Any) -> None:
@@ -72,7 +76,7 @@ def check_model(model: Model | str, /, **parameters: Any) -> None:
     """
     try:
         signature = installed().find(model) if isinstance(model, str) else Signature(model)
-        _check_words(signature)
+        _check_descriptions(signature)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             _Checks(_example_grid(signature, parameters)).run()
@@ -80,12 +84,12 @@ def check_model(model: Model | str, /, **parameters: Any) -> None:
         raise AssertionError(str(error)) from error
 
 
-def _require(holds: Any, fault: str) -> None:
+def _require(holds: Any, violation: str) -> None:
     if not holds:
-        raise AssertionError(fault)
+        raise AssertionError(violation)
 
 
-def _check_words(signature: Signature) -> None:
+def _check_descriptions(signature: Signature) -> None:
     _require(signature.summary, "the model needs a docstring, whose first line is its summary")
     declared: list[Parameter | Output] = [*signature.model.parameters, *signature.model.outputs]
     for item in declared:
@@ -94,20 +98,20 @@ def _check_words(signature: Signature) -> None:
 
 def _example_grid(signature: Signature, overrides: Mapping[str, Any]) -> Grid:
     """The examples and every question, cut down to a few values each."""
-    values = dict((signature.model.example_optimize or {}).get("over", {})) | example_parameters(signature)
+    searched = (signature.model.example_optimize or {}).get("over", {})
+    values = dict(searched) | example_parameters(signature)
     for parameter in signature.parameters.values():
         if parameter.default is REQUIRED and parameter.load is None:
-            values.setdefault(parameter.name, plain_value(parameter))
-    given = set(map(signature.canonical, overrides))
-    values = {name: raw for name, raw in values.items() if signature.canonical(name) not in given} | dict(
-        overrides
-    )
+            values.setdefault(parameter.name, value_in_domain(parameter))
+    overridden = set(map(signature.canonical, overrides))
+    values = {name: raw for name, raw in values.items() if signature.canonical(name) not in overridden}
+    values |= overrides
     for name, raw in values.items():
         if isinstance(raw, Mapping) and raw.keys() >= {"from", "to"} and name in signature.inputs:
             values[name] = [raw["from"], raw["to"]]
     grid = ParameterReader(signature, "h", Location()).grid(values, Location())
     kept = {
-        dim: np.unique(np.linspace(0, size - 1, _VALUES_AN_AXIS).astype(int))
+        dim: np.unique(np.linspace(0, size - 1, _VALUES_PER_AXIS).astype(int))
         for dim, size in grid.sizes.items()
     }
     columns = {
@@ -122,23 +126,23 @@ class _Checks:
         outputs = OutputRequest(grid, Location()).possible()
         _require(outputs, "the examples leave no output to ask for; pass the parameters that they lack")
         count = int(np.prod(grid.shape({}, grid.point_dims)))
-        rows = np.unique(np.linspace(0, count - 1, _MOST_POINTS).astype(np.intp))
+        rows = np.unique(np.linspace(0, count - 1, _MAX_POINTS).astype(np.intp))
         whole = {dim: slice(0, size) for dim, size in grid.sizes.items()}
         self.points = Block(whole, rows, outputs, {}).points(grid)
-        self.whole = self._evaluate(self.points, "on its examples")
+        self.baseline = self._evaluate(self.points, "on its examples")
 
     def run(self) -> None:
-        reasons = self.whole.reason_codes
+        reasons = self.baseline.reason_codes
         _require(
             reasons is None or not reasons.all(),
-            f"every example fails: {set(self.whole.reason_texts.values())}",
+            f"every example fails: {set(self.baseline.reason_texts.values())}",
         )
         self._points_alone()
         self._questions_alone()
         self._outputs_alone()
         for parameter in self.signature.parameters.values():
             self._independence(parameter)
-            self._domain_ends(parameter)
+            self._domain_boundaries(parameter)
         self._bounds()
         self._pickling()
 
@@ -153,29 +157,31 @@ class _Checks:
             _require(not reason.startswith("the model gave NaN"), f"{reason} {where}, with no reason")
         return outcome
 
-    def _same(self, found: Outcome, index: Any, fault: str) -> None:
-        """Compare with the part `index` of the whole batch's outcome."""
-        # A point that fails for one output's sake may well have the others.
+    def _require_same(self, found: Outcome, index: Any, violation: str) -> None:
+        """Compare with the part `index` of the baseline, which is all the points as one batch."""
+        # A point that fails because of one output may succeed when asked for the others.
         answered: Any = True if found.reason_codes is None else found.reason_codes == 0
-        if self.whole.reason_codes is not None:
-            answered = answered & (self.whole.reason_codes[index] == 0)
+        if self.baseline.reason_codes is not None:
+            answered = answered & (self.baseline.reason_codes[index] == 0)
         for name, found_values in found.values.items():
-            expected = np.broadcast_to(self.whole.values[name], self.points.shape)[index]
+            expected = np.broadcast_to(self.baseline.values[name], self.points.shape)[index]
             values = np.broadcast_to(found_values, expected.shape)
-            close = np.isclose(values, expected, rtol=_RELATIVE, atol=_ABSOLUTE, equal_nan=True)
+            close = np.isclose(values, expected, rtol=_RTOL, atol=_ATOL, equal_nan=True)
             shown = f"{values.ravel()[:4]} for {expected.ravel()[:4]}"
-            _require(np.all(close, where=answered), f"{name} {fault}: {shown}")
+            _require(np.all(close, where=answered), f"{name} {violation}: {shown}")
 
     def _points_alone(self) -> None:
         for row in range(self.points.size):
             alone = self._evaluate(self.points.take(np.array([row])), "on one point")
-            self._same(alone, slice(row, row + 1), "differs between a batch and one of its points alone")
+            self._require_same(
+                alone, slice(row, row + 1), "differs between a batch and one of its points alone"
+            )
 
     def _questions_alone(self) -> None:
         for axis, (dim, values) in enumerate(self.points.questions.items(), 1):
             last = replace(self.points, questions={**self.points.questions, dim: values[-1:]})
             index = (*(slice(None),) * axis, slice(-1, None))
-            self._same(
+            self._require_same(
                 self._evaluate(last, f"at one {dim}"),
                 index,
                 f"differs between an axis of {dim} and one value",
@@ -184,27 +190,32 @@ class _Checks:
     def _outputs_alone(self) -> None:
         for name in self.points.outputs:
             alone = self._evaluate(replace(self.points, outputs=(name,)), f"when asked for {name} alone")
-            self._same(alone, ..., "changes with the other outputs asked for")
+            self._require_same(alone, ..., "changes with the other outputs asked for")
 
     def _independence(self, parameter: Parameter) -> None:
-        blind = tuple(n for n in self.points.outputs if parameter.name not in self.signature.depends(n))
-        if not blind or parameter.question or is_setting(parameter) or not self.grid.has(parameter.name):
+        independent = tuple(n for n in self.points.outputs if parameter.name not in self.signature.depends(n))
+        if (
+            not independent
+            or parameter.question
+            or is_setting(parameter)
+            or not self.grid.has(parameter.name)
+        ):
             return
-        now = float(np.max(self.grid.numbers(self.points.columns)[parameter.name]))
-        others = (now + 1, now / 2, now - 1, float(plain_value(parameter)))
-        for value in [x for x in others if x != now and not domain.outside(parameter, x)][:1]:
-            if changed := self._with(parameter, value, blind):
-                fault = f"changes with {parameter.name}, which its depends_on leaves out"
-                self._same(changed, ..., fault)
+        current = float(np.max(self.grid.numbers(self.points.columns)[parameter.name]))
+        guesses = (current + 1, current / 2, current - 1, float(value_in_domain(parameter)))
+        others = [value for value in guesses if value != current and not domain.outside(parameter, value)]
+        if others and (changed := self._evaluate_with(parameter, others[0], independent)):
+            violation = f"changes with {parameter.name}, which its depends_on leaves out"
+            self._require_same(changed, ..., violation)
 
-    def _domain_ends(self, parameter: Parameter) -> None:
-        """At each end that is allowed, and for each choice, the model answers or says why not."""
+    def _domain_boundaries(self, parameter: Parameter) -> None:
+        """At each boundary value, and for each choice, the model answers or says why not."""
         if parameter.load is None and parameter.name not in self.grid.question_dims.values():
-            for value in _ends(parameter):
-                self._with(parameter, value, self.points.outputs)
+            for value in _boundary_values(parameter):
+                self._evaluate_with(parameter, value, self.points.outputs)
 
-    def _with(self, parameter: Parameter, value: Any, outputs: tuple[str, ...]) -> Outcome | None:
-        """The outcome with one parameter set, of those outputs that the model's `check` then allows."""
+    def _evaluate_with(self, parameter: Parameter, value: Any, outputs: tuple[str, ...]) -> Outcome | None:
+        """The outcome with one parameter changed, for those outputs that the model's `check` then allows."""
         column = ParameterReader(self.signature, "h", Location()).column(parameter, value)
         written = self.grid.written_as.get(parameter.name)
         if written in self.grid.derived:
@@ -219,8 +230,8 @@ class _Checks:
     def _bounds(self) -> None:
         for name in self.points.outputs:
             low, high = output_bounds(self.grid, self.points, name)
-            values = self.whole.values[name]
-            slack = _RELATIVE * np.abs(np.nan_to_num(values))
+            values = self.baseline.values[name]
+            slack = _RTOL * np.abs(np.nan_to_num(values))
             _require(
                 not ((values < low - slack) | (values > high + slack)).any(),
                 f"{name} lies outside its bounds",
@@ -231,13 +242,14 @@ class _Checks:
             grid = Job.loads(Job(self.grid).dumps()).grid
         except Exception as error:
             raise AssertionError(f"the model or its inputs cannot be pickled for workers: {error}") from error
-        self._same(self._evaluate(self.points, "after pickling", grid), ..., "differs after pickling")
+        self._require_same(self._evaluate(self.points, "after pickling", grid), ..., "differs after pickling")
 
 
-def _ends(parameter: Parameter) -> Iterator[Any]:
+def _boundary_values(parameter: Parameter) -> list[Any]:
+    if parameter.choices:
+        return list(parameter.choices)
     if is_setting(parameter):
-        yield from parameter.choices or ((False, True) if parameter.type is bool else ())
-        return
+        return [False, True] if parameter.type is bool else []
     # An upper limit is most often a limit of size, and costly to reach.
-    yield from [parameter.at_least] if parameter.at_least is not None else []
-    yield from [np.inf] if parameter.infinite else []
+    lowest = [] if parameter.at_least is None else [parameter.at_least]
+    return [*lowest, np.inf] if parameter.infinite else lowest

@@ -1,4 +1,4 @@
-"""Values as people and programs read them."""
+"""Formats values for tables, sentences and JSON."""
 
 import json
 import math
@@ -18,8 +18,10 @@ def number(value: Any, digits: int = 6) -> str:
     if isinstance(value, int) or 10**digits <= abs(value) < 1e15:
         return f"{value:,.0f}"
     text = f"{value:,.{digits}g}"
-    # An availability of 0.9999999 is not 1.
-    return number(value, digits + 3) if text == "1" and value < 1 and digits < 12 else text
+    if text == "1" and value < 1 and digits < 12:
+        # An availability of 0.9999999 is not 1.
+        return number(value, digits + 3)
+    return text
 
 
 def quantity(value: Any, units: str | None) -> str:
@@ -31,26 +33,28 @@ def quantity(value: Any, units: str | None) -> str:
 
 def listing(words: Iterable[str]) -> str:
     """`a`, `a and b`, or `a, b and c`."""
-    *most, last = list(words) or [""]
-    return f"{', '.join(most)} and {last}" if most else last
+    *others, last = list(words) or [""]
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def printable(text: str) -> str:
-    """A user's text with its control characters spelt out, so that it cannot steer a terminal."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    """A user's text with its control characters escaped, so that a terminal does not act on them."""
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
 def json_text(value: Any) -> str:
     """Strict JSON, which has no NaN or infinity: they become null and the text `inf`."""
-    return json.dumps(_plain(value), allow_nan=False)
+    return json.dumps(_jsonable(value), allow_nan=False)
 
 
-def _plain(value: Any) -> Any:
+def _jsonable(value: Any) -> Any:
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): _jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_jsonable(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
     return value

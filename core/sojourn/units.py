@@ -1,6 +1,8 @@
-"""Numbers with units of time, such as `234 d` or `6.5 per 1000 d`.
+"""Numbers with units of time, such as ``234 d`` or ``6.5 per 1000 d``.
 
-Time is the only dimension that is ever converted, so a table of its units is enough.
+Time is the only dimension that is ever converted, so a quantity is known by its *power of time*: 1 for
+a duration, -1 for a rate, and 0 for anything else. Text is parsed into an amount and a period, and its
+power must be the one that the parameter declares. That is what refuses a rate where a time belongs.
 """
 
 import math
@@ -34,7 +36,7 @@ _QUANTITY = re.compile(
          (?P<unit>[^\W\d_]+) (?(per) (?(open) \s* \) ) | (?P<inverse> \s* (?:\^|\*\*) \s* -1 )? )""",
     re.VERBOSE,
 )
-_LONGEST_QUANTITY = 100
+_MAX_QUANTITY_LENGTH = 100
 _KINDS = {1: "a time", -1: "a rate", 0: "a plain number"}
 _EXAMPLES = {1: "'12 h'", -1: "'0.5 / h'", 0: "12"}
 
@@ -47,13 +49,15 @@ def seconds_in(time_unit: str) -> float:
 
 
 def symbol(time_unit: str) -> str:
-    """The short name of a unit of time. With `hours`, xarray would read numbers as durations."""
+    """The symbol of a unit of time. Results use it, since xarray reads `hours` as a timedelta."""
     return _SYMBOLS[seconds_in(time_unit)]
 
 
 def time_power(unit: str) -> int:
     """1 for a declared unit of `time`, -1 for anything per time, and otherwise 0."""
-    return 1 if unit == "time" else -1 if unit.endswith("/time") else 0
+    if unit == "time":
+        return 1
+    return -1 if unit.endswith("/time") else 0
 
 
 def display_unit(unit: str, time_unit: str) -> str:
@@ -96,10 +100,11 @@ def convert(value: Any, unit: str = "time", time_unit: str = "h") -> float:
     1.5
     """
     power = time_power(unit)
-    value = value if isinstance(value, str | float | int) else _unwrapped(value)
+    if not isinstance(value, str | float | int):
+        value = _as_number_or_text(value)
     try:
         if isinstance(value, str):
-            number = _read(value.strip(), power, time_unit)
+            number = _parse(value.strip(), power, time_unit)
         elif isinstance(value, numbers.Number) and not isinstance(value, bool | complex):
             number = float(value)  # type: ignore[arg-type]
         else:
@@ -107,13 +112,13 @@ def convert(value: Any, unit: str = "time", time_unit: str = "h") -> float:
     except OverflowError:
         raise InputError("the number is too large") from None
     if math.isnan(number):
-        shown = "an empty value" if value is None else f"{value!r:.{_LONGEST_QUANTITY}}"
+        shown = "an empty value" if value is None else f"{value!r:.{_MAX_QUANTITY_LENGTH}}"
         raise InputError(f"expected {_KINDS[power]}, such as {_EXAMPLES[power]}, but got {shown}")
     return number
 
 
-def _unwrapped(value: Any) -> Any:
-    """A number or a text for a duration, a pint quantity or an array of one value. No unit is dropped."""
+def _as_number_or_text(value: Any) -> Any:
+    """A timedelta, a pint quantity or a NumPy scalar as a number, or as text that keeps its unit."""
     if hasattr(value, "magnitude"):
         return f"{value.magnitude} {value.units}".replace(" 1 /", " /")
     if hasattr(value, "total_seconds"):
@@ -125,8 +130,8 @@ def _unwrapped(value: Any) -> Any:
     return value.item() if value.dtype.kind != "M" else str(value)
 
 
-def _read(text: str, power: int, time_unit: str) -> float:
-    """The number that `text` spells, or NaN."""
+def _parse(text: str, power: int, time_unit: str) -> float:
+    """The value of `text` in `time_unit`, or NaN if it is no quantity."""
     if text.lower() in _INFINITE:
         return math.inf
     percent = power == 0 and text.endswith("%")
@@ -134,16 +139,15 @@ def _read(text: str, power: int, time_unit: str) -> float:
         return float(text[:-1]) / 100 if percent else float(text)
     except ValueError:
         pass
-    match = _QUANTITY.fullmatch(text.lower()) if len(text) <= _LONGEST_QUANTITY else None
+    match = _QUANTITY.fullmatch(text.lower()) if len(text) <= _MAX_QUANTITY_LENGTH else None
     if match is None or (power == 0 and match["unit"] not in _SECONDS):
         return math.nan
-    span = seconds_in(match["unit"]) * float(match["count"] or 1)
-    written = -1 if match["per"] or match["inverse"] else 1
-    if written != power:
-        raise InputError(
-            f"{text!r} is {_KINDS[written]}, but {_KINDS[power]} belongs here, such as {_EXAMPLES[power]}"
-        )
+    period = seconds_in(match["unit"]) * float(match["count"] or 1)
+    written_power = -1 if match["per"] or match["inverse"] else 1
+    if written_power != power:
+        wanted = f"{_KINDS[power]} belongs here, such as {_EXAMPLES[power]}"
+        raise InputError(f"{text!r} is {_KINDS[written_power]}, but {wanted}")
     amount, target = float(match["amount"]), seconds_in(time_unit)
     if power == 1:
-        return amount * span / target
-    return amount * target / span if span else math.nan
+        return amount * period / target
+    return amount * target / period if period else math.nan

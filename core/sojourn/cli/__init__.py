@@ -8,15 +8,18 @@ from typing import Annotated
 import typer
 
 from sojourn.cli import cluster, evaluate, export, models, new, report, run
-from sojourn.cli.console import BAD_INPUT, INTERRUPTED, SYSTEM_ERROR, plain_warnings, print_problem
+from sojourn.cli.console import BAD_INPUT, SYSTEM_ERROR, plain_log, plain_warnings, print_problem
 from sojourn.errors import InputError
 from sojourn.plugin.registry import installed
 from sojourn.version import __version__
 
+# A process that a signal ends exits with this plus the signal's number.
+_SIGNAL_EXIT_BASE = 128
+
 
 def start() -> None:
-    """The command `sojourn`, which has its process to itself."""
-    # Imports make millions of objects that never die. Collecting among them, now or at exit, is wasted.
+    """The entry point of `sojourn`. Unlike `main`, it may tune its process."""
+    # Imports make many long-lived objects, which the garbage collector would scan in vain, now and at exit.
     gc.set_threshold(200_000)
     try:
         main()
@@ -25,7 +28,8 @@ def start() -> None:
 
 
 def main() -> None:
-    with plain_warnings():
+    """Run the command in `sys.argv`, and turn errors into messages and exit codes."""
+    with plain_warnings(), plain_log():
         try:
             application()(prog_name="sojourn")
         except InputError as error:
@@ -34,11 +38,11 @@ def main() -> None:
         except OSError as error:
             print_problem(str(error))
             sys.exit(SYSTEM_ERROR)
-        except SystemExit as ending:
-            if isinstance(ending.code, int) and ending.code >= INTERRUPTED - 1:
-                # A signal ended the run and all is tidied. Threads inside a kernel are not waited for.
+        except SystemExit as system_exit:
+            if isinstance(system_exit.code, int) and system_exit.code > _SIGNAL_EXIT_BASE:
+                # The run has cleaned up. A normal exit would wait for threads that are inside a kernel.
                 sys.stdout.flush()
-                os._exit(ending.code)
+                os._exit(system_exit.code)
             raise
 
 

@@ -1,4 +1,4 @@
-"""`sojourn eval`"""
+"""The command `sojourn eval`."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from sojourn.report.table import Table
     from sojourn.store.memory import Store
 
-_MOST_ROWS = 2000
+_MAX_ROWS = 2000
 
 
 def evaluate(
@@ -36,10 +36,11 @@ def evaluate(
     parameters = assignments(values or [])
     named = [name.strip() for names in outputs or () for name in names.split(",")]
     # These two are keywords of `sojourn.evaluate` as well, so they may be written like parameters.
-    asked, unit = parameters.pop("outputs", named or None), parameters.pop("time_unit", time_unit)
+    asked = parameters.pop("outputs", named or None)
+    unit = parameters.pop("time_unit", time_unit)
     with shown_progress(log=False) as progress:
         store = evaluate_grid(model, parameters, asked, unit, Sweeper(progress=progress), registry(plugins))
-    table = _table(store, None if as_json else _MOST_ROWS)
+    table = _table(store, None if as_json else _MAX_ROWS)
     failures = dict(store.failures())
     if as_json:
         about = {"units": table.units, "failures": failures, "notes": sorted(store.notes)}
@@ -54,8 +55,8 @@ def evaluate(
         raise typer.Exit(FAILED_POINTS)
 
 
-def _table(store: "Store", most: int | None) -> "Table":
-    """Straight from the store: importing xarray would take longer than all the rest."""
+def _table(store: "Store", max_rows: int | None) -> "Table":
+    """The table, read straight from the store: importing xarray would take longer than all the rest."""
     import numpy as np
 
     from sojourn.report.table import Table, spread
@@ -63,7 +64,7 @@ def _table(store: "Store", most: int | None) -> "Table":
 
     grid = store.grid
     table, shape = Table(grid.size), grid.shape({})
-    rows = spread(shape, most)
+    rows = spread(shape, max_rows)
     for dim, index in zip(grid.axes, np.unravel_index(rows, shape) if shape else (), strict=True):
         table.add(dim, grid.axes[dim][index], input_attrs(grid, dim))
     for name in store.outputs:

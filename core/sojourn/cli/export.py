@@ -1,4 +1,4 @@
-"""`sojourn export`"""
+"""The command `sojourn export`."""
 
 from enum import StrEnum
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`sojourn models`"""
+"""The command `sojourn models`."""
 
 import shutil
 import textwrap
@@ -29,32 +29,27 @@ def models(
         return
     print_paragraph(f"{signature.name}: {signature.summary}")
     print("\nParameters (time is in the study's unit, h by default):")
-    _print_entries(
-        [
-            (
-                f"  {name}",
-                _sentence(
-                    meaning, unit, values, default if default in ("", "optional") else f"default {default}"
-                ),
-            )
-            for name, unit, default, values, meaning in parameter_rows(signature)[1:]
-        ]
-    )
+    _print_entries([_parameter_entry(*row) for row in parameter_rows(signature)[1:]])
     print("\nOutputs:")
-    _print_entries(
-        [
-            (
-                f"  {name}",
-                _sentence(meaning, unit, asks and f"at {asks}", "only if named" * (given == "if named")),
-            )
-            for name, unit, asks, given, meaning in output_rows(signature)[1:]
-        ]
-    )
+    _print_entries([_output_entry(*row) for row in output_rows(signature)[1:]])
 
 
-def _sentence(meaning: str, unit: str, *details: str) -> str:
-    said = "; ".join(filter(None, details))
-    return meaning + (f" [{unit}]" if unit else "") + (f" ({said})" if said else "")
+def _parameter_entry(name: str, unit: str, default: str, values: str, meaning: str) -> tuple[str, str]:
+    if default not in ("", "optional"):
+        default = f"default {default}"
+    return f"  {name}", _description(meaning, unit, values, default)
+
+
+def _output_entry(name: str, unit: str, questions: str, when_given: str, meaning: str) -> tuple[str, str]:
+    at_questions = f"at {questions}" if questions else ""
+    only_if_named = "only if named" if when_given == "if named" else ""
+    return f"  {name}", _description(meaning, unit, at_questions, only_if_named)
+
+
+def _description(meaning: str, unit: str, *details: str) -> str:
+    """`meaning [unit] (detail; detail)`, without the parts that are empty."""
+    joined = "; ".join(filter(None, details))
+    return meaning + (f" [{unit}]" if unit else "") + (f" ({joined})" if joined else "")
 
 
 def _print_entries(entries: Sequence[tuple[str, str]]) -> None:

@@ -1,4 +1,4 @@
-"""`sojourn new`"""
+"""The command `sojourn new`."""
 
 from typing import Annotated
 

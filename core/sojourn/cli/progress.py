@@ -13,7 +13,7 @@ from sojourn.progress import Progress
 def shown_progress(log: bool) -> Iterator[Progress]:
     """Bars on a terminal. Elsewhere, such as in a job's log, a line now and then if `log` is set."""
     if not sys.stderr.isatty():
-        yield _Lines() if log else Progress()
+        yield _LogLines() if log else Progress()
         return
     from rich import console, progress
 
@@ -35,19 +35,19 @@ class _Bar(Progress):
         self._display.advance(self._task, points)
 
 
-class _Lines(Progress):
-    _QUIET_SECONDS = 30
+class _LogLines(Progress):
+    _INTERVAL_SECONDS = 30
 
     def start(self, title: str, total: int, done: int = 0) -> None:
         self._title, self._total, self._done = title, total, done
-        self._say()
+        self._log()
 
     def advance(self, points: int) -> None:
         self._done += points
-        if time.monotonic() - self._said > self._QUIET_SECONDS:
-            self._say()
+        if time.monotonic() - self._logged_at > self._INTERVAL_SECONDS:
+            self._log()
 
-    def _say(self) -> None:
-        self._said = time.monotonic()
+    def _log(self) -> None:
+        self._logged_at = time.monotonic()
         if self._done < self._total:
             print(f"{self._title}: {self._done:,} of {self._total:,} points done", file=sys.stderr)

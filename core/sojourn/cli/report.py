@@ -1,4 +1,4 @@
-"""`sojourn report`"""
+"""The command `sojourn report`."""
 
 from pathlib import Path
 from typing import Annotated

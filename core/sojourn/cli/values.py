@@ -1,4 +1,4 @@
-"""`KEY=VALUE` on the command line."""
+"""Parses `KEY=VALUE` on the command line."""
 
 import re
 from collections.abc import Iterable
@@ -30,6 +30,7 @@ def assignments(words: Iterable[str]) -> dict[str, Any]:
 def _value(text: str) -> Any:
     if text[0] in "[{":
         return parse_value(text)
+    # A comma may also belong to a call in an expression, such as max(a, b), or to a file's name.
     if "," in text and "(" not in text and not _is_file(text):
         return [_scalar(part.strip()) for part in text.split(",")]
     if match := _RANGE.fullmatch(text):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from sojourn.errors import InputError
 from sojourn.files.json_reader import RepeatedKeyError, check_nesting, json_values, skip_space
@@ -80,6 +80,7 @@ def parse_value(text: str) -> Any:
 
 
 def read_document(text: str, named_json: bool) -> Document:
+    """Parse as JSON, which is much faster, if the text may be that, and otherwise as YAML."""
     if named_json or text.startswith(("{", "["), skip_space(text)):
         try:
             return _json_document(text)
@@ -93,6 +94,7 @@ def read_document(text: str, named_json: bool) -> Document:
 
 
 def _yaml(text: str) -> "Node":
+    # Imported late, so that tables and JSON do not load PyYAML.
     from sojourn.files.yaml_reader import read_yaml
 
     return read_yaml(text)
@@ -114,7 +116,8 @@ def _json_document(text: str) -> Document:
     return Document(data, locate)
 
 
-def _raise_with_line(error: RepeatedKeyError, text: str) -> None:
+def _raise_with_line(error: RepeatedKeyError, text: str) -> NoReturn:
+    """Raise the error as the YAML parser finds it, with the key's own line, or failing that as it is."""
     try:
         _yaml(text)
     except InputError as located:

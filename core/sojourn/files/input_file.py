@@ -1,6 +1,5 @@
 """A user's file, with the options that settle what its content leaves open."""
 
-import gc
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,13 +10,14 @@ from sojourn.errors import InputError
 from sojourn.files.compression import is_workbook, read_bytes
 from sojourn.files.decoding import decode, is_plain_ascii
 from sojourn.files.document import Document, read_document
+from sojourn.files.process_settings import garbage_collection_paused
 from sojourn.files.tables.cells import Cells
 from sojourn.files.tables.delimited import read_delimited
 from sojourn.files.tables.records import looks_like_records, read_records
 from sojourn.files.tables.table import Table
 
-_LARGE = 1 << 20
-_PACKING = {".gz", ".bz2", ".xz", ".zip", ".tar"}
+_FAST_PATH_BYTES = 1 << 20
+_COMPRESSION_SUFFIXES = {".gz", ".bz2", ".xz", ".zip", ".tar"}
 
 
 @dataclass(frozen=True, init=False)
@@ -72,6 +72,7 @@ class InputFile:
             raise InputError(f'expected "." or ",", but got {decimal!r}', key="decimal")
         if not isinstance(encoding, str | None):
             raise InputError(f"expected a name such as cp1251, but got {encoding!r}", key="encoding")
+        # The class is frozen, which refuses plain assignment.
         vars(self).update(path=Path(path), encoding=encoding, decimal=decimal, sheet=sheet)
 
     def content(self) -> bytes:
@@ -151,7 +152,7 @@ class InputFile:
         2
         """
         with self._reading():
-            return read_document(self.text(), named_json=self._format() == ".json")
+            return read_document(self.text(), named_json=self._format_suffix() == ".json")
 
     def table(self, expect: Collection[str] = ()) -> Table:
         r"""Read the file as a table: delimited text, a workbook, JSON records or JSON Lines.
@@ -192,16 +193,16 @@ class InputFile:
             from sojourn.files.tables.workbook import read_workbook
 
             return read_workbook(content, self.sheet, expect, self.path)
-        is_large = len(content) > _LARGE
+        is_large = len(content) > _FAST_PATH_BYTES
         # Plain ASCII needs no decoding, which would take a third as long as pandas does to parse it.
         is_plain = is_large and self.encoding is None and is_plain_ascii(content)
         text = None if is_plain else decode(content, self.encoding, self.path)
-        is_json = self._format() in (".json", ".jsonl", ".ndjson")
-        is_json = is_json or looks_like_records(content[:_LARGE].decode() if text is None else text)
+        is_json = self._format_suffix() in (".json", ".jsonl", ".ndjson")
+        is_json = is_json or looks_like_records(content[:_FAST_PATH_BYTES].decode() if text is None else text)
         if is_large and not is_json:
-            from sojourn.files.tables.fast_path import read_large
+            from sojourn.files.tables.fast_path import read_with_pandas
 
-            if cells := read_large(content if text is None else text.encode(), expect):
+            if cells := read_with_pandas(content if text is None else text.encode(), expect):
                 return cells
         text = decode(content, None, self.path) if text is None else text
         del content
@@ -209,21 +210,17 @@ class InputFile:
             raise InputError("the file is empty")
         return read_records(text, expect) if is_json else read_delimited(text, expect, self.path)
 
-    def _format(self) -> str:
-        """The suffix that tells the format, under those of any packing."""
+    def _format_suffix(self) -> str:
+        """The suffix that tells the format, under those of any compression: `.json` for `a.json.gz`."""
         suffixes = map(str.lower, reversed(self.path.suffixes))
-        return next((suffix for suffix in suffixes if suffix not in _PACKING), "")
+        return next((suffix for suffix in suffixes if suffix not in _COMPRESSION_SUFFIXES), "")
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
-        """Name this file in errors, and rest the collector, which would keep scanning the growing data."""
-        collecting = gc.isenabled()
-        gc.disable()
+        """Name this file in any `InputError` that names none."""
         try:
-            yield
+            with garbage_collection_paused():
+                yield
         except InputError as error:
             error.file = error.file or self.path
             raise
-        finally:
-            if collecting:
-                gc.enable()

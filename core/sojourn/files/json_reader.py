@@ -13,10 +13,10 @@ _SPACE = re.compile(r"(?:\s+|//.*)*+")
 
 
 class RepeatedKeyError(InputError):
-    """Python's JSON parser cannot say on which line."""
+    """A key that an object has twice. Python's JSON parser cannot say on which line."""
 
 
-def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _dict_of_unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     mapping = dict(pairs)
     if len(mapping) < len(pairs):
         key = Counter(key for key, _ in pairs).most_common(1)[0][0]
@@ -24,7 +24,7 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return mapping
 
 
-_DECODER = json.JSONDecoder(object_pairs_hook=_unique, strict=False)
+_DECODER = json.JSONDecoder(object_pairs_hook=_dict_of_unique_keys, strict=False)
 
 
 def skip_space(text: str, position: int = 0) -> int:
@@ -34,11 +34,20 @@ def skip_space(text: str, position: int = 0) -> int:
 
 
 def json_values(text: str, position: int = 0, in_array: bool = False) -> Iterator[tuple[int, Any]]:
-    """Each value with its line: all that follow one another, or the items of the array open at `position`."""
+    """Each value from `position` on, with its line.
+
+    They follow one another, as in JSON Lines. With `in_array`, they are the items of an array whose
+    opening bracket is just before `position`.
+    """
+
+    def at_end(position: int) -> bool:
+        return text.startswith("]", position) if in_array else position >= len(text)
+
     line, counted = 1, 0
     position = skip_space(text, position)
-    while not text.startswith("]", position) if in_array else position < len(text):
-        line, counted = line + text.count("\n", counted, position), position
+    while not at_end(position):
+        line += text.count("\n", counted, position)
+        counted = position
         value, position = _value_at(text, position, line)
         yield line, value
         position = skip_space(text, position)
@@ -75,8 +84,9 @@ def _invalid(reason: str, text: str, position: int) -> InputError:
 
 
 def check_nesting(value: Any) -> None:
+    """Refuse a value that is nested too deeply. The walk is by levels, so it cannot overflow the stack."""
     level = [value]
-    for _ in range(limits.DEEPEST_NESTING + 1):
+    for _ in range(limits.MAX_NESTING + 1):
         containers = [item for item in level if type(item) in (dict, list)]
         if not containers:
             return

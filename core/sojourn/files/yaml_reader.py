@@ -13,7 +13,7 @@ import yaml
 from sojourn.errors import InputError
 from sojourn.files import limits
 
-_WORDS = {
+_KEYWORDS = {
     spelling: value
     for word, value in {"null": None, "true": True, "false": False}.items()
     for spelling in (word, word.title(), word.upper())
@@ -25,11 +25,14 @@ _NUMBER = re.compile(
       | (?P<special> [-+]?\.(?:inf|Inf|INF) | \.(?:nan|NaN|NAN) )""",
     re.VERBOSE,
 )
-_LONGEST_NUMBER = 400
-_STANDARD = "tag:yaml.org,2002:"
-_TEXT_TAGS = {"!", _STANDARD + "str"}
-_TAGS = {None, *_TEXT_TAGS, *(_STANDARD + name for name in ("int", "float", "bool", "null", "seq", "map"))}
-_PASTED_SPACES = re.compile(r"(?:^|(?<=[:,-]))[ \xa0]+", re.MULTILINE)
+_MAX_NUMBER_LENGTH = 400
+_TAG_PREFIX = "tag:yaml.org,2002:"
+_TEXT_TAGS = {"!", _TAG_PREFIX + "str"}
+_TAGS = {None, *_TEXT_TAGS, *(_TAG_PREFIX + name for name in ("int", "float", "bool", "null", "seq", "map"))}
+# The characters that section 5.1 of the YAML specification excludes.
+_NON_PRINTABLE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ud800-\udfff\ufffe\uffff]")
+# Indentation and the space after an indicator, which text pasted from a page has as no-break spaces.
+_SYNTACTIC_SPACES = re.compile(r"(?:^|(?<=[:,-]))[ \xa0]+", re.MULTILINE)
 
 
 class Node(NamedTuple):
@@ -41,18 +44,19 @@ class Node(NamedTuple):
 
 
 def read_yaml(text: str) -> Node:
-    if len(text) > limits.MOST_YAML_CHARACTERS:
-        most = limits.MOST_YAML_CHARACTERS / limits.MEGABYTE
+    if len(text) > limits.MAX_YAML_CHARACTERS:
+        most = limits.MAX_YAML_CHARACTERS / limits.MEGABYTE
         raise InputError(f"the file is larger than the limit of {most:g} MB for YAML; use JSON or a table")
     if "\xa0" in text:
-        text = _PASTED_SPACES.sub(lambda spaces: " " * len(spaces[0]), text)
+        text = _SYNTACTIC_SPACES.sub(lambda spaces: " " * len(spaces[0]), text)
     try:
+        # PyYAML has the C loader only if it was built with libyaml.
         events = yaml.parse(text, Loader=getattr(yaml, "CBaseLoader", yaml.BaseLoader))
         return _Composer(events, len(text)).document()
     except yaml.MarkedYAMLError as error:
         raise _syntax_error(error, text) from None
     except (yaml.YAMLError, UnicodeError):
-        control = yaml.reader.Reader.NON_PRINTABLE.search(text)
+        control = _NON_PRINTABLE.search(text)
         line = text.count("\n", 0, control.start()) + 1 if control else None
         raise InputError("not valid YAML: remove the control character", line=line) from None
 
@@ -66,11 +70,11 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str) -> InputError:
     return InputError(f"not valid YAML: {error.problem}{begun}", line=line)
 
 
-def _typed(text: str) -> Any:
+def _resolve_scalar(text: str) -> Any:
     """The value of a scalar that has no quotes."""
-    if text in _WORDS:
-        return _WORDS[text]
-    match = _NUMBER.fullmatch(text) if len(text) <= _LONGEST_NUMBER else None
+    if text in _KEYWORDS:
+        return _KEYWORDS[text]
+    match = _NUMBER.fullmatch(text) if len(text) <= _MAX_NUMBER_LENGTH else None
     if match is None:
         return text
     if match["whole"] or match["based"]:
@@ -86,7 +90,7 @@ class _Composer:
         self._anchors: dict[str, tuple[Node, int, int]] = {}  # the node, its size and its height
         self._size = 0
         self._deepest = 0
-        self._allowance = max(limits.MOST_ALIASED_CHARACTERS, limits.MOST_ALIASED_FACTOR * length)
+        self._alias_budget = max(limits.MAX_ALIASED_CHARACTERS, limits.MAX_ALIASED_FACTOR * length)
 
     def document(self) -> Node:
         root = Node(None, 1)
@@ -109,10 +113,10 @@ class _Composer:
         self._deepest = depth
         if type(event) is yaml.ScalarEvent:
             is_text = event.tag in _TEXT_TAGS or (event.style and event.tag is None)
-            node = Node(event.value if is_text else _typed(event.value), line)
+            node = Node(event.value if is_text else _resolve_scalar(event.value), line)
             self._size += len(event.value)
         else:
-            self._reach(depth + 1, line)
+            self._check_depth(depth + 1, line)
             build = self._mapping if type(event) is yaml.MappingStartEvent else self._sequence
             node = build(line, depth + 1)
         self._size += 1
@@ -121,8 +125,8 @@ class _Composer:
         self._deepest = max(self._deepest, deepest_before)
         return node
 
-    def _reach(self, depth: int, line: int) -> None:
-        if depth > limits.DEEPEST_NESTING:
+    def _check_depth(self, depth: int, line: int) -> None:
+        if depth > limits.MAX_NESTING:
             raise limits.too_deep(line)
         self._deepest = max(self._deepest, depth)
 
@@ -130,10 +134,10 @@ class _Composer:
         if name not in self._anchors:
             raise InputError(f"the alias *{name} has no finished anchor &{name} before it", line=line)
         node, size, height = self._anchors[name]
-        self._reach(depth + height, line)
+        self._check_depth(depth + height, line)
         self._size += size
-        self._allowance -= size
-        if self._allowance < 0:
+        self._alias_budget -= size
+        if self._alias_budget < 0:
             raise InputError("aliases make the document larger than the limit; use fewer of them", line=line)
         return node._replace(line=line)
 
@@ -150,6 +154,7 @@ class _Composer:
     def _mapping(self, line: int, depth: int) -> Node:
         items: dict[Any, Node] = {}
         children = self._children(depth)
+        # Keys and values alternate.
         for key, item in zip(children, children, strict=True):
             if key.items is not None:
                 raise InputError("a key must be a name or a number, not a list or a mapping", line=key.line)

@@ -9,35 +9,39 @@ from numpy.typing import NDArray
 from sojourn.plugin.declaration import Parameter
 
 # Past this a float no longer holds every integer.
-LARGEST_INTEGER = 2**53
+MAX_EXACT_INTEGER = 2**53
 
 
 def outside(parameter: Parameter, values: Any) -> Any:
     """Where `values`, one float or an array of them, are not in the parameter's domain."""
     size = abs(values)
-    good = size <= LARGEST_INTEGER if parameter.type is int else size < math.inf
+    inside = size <= MAX_EXACT_INTEGER if parameter.type is int else size < math.inf
     if parameter.type is int:
-        good &= np.floor(values) == values
+        inside &= np.floor(values) == values
     if parameter.infinite:
-        good |= values == math.inf
+        inside |= values == math.inf
     if parameter.at_least is not None:
-        good &= values >= parameter.at_least
+        inside &= values >= parameter.at_least
     if parameter.above is not None:
-        good &= values > parameter.above
+        inside &= values > parameter.above
     if parameter.at_most is not None:
-        good &= (values <= parameter.at_most) | (parameter.infinite & (values == math.inf))
+        inside &= (values <= parameter.at_most) | (parameter.infinite & (values == math.inf))
     if parameter.below is not None:
-        good &= values < parameter.below
-    return np.logical_not(good)
+        inside &= values < parameter.below
+    return np.logical_not(inside)
 
 
 def typed(parameter: Parameter, values: NDArray[Any]) -> NDArray[Any]:
     """Numbers of the domain, in the type that a batch holds."""
-    return values.astype(np.int64 if parameter.type is int and not parameter.infinite else float, copy=False)
+    is_integer = parameter.type is int and not parameter.infinite
+    return values.astype(np.int64 if is_integer else float, copy=False)
 
 
 def describe(parameter: Parameter, refused: float = 0) -> str:
-    """The domain in words, such as `a whole number, at least 1`, as far as it bears on a `refused` value."""
+    """The domain in words, such as `a whole number, at least 1`.
+
+    The limit on the size of integers is mentioned only if the `refused` value exceeds it.
+    """
     if parameter.choices:
         return "one of " + ", ".join(parameter.choices)
     if parameter.load is not None:
@@ -50,8 +54,8 @@ def describe(parameter: Parameter, refused: float = 0) -> str:
         "at most": parameter.at_most,
         "below": parameter.below,
     }
-    if parameter.type is int and parameter.at_most is None and LARGEST_INTEGER < abs(refused) < math.inf:
-        limits["at most"] = LARGEST_INTEGER
+    if parameter.type is int and parameter.at_most is None and MAX_EXACT_INTEGER < abs(refused) < math.inf:
+        limits["at most"] = MAX_EXACT_INTEGER
     parts = ["a whole number" if parameter.type is int else "a number"]
     parts += [f"{words} {limit:,.16g}" for words, limit in limits.items() if limit is not None]
     return ", ".join([*parts, "or inf"] if parameter.infinite else parts)

@@ -10,26 +10,30 @@ from sojourn.plugin.signature import Signature
 
 
 def example_parameters(signature: Signature) -> dict[str, Any]:
-    """The model's examples, and something of the domain where it needs a value and has none."""
+    """The model's examples, and a valid value for each required parameter that has no example."""
     searched = (signature.model.example_optimize or {}).get("over", ())
-    found = {}
-    for p in signature.model.parameters:
-        if p.example is not None:
-            found[p.name] = p.example
-        elif p.default is REQUIRED and not p.question and p.load is None and p.name not in searched:
-            found[p.name] = plain_value(p)
-    return found
+    values = {}
+    for parameter in signature.model.parameters:
+        required = parameter.default is REQUIRED and not parameter.question
+        if parameter.example is not None:
+            values[parameter.name] = parameter.example
+        elif required and parameter.load is None and parameter.name not in searched:
+            values[parameter.name] = value_in_domain(parameter)
+    return values
 
 
-def plain_value(parameter: Parameter) -> Any:
-    if parameter.choices or parameter.type in (bool, str):
-        return parameter.choices[0] if parameter.choices else parameter.type(parameter.name)
-    limits = [
-        x for x in (parameter.at_least, parameter.above, parameter.at_most, parameter.below) if x is not None
-    ]
-    guesses = [
-        1,
-        *([float(np.mean(limits))] if limits else []),
-        *(x + step for x in limits for step in (0, 1, -1)),
-    ]
+def value_in_domain(parameter: Parameter) -> Any:
+    """Some simple value that the parameter may take."""
+    if parameter.choices:
+        return parameter.choices[0]
+    if parameter.type is bool:
+        return True
+    if parameter.type is str:
+        return parameter.name
+    declared = (parameter.at_least, parameter.above, parameter.at_most, parameter.below)
+    limits = [limit for limit in declared if limit is not None]
+    guesses: list[float] = [1]
+    if limits:
+        guesses.append(float(np.mean(limits)))
+    guesses += [limit + step for limit in limits for step in (0, 1, -1)]
     return next((guess for guess in guesses if not domain.outside(parameter, float(guess))), 1)

@@ -1,4 +1,4 @@
-"""Plugins that are one Python file beside a study. Their source travels to the workers."""
+"""Plugins that are one Python file beside a study. Their source is sent to the workers."""
 
 import atexit
 import hashlib
@@ -12,11 +12,13 @@ from types import ModuleType
 
 from sojourn.errors import InputError
 
-_importing = threading.Lock()
+_import_lock = threading.Lock()
 
 
 @dataclass(frozen=True)
 class LocalPlugin:
+    """A plugin file's name and content."""
+
     name: str
     source: bytes
 
@@ -37,10 +39,10 @@ class LocalPlugin:
         The module is named for its content, so pickles find it everywhere and an edit is seen.
         """
         name = f"sojourn_local_{self.digest[:16]}"
-        with _importing:
+        with _import_lock:
             if name not in sys.modules:
                 module = sys.modules[name] = ModuleType(name)
-                module.__file__ = str(path or self._copy())
+                module.__file__ = str(path or self._temporary_copy())
                 try:
                     exec(compile(self.source, module.__file__, "exec"), module.__dict__)
                 except BaseException:
@@ -48,7 +50,7 @@ class LocalPlugin:
                     raise
             return sys.modules[name]
 
-    def _copy(self) -> Path:
+    def _temporary_copy(self) -> Path:
         # Tracebacks and numba's cache need a real file.
         folder = Path(tempfile.mkdtemp(prefix="sojourn-plugin-"))
         atexit.register(shutil.rmtree, folder, ignore_errors=True)

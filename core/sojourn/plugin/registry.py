@@ -1,4 +1,8 @@
-"""Finds plugins, and keeps a broken one from taking the others down."""
+"""Finds plugins, and isolates a broken one from the others.
+
+A plugin is loaded all or nothing. Its failure is a warning, and is repeated in the error for an unknown
+model, which it may explain.
+"""
 
 import warnings
 from collections.abc import Callable, Mapping
@@ -20,8 +24,14 @@ from sojourn.plugin.signature import Signature
 class Registry:
     """The models and commands of some plugins.
 
-    Attributes:
-        broken: Why each plugin that could not be loaded failed, by its name.
+    Attributes
+    ----------
+    models : dict of str to Signature
+        By name.
+    commands : list of callable
+        Functions in Typer's style.
+    broken : dict of str to str
+        For each plugin that did not load, the reason.
     """
 
     def __init__(self) -> None:
@@ -37,16 +47,16 @@ class Registry:
 
     def with_files(self, files: Mapping[Path, LocalPlugin]) -> "Registry":
         """A registry that also has these local plugins."""
-        wider = Registry()
-        wider.models, wider.broken = dict(self.models), dict(self.broken)
+        extended = Registry()
+        extended.models, extended.broken = dict(self.models), dict(self.broken)
         for path, plugin in files.items():
-            wider.add(plugin.name, partial(plugin.load, path))
-        return wider
+            extended.add(plugin.name, partial(plugin.load, path))
+        return extended
 
     def add(self, name: str, load: Callable[[], Any]) -> None:
-        """Take all that a plugin offers, or nothing of it."""
+        """Add all of a plugin's models and commands, or record why it is broken."""
         try:
-            models, commands = _ask(name, load())
+            models, commands = _call_hooks(name, load())
             signatures = {signature.name: signature for signature in map(Signature, models)}
             if len(signatures) < len(models):
                 raise InputError("two of its models have one name")
@@ -62,8 +72,8 @@ class Registry:
             self.commands += commands
 
 
-def _ask(name: str, plugin: Any) -> tuple[list[Model], list[Callable[..., None]]]:
-    # A manager of its own for each plugin: a fault in a hook then has one owner.
+def _call_hooks(name: str, plugin: Any) -> tuple[list[Model], list[Callable[..., None]]]:
+    # One manager for each plugin, so that an error in a hook is traced to its plugin.
     manager = pluggy.PluginManager(hooks.PROJECT)
     manager.add_hookspecs(hooks)
     manager.register(plugin, name)
@@ -71,8 +81,10 @@ def _ask(name: str, plugin: Any) -> tuple[list[Model], list[Callable[..., None]]
     if not manager.get_hookcallers(plugin):
         # With no hook, the models that a module holds are what it offers.
         members = vars(plugin).values() if isinstance(plugin, ModuleType) else [plugin]
-        if found := list({id(member): member for member in members if isinstance(member, Model)}.values()):
-            return found, []
+        # A model may be bound to several names, and need not be hashable.
+        by_identity = {id(member): member for member in members if isinstance(member, Model)}
+        if by_identity:
+            return list(by_identity.values()), []
         raise InputError("it has no model, and no hook marked with @sojourn.hookimpl")
     models = [model for offered in manager.hook.sojourn_models() for model in offered]
     commands = [command for offered in manager.hook.sojourn_commands() for command in offered]
@@ -83,10 +95,11 @@ def _ask(name: str, plugin: Any) -> tuple[list[Model], list[Callable[..., None]]
 def installed() -> Registry:
     """The plugins under the entry-point group. Sojourn's own come first, so none can shadow them."""
     registry = Registry()
-    for entry in sorted(entry_points(group=hooks.PROJECT), key=_rank):
+    for entry in sorted(entry_points(group=hooks.PROJECT), key=_load_order):
         registry.add(entry.name, entry.load)
     return registry
 
 
-def _rank(entry: EntryPoint) -> tuple[bool, str]:
-    return entry.dist is None or entry.dist.name != hooks.PROJECT, entry.name
+def _load_order(entry: EntryPoint) -> tuple[bool, str]:
+    is_third_party = entry.dist is None or entry.dist.name != hooks.PROJECT
+    return is_third_party, entry.name

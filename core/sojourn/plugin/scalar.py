@@ -1,10 +1,10 @@
-"""A plain function of one point as a model."""
+"""The `model` decorator, which adapts a function of one point to the batch contract."""
 
 import inspect
 import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
-from itertools import repeat
+from itertools import compress, repeat
 from pkgutil import resolve_name
 from typing import Any, overload
 
@@ -122,31 +122,36 @@ class _ScalarModel(Model):
 
     def evaluate(self, batch: Batch, outputs: Collection[str]) -> Mapping[str, ArrayLike]:
         names = [output.name for output in self.outputs]
+        answers, failures = self._call_at_each_point(batch)
+        succeeded = np.ones(len(batch), dtype=bool)
+        for reason, points in failures.items():
+            batch.fail(np.isin(np.arange(len(batch)), points), reason)
+            succeeded[points] = False
+        if failures:
+            answers = list(compress(answers, succeeded))
+        if answers and isinstance(answers[0], Mapping):
+            answers = [[answer[name] for name in names] for answer in answers]
+        values = np.array(answers, dtype=float)
+        if values.size != len(answers) * len(names):
+            raise TypeError(f"{self.name} must return a number for each of its outputs: {', '.join(names)}")
+        table = np.full((len(batch), len(names)), np.nan)
+        table[succeeded] = values.reshape(len(answers), len(names))
+        return {name: table[:, column] for column, name in enumerate(names) if name in outputs}
+
+    def _call_at_each_point(self, batch: Batch) -> tuple[list[Any], dict[str, list[int]]]:
+        """Each point's answer, or None where the function raised, and those points by their reason."""
         columns = [_column(batch, parameter) for parameter in self.parameters]
         calls = map(self._function if self._by_position else self._call_by_name, *columns)
         answers: list[Any] = []
-        failed: dict[str, list[int]] = {}
-        # `extend` keeps what came before an exception, and `map` goes on after one.
+        failures: dict[str, list[int]] = {}
+        # This keeps the loop in C: `extend` keeps what came before an exception, and `map` goes on after one.
         while len(answers) < len(batch):
             try:
                 answers.extend(calls if columns else [self._function()])
             except Exception as error:
-                failed.setdefault(reason_for(error), []).append(len(answers))
+                failures.setdefault(reason_for(error), []).append(len(answers))
                 answers.append(None)
-        done = np.ones(len(batch), dtype=bool)
-        for reason, rows in failed.items():
-            batch.fail(np.isin(np.arange(len(batch)), rows), reason)
-            done[rows] = False
-        if failed:
-            answers = [answer for answer, good in zip(answers, done, strict=True) if good]
-        if answers and isinstance(answers[0], Mapping):
-            answers = [[answer[name] for name in names] for answer in answers]
-        table = np.full((len(batch), len(names)), np.nan)
-        found = np.array(answers, dtype=float)
-        if found.size != len(answers) * len(names):
-            raise TypeError(f"{self.name} must return a number for each of its outputs: {', '.join(names)}")
-        table[done] = found.reshape(len(answers), len(names))
-        return {name: table[:, column] for column, name in enumerate(names) if name in outputs}
+        return answers, failures
 
     def _call_by_name(self, *values: Any) -> Any:
         return self._function(**{p.name: value for p, value in zip(self.parameters, values, strict=True)})
@@ -158,9 +163,10 @@ def _declare(argument: inspect.Parameter, declared: Parameter | None) -> Paramet
         return declared if declared.default is not REQUIRED else replace(declared, default=default)
     if argument.kind in (argument.VAR_POSITIONAL, argument.VAR_KEYWORD):
         raise InputError(f"a model's function must name each argument, but it has {argument}")
-    written = getattr(argument.annotation, "__name__", str(argument.annotation)).removesuffix(" | None")
-    # `rate=1` seldom means that the rate is whole, so only a flag or a text goes by its default.
-    kind = _TYPES.get(written, type(default) if isinstance(default, bool | str) else float)
+    annotation = getattr(argument.annotation, "__name__", str(argument.annotation)).removesuffix(" | None")
+    # `rate=1` seldom means an integer, so the type is inferred only from a bool or str default.
+    inferred = type(default) if isinstance(default, bool | str) else float
+    kind = _TYPES.get(annotation, inferred)
     infinite = isinstance(default, float) and default == np.inf
     meaning = argument.name.replace("_", " ")
     return Parameter(argument.name, meaning, type=kind, default=default, infinite=infinite)

@@ -1,4 +1,4 @@
-"""A model's declaration, checked and indexed."""
+"""A model's declaration, validated and indexed by name."""
 
 import inspect
 import keyword
@@ -23,34 +23,43 @@ ESTIMATED = Output("estimated", "Whether the outputs are estimates", type=bool)
 
 
 class Signature:
-    """What a model takes and gives.
+    """What a model takes and gives. An invalid declaration raises `InputError`.
 
-    Attributes:
-        parameters: By the names that the model reads.
-        inputs: By every name that users may write, reciprocals such as `mtbf` included.
-        outputs: By name, the `<name>_error` ones included.
+    Attributes
+    ----------
+    parameters : dict of str to Parameter
+        By the names that the model reads.
+    inputs : dict of str to Parameter
+        By every name that users may write, reciprocals such as ``mtbf`` included.
+    outputs : dict of str to Output
+        By name, the ``<name>_error`` ones included.
+    rate_of : dict of str to str
+        For each reciprocal, the parameter that the model reads.
+    estimate_of : dict of str to str
+        For each ``<name>_error``, the output whose error it is.
     """
 
     def __init__(self, model: Model) -> None:
-        _check_shape(model)
+        _check_attributes(model)
         self.model = model
         self.name = model.name
         self.summary = inspect.cleandoc(model.__doc__ or "").partition("\n")[0]
         self.parameters = {p.name: p for p in model.parameters}
         self.questions = tuple(p.name for p in model.parameters if p.question)
         self.rate_of = {p.reciprocal: p.name for p in model.parameters if p.reciprocal}
-        self.inputs = self.parameters | {t: _reciprocal(self.parameters[r]) for t, r in self.rate_of.items()}
+        reciprocals = {name: _reciprocal(self.parameters[rate]) for name, rate in self.rate_of.items()}
+        self.inputs = self.parameters | reciprocals
         errors = [_error_of(output) for output in model.outputs if output.error]
         self.outputs = {output.name: output for output in (*model.outputs, *errors)}
         self.estimate_of = {error.name: error.name.removesuffix(ERROR_SUFFIX) for error in errors}
         names = [*(p.name for p in model.parameters), *self.rate_of, *(o.name for o in model.outputs)]
-        if faults := [*_name_faults([*names, *self.estimate_of]), *self._reference_faults()]:
-            raise InputError(f"the model {self.name!r} is declared wrongly: {'; '.join(faults)}")
-        plain = [name for name in self.parameters if name not in self.questions]
-        self._depends = {
-            output.name: (*(plain if output.depends_on is None else output.depends_on), *output.questions)
-            for output in (*self.outputs.values(), ESTIMATED)
-        }
+        if problems := [*_name_problems([*names, *self.estimate_of]), *self._declaration_problems()]:
+            raise InputError(f"the model {self.name!r} is declared wrongly: {'; '.join(problems)}")
+        all_but_questions = tuple(name for name in self.parameters if name not in self.questions)
+        self._depends: dict[str, tuple[str, ...]] = {}
+        for output in (*self.outputs.values(), ESTIMATED):
+            depends_on = all_but_questions if output.depends_on is None else output.depends_on
+            self._depends[output.name] = (*depends_on, *output.questions)
 
     def output(self, name: str) -> Output:
         return ESTIMATED if name == ESTIMATED.name else self.outputs[name]
@@ -63,26 +72,26 @@ class Signature:
         """The name that the model reads for one that a user wrote."""
         return self.rate_of.get(name, name)
 
-    def _reference_faults(self) -> list[str]:
-        faults = []
+    def _declaration_problems(self) -> list[str]:
+        problems = []
         for p in self.parameters.values():
             if p.type not in (float, int, bool, str):
-                faults.append(f"the type of {p.name!r} is not float, int, bool or str")
+                problems.append(f"the type of {p.name!r} is not float, int, bool or str")
             elif is_setting(p) and (p.question or p.reciprocal):
-                faults.append(f"{p.name!r} is not a number, so it is no question and has no reciprocal")
-            elif not _default_fits(p):
-                faults.append(f"the default of {p.name!r} is not {domain.describe(p)}")
+                problems.append(f"{p.name!r} is not a number, so it is no question and has no reciprocal")
+            elif not _default_is_valid(p):
+                problems.append(f"the default of {p.name!r} is not {domain.describe(p)}")
         for o in self.model.outputs:
             for names, known, what in (
                 (o.questions, self.questions, "a question"),
                 (o.depends_on or (), self.parameters, "a parameter"),
                 (filter(None, (o.deviation, o.variance)), self.outputs, "an output"),
             ):
-                faults += [f"{o.name!r} names {n!r}, which is not {what}" for n in names if n not in known]
-        return faults
+                problems += [f"{o.name!r} names {n!r}, which is not {what}" for n in names if n not in known]
+        return problems
 
 
-def _check_shape(model: Model) -> None:
+def _check_attributes(model: Model) -> None:
     if not isinstance(model, Model):
         raise InputError(f"{model!r:.80} is not an instance of sojourn.Model")
     name = getattr(model, "name", None)
@@ -96,17 +105,17 @@ def _check_shape(model: Model) -> None:
         raise InputError(f"the model {name!r} declares no outputs")
 
 
-def _name_faults(names: list[str]) -> list[str]:
-    faults = [f"{name!r} is declared twice" for name, count in Counter(names).items() if count > 1]
+def _name_problems(names: list[str]) -> list[str]:
+    problems = [f"{name!r} is declared twice" for name, count in Counter(names).items() if count > 1]
     for name in names:
         if name in RESERVED:
-            faults.append(f"the name {name!r} is reserved, since xarray or the result uses it")
+            problems.append(f"the name {name!r} is reserved, since xarray or the result uses it")
         elif not name.isidentifier() or keyword.iskeyword(name) or name.startswith("_"):
-            faults.append(f"{name!r} is not a plain name")
-    return faults
+            problems.append(f"{name!r} is not a plain name")
+    return problems
 
 
-def _default_fits(p: Parameter) -> bool:
+def _default_is_valid(p: Parameter) -> bool:
     if p.default is REQUIRED or p.default is None:
         return True
     if is_setting(p):
@@ -115,19 +124,19 @@ def _default_fits(p: Parameter) -> bool:
 
 
 def _reciprocal(rate: Parameter) -> Parameter:
-    """The parameter that is one over `rate`. Its domain is the rate's, turned over."""
+    """The parameter that is one over `rate`, whose upper and lower limits change places."""
 
-    def over(limit: float | None) -> float | None:
+    def inverse(limit: float | None) -> float | None:
         return 1 / limit if limit else None
 
     return Parameter(
         str(rate.reciprocal),
         f"One over {rate.name}",
         unit={"1/time": "time", "time": "1/time"}.get(rate.unit, ""),
-        at_least=over(rate.at_most) or (0 if rate.infinite else None),
-        above=over(rate.below) or (None if rate.infinite or rate.at_most else 0),
-        at_most=over(rate.at_least),
-        below=over(rate.above),
+        at_least=inverse(rate.at_most) or (0 if rate.infinite else None),
+        above=inverse(rate.below) or (None if rate.infinite or rate.at_most else 0),
+        at_most=inverse(rate.at_least),
+        below=inverse(rate.above),
         infinite=not domain.outside(rate, 0.0),
         question=rate.question,
     )

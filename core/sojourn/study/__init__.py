@@ -1,1 +1,1 @@
-"""From a study, as a file or a mapping, to a checked grid and a goal."""
+"""From a study, as a file or a mapping, to a validated grid and optimisation problem."""

@@ -13,12 +13,18 @@ from sojourn.study.optimization.uncertainty import Uncertainty
 class Study:
     """What is to be computed.
 
-    Attributes:
-        question: The comment that opens the study's file.
-        grid: Where a search is to fill in a parameter, it holds the first choice.
-        files: The SHA-256 of each input file, by the name that the study gives it.
-        time_limit: Seconds for each point.
-        search_outputs: What the objectives and constraints need.
+    Attributes
+    ----------
+    question : str
+        The comment that opens the study's file.
+    grid : Grid
+        A decision variable with no value of its own holds its first choice, until the search sets it.
+    files : mapping of str to str
+        The SHA-256 of each input file, by the name that the study gives it.
+    time_limit : float or None
+        Seconds for each point.
+    search_outputs : tuple of str
+        The outputs that the objectives and constraints need.
     """
 
     name: str

@@ -71,8 +71,8 @@ def test_aliases_and_merge_keys_work(saved):
     assert (data["c"], data["d"]) == ({"x": 0, "y": 2, "z": 4}, {"y": 3, "z": 4})
 
 
-LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(40))
-TOWER = "a0: &a0 []\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}]\n" for n in range(99))
+EXPONENTIAL_ALIASES = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(40))
+NESTED_ALIASES = "a0: &a0 []\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}]\n" for n in range(99))
 
 
 @pytest.mark.parametrize(
@@ -83,13 +83,14 @@ TOWER = "a0: &a0 []\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}]\n" for n in range
         ("s.yaml", "a:\n\tb: 1", ":2: .*tab"),
         ("s.yaml", "a: [1, 2\nb: 3", ":2: not valid YAML.*line 1"),
         ("s.yaml", "a: 1\nb: \x07", ":2: .*control character"),
+        ("s.yaml", "a: ééé\nb: \x85c\nd: \x9f", ":3: .*control character"),
         ("s.yaml", "a: 1\n---\nb: 2", ":3: a second document"),
         ("s.yaml", "a: !!python/name:print x", "tag"),
         ("s.yaml", "? [1]\n: 2", "a key must be"),
         ("s.yaml", "a: &a [*a]", "no finished anchor"),
-        ("s.yaml", LAUGHS, "aliases"),
+        ("s.yaml", EXPONENTIAL_ALIASES, "aliases"),
         ("s.yaml", f"a: &a {'x' * 9999}\nb: [{'*a, ' * 999}]", "aliases"),
-        ("s.yaml", TOWER, "nested deeper"),
+        ("s.yaml", NESTED_ALIASES, "nested deeper"),
         ("s.yaml", "[" * 100_000, "nested deeper|nesting depth"),
         ("s.json", "[" * 100_000, "nested deeper"),
         ("s.json", "[" * 65 + "]" * 65, "nested deeper"),

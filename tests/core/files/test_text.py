@@ -36,7 +36,7 @@ def test_a_code_page_is_guessed_with_a_warning_that_names_the_option(saved, word
 
 
 @pytest.mark.filterwarnings("error")
-def test_a_named_code_page_is_believed(saved):
+def test_a_named_code_page_is_used(saved):
     assert saved("ід".encode("koi8_u"), encoding="koi8_u").text() == "ід"
 
 
@@ -45,7 +45,7 @@ def test_a_stray_byte_does_not_spoil_the_rest(saved):
         assert saved("Lüfter ü\n".encode() + "Lüfter".encode("cp1252")).text() == "Lüfter ü\nLüfter"
 
 
-def test_a_mark_outranks_the_option(saved):
+def test_a_byte_order_mark_overrides_the_option(saved):
     assert saved("é".encode("utf-16"), encoding="cp1251").text() == "é"
 
 
@@ -64,7 +64,7 @@ def test_a_mark_outranks_the_option(saved):
     ],
     ids=range(9),
 )
-def test_what_is_no_text_is_refused(saved, content, options, message):
+def test_what_is_not_readable_text_is_refused(saved, content, options, message):
     with pytest.raises(InputError, match=message):
         saved(content, **options).text()
 
@@ -78,7 +78,7 @@ def test_a_missing_file_and_a_folder_are_named(tmp_path):
 
 @pytest.mark.parametrize("form", ["clean", "gzip", "bzip2", "xz", "zip", "tar"])
 def test_the_size_limit_holds_packed_or_not(saved, monkeypatch, form):
-    monkeypatch.setattr(limits, "MOST_BYTES", 50_000)
+    monkeypatch.setattr(limits, "MAX_BYTES", 50_000)
     assert len(saved(TEXT_FORMS[form]("a" * 30_000)).content()) == 30_000
     with pytest.raises(InputError, match=r"larger than the limit of 0\.05 MB"):
         saved(TEXT_FORMS[form]("a" * 50_001)).content()

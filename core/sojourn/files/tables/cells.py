@@ -9,14 +9,14 @@ if TYPE_CHECKING:
     import numpy as np
 
 
-class Number(str):
+class NumericCell(str):
     """The text of a cell that a workbook or JSON stored as a number, so its point is a decimal point."""
 
     __slots__ = ()
 
 
-class Column:
-    """Cells that are stripped, and "" where blank."""
+class TextColumn:
+    """One column's cells, stripped, and "" where blank. Its methods are those of `Table`."""
 
     def __init__(self, texts: list[str]) -> None:
         self._texts = texts
@@ -35,13 +35,15 @@ class Column:
         codes = {label: code for code, label in enumerate(dict.fromkeys(texts))}
         return np.fromiter(map(codes.__getitem__, texts), np.int64, len(texts)), list(codes)
 
-    def rows(self, keep: "np.ndarray") -> "Column":
-        return Column(list(compress(self.texts(), keep.tolist())))
+    def rows(self, keep: "np.ndarray") -> "TextColumn":
+        return TextColumn(list(compress(self.texts(), keep.tolist())))
 
 
 @dataclass(frozen=True)
 class Cells:
-    columns: dict[str, Column]
+    """A table's columns and the line of each row, before any number is interpreted."""
+
+    columns: dict[str, TextColumn]
     lines: "Sequence[int] | np.ndarray"
     units: dict[str, str] = field(default_factory=dict)  # from headers such as `duration (min)`
-    semicolons: bool = False
+    semicolons: bool = False  # as the separator, which suggests decimal commas

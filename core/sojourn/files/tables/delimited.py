@@ -8,6 +8,7 @@ from pathlib import Path
 
 from sojourn.errors import InputError
 from sojourn.files import limits
+from sojourn.files.process_settings import long_csv_fields_allowed
 from sojourn.files.tables.cells import Cells
 from sojourn.files.tables.header import Header, find_header
 from sojourn.files.tables.rows import to_cells
@@ -15,23 +16,23 @@ from sojourn.files.tables.rows import to_cells
 # A table of one column takes the first, which leaves its decimal commas whole.
 _SEPARATORS = "\t,;|"
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([^\w"\n])"?$', re.IGNORECASE)
-_LONGEST_HEADER = 1 << 16
-_END = "\x00"  # Decoded text has none.
+_MAX_HEADER_LENGTH = 1 << 16
+# A last line that decoded text cannot have. An unclosed quote swallows it, and is found by that.
+_SENTINEL = "\x00"
 
 
 def read_delimited(text: str, expect: Collection[str], path: Path) -> Cells:
-    # The limit is shared by the whole process, and a task's predecessors may well pass its 128 kB.
-    csv.field_size_limit(max(csv.field_size_limit(), limits.MOST_BYTES))
     lines = text.split("\n")
-    separator, top = find_layout(lines, expect)
-    rows, numbers = _parse(lines[top:], separator, top + 1)
+    with long_csv_fields_allowed():
+        separator, header_index = find_layout(lines, expect)
+        rows, line_numbers = _parse(lines[header_index:], separator, header_index + 1)
     width = max(position for position, cell in enumerate(rows[0], start=1) if cell.strip())
     limits.check_table(len(rows), width)
-    for row, line in zip(rows, numbers, strict=True):
+    for row, line in zip(rows, line_numbers, strict=True):
         if len(row) != width or row[0].startswith("# "):
             _fit_to_width(row, width, line, is_header=row is rows[0])
     columns = [[row[position].strip() for row in rows] for position in range(width)]
-    return to_cells(columns, numbers, expect, path, semicolons=separator == ";")
+    return to_cells(columns, line_numbers, expect, path, semicolons=separator == ";")
 
 
 def find_layout(lines: list[str], expect: Collection[str]) -> tuple[str, int]:
@@ -43,11 +44,11 @@ def find_layout(lines: list[str], expect: Collection[str]) -> tuple[str, int]:
 
     def header_with(separator: str) -> Header:
         # Line by line, so that a stray quote in a title cannot swallow the header.
-        rows = [split_line(lines[index], separator)[: limits.MOST_COLUMNS] for index in filled]
+        rows = [split_line(lines[index], separator)[: limits.MAX_COLUMNS] for index in filled]
         return find_header(rows, expect)
 
     headers = {separator: header_with(separator) for separator in separators}
-    separator = max(separators, key=lambda each: _rank(headers[each], each, lines, filled))
+    separator = max(separators, key=lambda each: _separator_score(headers[each], each, lines, filled))
     if not any(re.search(r"\w", lines[index]) for index in filled):
         raise InputError("the file holds no table")
     return separator, filled[headers[separator].row]
@@ -55,30 +56,34 @@ def find_layout(lines: list[str], expect: Collection[str]) -> tuple[str, int]:
 
 def split_line(line: str, separator: str) -> list[str]:
     """The cells of one line, or of its beginning if it is very long."""
-    return next(
-        csv.reader([line[:_LONGEST_HEADER].replace("\r", "")], delimiter=separator, skipinitialspace=True)
-    )
+    beginning = line[:_MAX_HEADER_LENGTH].replace("\r", "")
+    return next(csv.reader([beginning], delimiter=separator, skipinitialspace=True))
 
 
-def _rank(header: Header, separator: str, lines: list[str], filled: list[int]) -> tuple[int, int, int]:
-    """Of separators that find equally many usual names, the one that splits the most lines wins."""
+def _separator_score(
+    header: Header, separator: str, lines: list[str], filled: list[int]
+) -> tuple[int, int, int]:
+    """Of separators that find equally many expected names, the one that splits the most lines wins."""
     splits = sum(separator in lines[index] for index in filled) if header.width > 1 else 0
-    return header.usual_names, splits, -header.row
+    return header.expected_names, splits, -header.row
 
 
 def _parse(lines: list[str], separator: str, first_line: int) -> tuple[list[list[str]], Sequence[int]]:
     """Rows, and the line that each starts on."""
-    reader = csv.reader((line + "\n" for line in [*lines, _END]), delimiter=separator, skipinitialspace=True)
-    rows, numbers = [], [first_line]
+    reader = csv.reader(
+        (line + "\n" for line in [*lines, _SENTINEL]), delimiter=separator, skipinitialspace=True
+    )
+    rows, line_numbers = [], [first_line]
     for row in reader:
         rows.append(row)
-        numbers.append(first_line + reader.line_num)
-    if rows.pop() != [_END]:
-        raise InputError('a quote (") opens in this row and never closes', line=numbers[-2])
-    return rows, numbers[:-2]
+        line_numbers.append(first_line + reader.line_num)
+    if rows.pop() != [_SENTINEL]:
+        raise InputError('a quote (") opens in this row and never closes', line=line_numbers[-2])
+    return rows, line_numbers[:-2]
 
 
 def _fit_to_width(row: list[str], width: int, line: int, is_header: bool) -> None:
+    """In place: blank a comment, pad a short row, and drop empty cells past the header's width."""
     if row and row[0].startswith("# ") and not is_header:
         row.clear()
     if any(cell.strip() for cell in row[width:]):

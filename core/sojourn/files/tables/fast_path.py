@@ -1,7 +1,7 @@
-"""A short cut for large tables in text: pandas parses them some twenty times faster than Python does.
+"""A fast path for large tables in text: pandas parses them some twenty times faster than Python does.
 
 It is taken only where every line under the header is one row of data. Any other file goes to the
-general reader, which also words the errors.
+general reader, which also reports the errors.
 """
 
 import io
@@ -16,17 +16,17 @@ import numpy as np
 import pandas as pd
 
 from sojourn.files import limits
-from sojourn.files.tables.cells import Cells, Column
+from sojourn.files.tables.cells import Cells, TextColumn
 from sojourn.files.tables.delimited import find_layout, split_line
-from sojourn.files.tables.header import letters, name_columns
+from sojourn.files.tables.header import match_key, name_columns
 from sojourn.files.tables.rows import TOTALS
 
-_HEAD = 1 << 14
+_HEAD_BYTES = 1 << 14
 _COMMENT = re.compile(rb'\n *"?# ')
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
-class _ParsedColumn(Column):
+class _ParsedColumn(TextColumn):
     """A column as pandas typed it. Its text is read again when asked for, since `007` is not `7`."""
 
     def __init__(self, series: pd.Series, read_texts: Callable[[], list[str]]) -> None:
@@ -37,61 +37,64 @@ class _ParsedColumn(Column):
         return self._read_texts()
 
     def parsed(self) -> np.ndarray | None:
-        if self._series.dtype.kind == "M":
-            return (
-                self._series.dt.tz_convert(None).to_numpy() if self._series.dt.tz else self._series.to_numpy()
-            )
-        return self._series.to_numpy(float) if self._series.dtype.kind in "iuf" else None
+        series = self._series
+        if series.dtype.kind == "M":
+            return (series.dt.tz_convert(None) if series.dt.tz else series).to_numpy()
+        return series.to_numpy(float) if series.dtype.kind in "iuf" else None
 
     def labels(self) -> tuple[np.ndarray, list[str]]:
         if pd.api.types.infer_dtype(self._series) != "string":
             return super().labels()
         codes, written = pd.factorize(self._series, use_na_sentinel=False)
         stripped = list(map(str.strip, written.fillna("").tolist()))
-        new_codes, labels = Column(stripped).labels()
+        # Texts that differ only in surrounding space are one label.
+        new_codes, labels = TextColumn(stripped).labels()
         return codes if len(labels) == len(stripped) else new_codes[codes], labels
 
-    def rows(self, keep: np.ndarray) -> Column:
+    def rows(self, keep: np.ndarray) -> TextColumn:
         return _ParsedColumn(self._series[keep], lambda: list(compress(self.texts(), keep.tolist())))
 
 
-def read_large(content: bytes, expect: Collection[str]) -> Cells | None:
+def read_with_pandas(content: bytes, expect: Collection[str]) -> Cells | None:
     """The table in clean UTF-8, or None if it needs the general reader."""
-    head = content[: content.rfind(b"\n", 0, _HEAD) + 1].decode().split("\n")[:-1]
+    head = content[: content.rfind(b"\n", 0, _HEAD_BYTES) + 1].decode().split("\n")[:-1]
     if len(head) <= 2 * limits.HEADER_WITHIN_ROWS or any("\r" in line[:-1] for line in head):
         return None
-    separator, top = find_layout([line.removesuffix("\r") for line in head], expect)
-    header = [cell.strip() for cell in split_line(head[top], separator)]
+    separator, header_index = find_layout([line.removesuffix("\r") for line in head], expect)
+    header = [cell.strip() for cell in split_line(head[header_index], separator)]
     while not header[-1]:
         header.pop()
-    begin = sum(len(line.encode()) + 1 for line in head[: top + 1])
-    end = len(content) - _HEAD + len(content[-_HEAD:].rstrip(b" \t\r\n" + separator.encode()))
+    begin = sum(len(line.encode()) + 1 for line in head[: header_index + 1])
+    # Empty rows at the end are no data.
+    end = len(content) - _HEAD_BYTES + len(content[-_HEAD_BYTES:].rstrip(b" \t\r\n" + separator.encode()))
     rows = _count_lines(content, begin, end)
     last_row = split_line(content[content.rfind(b"\n", 0, end) + 1 : end].decode(), separator)
-    if top + rows >= limits.MOST_LINES or TOTALS.intersection(map(letters, last_row)):
+    if header_index + rows >= limits.MAX_LINES or TOTALS.intersection(map(match_key, last_row)):
         return None
     if b"#" in content and _COMMENT.search(content, begin - 1):
         return None
     limits.check_table(rows, len(header))
 
     read = partial(_read, content, begin, sep=separator, nrows=rows + 1)
-    frame = _typed_frame(read, [split_line(line, separator) for line in head[top + 1 :]])
+    frame = _typed_frame(read, [split_line(line, separator) for line in head[header_index + 1 :]])
     if frame is None or not _is_regular(frame, rows, len(header)):
         return None
-    names, units = name_columns(header, expect, top + 1)
-    columns: dict[str, Column] = {
+    names, units = name_columns(header, expect, header_index + 1)
+    columns: dict[str, TextColumn] = {
         name: _ParsedColumn(frame[position][:rows], partial(_texts, read, position, rows))
         for position, name in enumerate(names)
         if header[position] or frame[position].notna().any()
     }
-    return Cells(columns, np.arange(top + 2, top + 2 + rows), units, semicolons=separator == ";")
+    return Cells(
+        columns, np.arange(header_index + 2, header_index + 2 + rows), units, semicolons=separator == ";"
+    )
 
 
 def _count_lines(content: bytes, begin: int, end: int) -> int:
-    piece = 1 << 18  # small enough to stay in the cache
+    chunk_bytes = 1 << 18  # small enough to stay in the cache
     data = np.frombuffer(content, np.uint8)[begin:end]
-    pieces = (data[at : at + piece] for at in range(0, len(data), piece))
-    return 1 + sum(int(np.count_nonzero(each == ord("\n"))) for each in pieces)
+    chunks = (data[at : at + chunk_bytes] for at in range(0, len(data), chunk_bytes))
+    return 1 + sum(int(np.count_nonzero(each == ord("\n"))) for each in chunks)
 
 
 def _read(content: bytes, begin: int, **options: Any) -> pd.DataFrame:

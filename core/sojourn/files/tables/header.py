@@ -1,4 +1,8 @@
-"""Finding a table's header under whatever stands above it, and naming its columns."""
+"""Finds a table's header under whatever stands above it, and names its columns.
+
+Exports often begin with a title or a few lines of details. So each of the first rows is scored by how
+many of the caller's expected names it holds, and a row with a number or a date in it scores nothing.
+"""
 
 import re
 import unicodedata
@@ -11,23 +15,23 @@ from sojourn.errors import InputError
 from sojourn.units import seconds_in
 
 _WITH_UNIT = re.compile(r"(?P<name>.*?)[(\[] *(?:in )?(?P<per>1 ?/|/|per )? *(?P<unit>\w+|%) *[)\]]")
-_DATA = re.compile(r"[-+]?\d[\d.,:/ T+-]*")
-_LONGEST_NAME = 200
+_NUMBER_OR_DATE = re.compile(r"[-+]?\d[\d.,:/ T+-]*")
+_MAX_NAME_LENGTH = 200
 
 
 @lru_cache(maxsize=4096)
-def letters(name: str) -> str:
-    """What is left of a name without case, spaces and punctuation."""
-    return _normal(name).replace("_", "")
+def match_key(name: str) -> str:
+    """A name without case, spaces and punctuation, by which its spellings are matched."""
+    return _snake_case(name).replace("_", "")
 
 
-def _normal(name: str) -> str:
-    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", name[:_LONGEST_NAME]).lower()).strip("_")
+def _snake_case(name: str) -> str:
+    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", name[:_MAX_NAME_LENGTH]).lower()).strip("_")
 
 
 def _split_unit(cell: str) -> tuple[str, str]:
     """`Duration (min)` as its name and its unit. Brackets that hold no known unit stay in the name."""
-    match = _WITH_UNIT.fullmatch(cell[:_LONGEST_NAME].strip())
+    match = _WITH_UNIT.fullmatch(cell[:_MAX_NAME_LENGTH].strip())
     if match is None:
         return cell, ""
     try:
@@ -39,23 +43,18 @@ def _split_unit(cell: str) -> tuple[str, str]:
 
 
 class Header(NamedTuple):
-    """A candidate for the header. The greatest is the likeliest."""
+    """The likeliest header: how many expected names it has, how many filled cells, and its row."""
 
-    usual_names: int
+    expected_names: int
     width: int
     row: int
 
 
 def find_header(rows: Sequence[Sequence[str]], expect: Collection[str]) -> Header:
-    """The first row with the most usual names; failing that, the first that is as full as most rows."""
-    usual = {letters(name) for name in expect}
+    """The first row with the most expected names; failing that, the first that is as full as most rows."""
+    expected = {match_key(name) for name in expect}
     filled = [[cell.strip() for cell in row if cell.strip()] for row in rows]
-    scores = [
-        0
-        if any(map(_DATA.fullmatch, row))
-        else len(usual.intersection(letters(_split_unit(cell)[0]) for cell in row))
-        for row in filled
-    ]
+    scores = [_count_expected(row, expected) for row in filled]
     widths = Counter(len(row) for row in filled if row)
     if not widths:
         return Header(0, 0, 0)
@@ -65,19 +64,25 @@ def find_header(rows: Sequence[Sequence[str]], expect: Collection[str]) -> Heade
     return Header(scores[best], len(filled[best]), best)
 
 
+def _count_expected(row: list[str], expected: set[str]) -> int:
+    if any(map(_NUMBER_OR_DATE.fullmatch, row)):
+        return 0
+    return len(expected.intersection(match_key(_split_unit(cell)[0]) for cell in row))
+
+
 def name_columns(
     header: Sequence[str], expect: Collection[str], line: int | None
 ) -> tuple[list[str], dict[str, str]]:
     """Distinct normalised names, spelt as in `expect` where they match it, and the units that they carry."""
-    usual = {letters(name): name for name in expect}
+    expected = {match_key(name): name for name in expect}
     names: dict[str, None] = {}
     units = {}
     for position, cell in enumerate(header, start=1):
         stem, unit = _split_unit(cell)
-        name = _normal(usual.get(letters(stem), ""))
+        name = _snake_case(expected.get(match_key(stem), ""))
         if name in names:
             raise InputError(f"two columns are named {name!r}; rename or remove one", line=line)
-        name = name or _normal(cell) or f"column_{position}"
+        name = name or _snake_case(cell) or f"column_{position}"
         while name in names:
             name += f"_{position}"
         names[name] = None

@@ -1,6 +1,6 @@
 """Numbers as people write them: `12,5`, `1.234,5`, `1 234.5`.
 
-Most show their own decimal mark. `1,234` and `1.234` do not, and take it from their neighbours.
+Most show their own decimal mark. `1,234` and `1.234` do not, and take it from the rest of their column.
 """
 
 import re
@@ -15,7 +15,7 @@ _WRITTEN_WITH = {
 }
 
 
-def tidy(cell: str) -> str:
+def normalize(cell: str) -> str:
     """Full-width digits, no-break spaces and the minus sign in their plain forms."""
     return cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("−", "-")
 
@@ -35,7 +35,7 @@ def marks_shown(cells: Iterable[str]) -> set[str]:
     return marks & {".", ","}
 
 
-def plain(cell: str, mark: str) -> str:
-    """A cell that is written with `mark`, as Python writes numbers."""
+def with_decimal_point(cell: str, mark: str) -> str:
+    """A cell whose decimal mark is `mark`, rewritten with a point and no thousands separators."""
     table = str.maketrans(mark, ".", _OTHER_MARK[mark] + "'’ ")
     return _NUMERAL.sub(lambda numeral: numeral[0].translate(table), cell)

@@ -10,8 +10,8 @@ from sojourn.errors import InputError
 from sojourn.files import limits
 from sojourn.files.document import read_document
 from sojourn.files.json_reader import json_values, skip_space
-from sojourn.files.tables.cells import Cells, Column, Number
-from sojourn.files.tables.header import letters, name_columns
+from sojourn.files.tables.cells import Cells, NumericCell, TextColumn
+from sojourn.files.tables.header import match_key, name_columns
 
 _OPENING = re.compile(r'\[\s*[{\]]|\{\s*["}]')
 
@@ -28,17 +28,18 @@ def read_records(text: str, expect: Collection[str]) -> Cells:
         if not isinstance(record, dict):
             raise InputError('expected a record, such as {"name": "a", "value": 1}', line=line)
         if record:
-            _add(record, "", columns, len(lines), depth=1)
+            _append_record(record, "", columns, len(lines), depth=1)
             lines.append(line)
     if not lines:
         raise InputError("the file holds no records")
     limits.check_table(len(lines), len(columns))
     columns = _join_spellings(columns, lines)
     names, units = name_columns(list(columns), expect, lines[0])
-    return Cells(dict(zip(names, map(Column, columns.values()), strict=True)), lines, units)
+    return Cells(dict(zip(names, map(TextColumn, columns.values()), strict=True)), lines, units)
 
 
 def _records(text: str, expect: Collection[str]) -> Iterable[tuple[int, Any]]:
+    """Each record with its line. Of several arrays in one object, that with the most expected names."""
     start = skip_space(text)
     if text.startswith("[", start):
         return json_values(text, start + 1, in_array=True)
@@ -50,18 +51,20 @@ def _records(text: str, expect: Collection[str]) -> Iterable[tuple[int, Any]]:
     tables = [key for key, value in lists.items() if isinstance(value[0], dict)]
     if not tables:
         return [first]
-    usual = {letters(name) for name in expect}
-    key = max(tables, key=lambda each: len(usual.intersection(map(letters, lists[each][0]))))
+    expected = {match_key(name) for name in expect}
+    key = max(tables, key=lambda each: len(expected.intersection(map(match_key, lists[each][0]))))
     document = read_document(text, named_json=True)
     return ((document.line(key, row) or first[0], record) for row, record in enumerate(lists[key]))
 
 
-def _add(record: dict[str, Any], prefix: str, columns: dict[str, list[str]], row: int, depth: int) -> None:
-    if depth > limits.DEEPEST_NESTING:
+def _append_record(
+    record: dict[str, Any], prefix: str, columns: dict[str, list[str]], row: int, depth: int
+) -> None:
+    if depth > limits.MAX_NESTING:
         raise limits.too_deep()
     for key, value in record.items():
         if type(value) is dict:
-            _add(value, f"{prefix}{key}.", columns, row, depth + 1)
+            _append_record(value, f"{prefix}{key}.", columns, row, depth + 1)
             continue
         column = columns.setdefault(prefix + key, [])
         if len(column) != row:
@@ -79,20 +82,22 @@ def _cell(value: Any) -> str:
         # An escape may spell half of a surrogate pair, which no output could take.
         return unicodedata.normalize("NFC", value.encode(errors="replace").decode()).strip()
     if type(value) in (int, float):
-        return "" if value != value else Number(repr(value).removesuffix(".0"))
+        is_nan = value != value  # math.isnan would overflow on a huge integer
+        return "" if is_nan else NumericCell(repr(value).removesuffix(".0"))
     if type(value) is list and not any(type(item) in (dict, list) for item in value):
         return ", ".join(map(_cell, value))
     return "" if value is None else json.dumps(value)
 
 
 def _join_spellings(columns: dict[str, list[str]], lines: list[int]) -> dict[str, list[str]]:
-    """Full columns, where `Node` in some records and `node` in others are one."""
+    """Columns padded to full length, with `Node` in some records and `node` in others merged."""
     spellings: dict[str, str] = {}
     joined: dict[str, list[str]] = {}
     for key, column in columns.items():
         column.extend([""] * (len(lines) - len(column)))
-        first = spellings.setdefault(letters(key), key)
-        if first == key or any(map(all, zip(joined[first], column, strict=True))):
+        first = spellings.setdefault(match_key(key), key)
+        # Spellings that one record has together are different fields.
+        if first == key or any(one and other for one, other in zip(joined[first], column, strict=True)):
             joined[key] = column
         else:
             joined[first] = [one or other for one, other in zip(joined[first], column, strict=True)]

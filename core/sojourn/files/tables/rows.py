@@ -8,8 +8,8 @@ from pathlib import Path
 
 from sojourn.errors import SojournWarning
 from sojourn.files.tables import numerals
-from sojourn.files.tables.cells import Cells, Column
-from sojourn.files.tables.header import letters, name_columns
+from sojourn.files.tables.cells import Cells, TextColumn
+from sojourn.files.tables.header import match_key, name_columns
 
 TOTALS = {
     "total",
@@ -41,10 +41,11 @@ def to_cells(
     named = {name: list(compress(column, keep)) for name, column in named.items()}
     lines = list(compress(lines, keep))
     if _ends_in_totals(list(named.values())):
-        warnings.warn(f"{path}:{lines.pop()}: the row of totals was left out", SojournWarning, stacklevel=2)
+        line = lines.pop()
+        warnings.warn(f"{path}:{line}: the row of totals was left out", SojournWarning, stacklevel=2)
         for column in named.values():
             column.pop()
-    return Cells({name: Column(cells) for name, cells in named.items()}, lines, units, semicolons)
+    return Cells({name: TextColumn(cells) for name, cells in named.items()}, lines, units, semicolons)
 
 
 def _data_rows(columns: list[list[str]]) -> list[bool]:
@@ -63,14 +64,16 @@ def _data_rows(columns: list[list[str]]) -> list[bool]:
 def _ends_in_totals(columns: list[list[str]]) -> bool:
     """Whether the last row is a label such as "Total" and the sums of columns. A task may have that name."""
     filled = [column for column in columns if len(column) > 2 and column[-1]]
-    if not filled or letters(filled[0][-1]) not in TOTALS:
+    if not filled or match_key(filled[0][-1]) not in TOTALS:
         return False
     return all(any(_adds_up(column, mark) for mark in ".,") for column in filled[1:])
 
 
 def _adds_up(column: list[str], mark: str) -> bool:
     try:
-        *terms, total = (float(numerals.plain(numerals.tidy(cell), mark)) for cell in column if cell)
+        *terms, total = (
+            float(numerals.with_decimal_point(numerals.normalize(cell), mark)) for cell in column if cell
+        )
     except ValueError:
         return False
     return math.isclose(sum(terms), total, rel_tol=1e-3)

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 from sojourn.errors import InputError, unknown
 from sojourn.files.options import how_to_set
 from sojourn.files.tables import numerals
-from sojourn.files.tables.cells import Cells, Number
-from sojourn.files.tables.header import letters
+from sojourn.files.tables.cells import Cells, NumericCell
+from sojourn.files.tables.header import match_key
 from sojourn.units import convert
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ class Table:
         >>> table.texts("node"), table.texts("cause")
         (['007', '008'], ['fan', ''])
         """
-        return self._cells.columns[self._named(column)].texts().copy()
+        return self._cells.columns[self._column_name(column)].texts().copy()
 
     def labels(self, column: str) -> tuple["np.ndarray", list[str]]:
         r"""Read a column as categories, as `pandas.factorize` does.
@@ -104,7 +104,7 @@ class Table:
         >>> table.labels("cause")
         (array([0, 1, 0]), ['fan', 'disk'])
         """
-        return self._cells.columns[self._named(column)].labels()
+        return self._cells.columns[self._column_name(column)].labels()
 
     def parsed(self, column: str) -> "np.ndarray | None":
         r"""Get a column as the fast parser of large files typed it, to save parsing its text again.
@@ -129,7 +129,7 @@ class Table:
         >>> print(table.parsed("start")[0].astype("datetime64[m]"), table.parsed("node"))
         2025-01-31T10:00 None
         """
-        return self._cells.columns[self._named(column)].parsed()
+        return self._cells.columns[self._column_name(column)].parsed()
 
     def numbers(
         self, column: str, unit: str = "", time_unit: str = "h", *, blank: Collection[str] = ()
@@ -168,20 +168,21 @@ class Table:
         """
         import numpy as np
 
-        column = self._named(column)
+        column = self._column_name(column)
         header_unit = self._cells.units.get(column, "")
-        parsed = None if header_unit or self._points_may_group else self.parsed(column)
+        parsed = None if header_unit or self._point_may_separate_thousands else self.parsed(column)
         if parsed is not None and parsed.dtype.kind == "f":
             return parsed.copy()
         cells = ["" if cell in blank else cell for cell in self.texts(column)]
-        values = None if header_unit else self._at_once(cells)
+        values = None if header_unit else self._parse_vectorized(cells)
         if values is not None:
             return values
-        shown = numerals.marks_shown(self._written(column))
+        shown = numerals.marks_shown(self._cells_as_written(column))
         values = np.full(len(cells), math.nan)
         for row, cell in enumerate(cells):
             try:
-                if text := cell if isinstance(cell, Number) else self._plain(numerals.tidy(cell), shown):
+                text = self._with_decimal_point(cell, shown)
+                if text:
                     suffix = f" {header_unit}" if header_unit and text[-1].isdigit() else ""
                     values[row] = convert(text + suffix, unit, time_unit)
             except InputError as error:
@@ -215,28 +216,29 @@ class Table:
         columns = {name: column.rows(keep) for name, column in self._cells.columns.items()}
         return Table(replace(self._cells, columns=columns, lines=self.lines[keep]), self._path, self._decimal)
 
-    def _named(self, column: str) -> str:
+    def _column_name(self, column: str) -> str:
         if column in self._cells.columns:
             return column
         for name in self.columns:
-            if letters(name) == letters(column):
+            if match_key(name) == match_key(column):
                 return name
         raise InputError(unknown("column", column, self.columns), file=self._path)
 
-    def _written(self, column: str) -> set[str]:
-        return {numerals.tidy(cell) for cell in self.texts(column) if not isinstance(cell, Number)}
+    def _cells_as_written(self, column: str) -> set[str]:
+        return {numerals.normalize(cell) for cell in self.texts(column) if not isinstance(cell, NumericCell)}
 
     @property
-    def _points_may_group(self) -> bool:
+    def _point_may_separate_thousands(self) -> bool:
         return self._decimal == "," or (self._decimal is None and self._cells.semicolons)
 
-    def _at_once(self, cells: list[str]) -> "np.ndarray | None":
-        """A column of bare numbers that leave no doubt about their decimal mark."""
+    def _parse_vectorized(self, cells: list[str]) -> "np.ndarray | None":
+        """A column of bare numbers with a clear decimal mark, or None if it needs parsing cell by cell."""
         import numpy as np
 
         text = ";".join(cells)
         shown = _CLEAR_DECIMAL_MARK.search(text)
-        mark = self._decimal or (shown[1] if shown else "," if self._points_may_group else ".")
+        default_mark = "," if self._point_may_separate_thousands else "."
+        mark = self._decimal or (shown[1] if shown else default_mark)
         if mark == "," and "." in text:
             return None
         if mark == "," and (shown or self._decimal):
@@ -245,32 +247,44 @@ class Table:
             values = np.array([cell or "nan" for cell in cells], dtype=float)
         except ValueError:
             return None
+        # A cell that says "nan" is an error, which the slower path reports.
         return values if np.isnan(values).sum() == cells.count("") else None
 
     @cached_property
     def _marks_in_table(self) -> set[str]:
-        return numerals.marks_shown(cell for column in self.columns for cell in self._written(column))
+        return numerals.marks_shown(
+            cell for column in self.columns for cell in self._cells_as_written(column)
+        )
 
-    def _plain(self, cell: str, shown: set[str]) -> str:
+    def _with_decimal_point(self, cell: str, shown: set[str]) -> str:
         """A cell with a decimal point and no grouping. `shown` is the marks that its column has shown."""
+        if isinstance(cell, NumericCell):
+            return cell
+        cell = numerals.normalize(cell)
         marks = numerals.possible_marks(cell)
         if not marks:
             return cell
         if self._decimal:
             if self._decimal not in marks:
                 raise InputError(f"{cell!r} is not a number with the decimal mark {self._decimal!r}")
-            return numerals.plain(cell, self._decimal)
-        if len(marks) == 1 or numerals.plain(cell, ".") == numerals.plain(cell, ","):
-            return numerals.plain(cell, marks[0])
-        return numerals.plain(cell, next(iter(shown)) if len(shown) == 1 else self._settle(cell, shown))
+            return numerals.with_decimal_point(cell, self._decimal)
+        if len(marks) == 1 or numerals.with_decimal_point(cell, ".") == numerals.with_decimal_point(
+            cell, ","
+        ):
+            return numerals.with_decimal_point(cell, marks[0])
+        mark = next(iter(shown)) if len(shown) == 1 else self._ambiguous_mark(cell, shown)
+        return numerals.with_decimal_point(cell, mark)
 
-    def _settle(self, cell: str, shown: set[str]) -> str:
+    def _ambiguous_mark(self, cell: str, shown: set[str]) -> str:
         """The decimal mark of `1,234` or `1.234`, in a column that does not show it."""
         mark = "," if "," in cell else "."
         # Other columns may confirm a fraction but never make thousands, for `1,2` may be a list there.
-        if not shown and (mark in self._marks_in_table if self._cells.semicolons else mark == "."):
-            return mark
+        if not shown:
+            decimal_marks = self._marks_in_table if self._cells.semicolons else {"."}
+            if mark in decimal_marks:
+                return mark
+        as_fraction, as_thousands = numerals.with_decimal_point(cell, mark), cell.replace(mark, "")
         raise InputError(
-            f"{cell!r} may be {numerals.plain(cell, mark)} or {cell.replace(mark, '')}. Name the decimal "
+            f"{cell!r} may be {as_fraction} or {as_thousands}. Name the decimal "
             f'mark, "," or ".": {how_to_set(self._path, "decimal", ",")}'
         )

@@ -13,13 +13,13 @@ from typing import Any
 
 from sojourn.errors import InputError, unknown
 from sojourn.files import limits
-from sojourn.files.compression import ZIP
+from sojourn.files.compression import ZIP_MAGIC
 from sojourn.files.options import how_to_set
-from sojourn.files.tables.cells import Cells, Number
+from sojourn.files.tables.cells import Cells, NumericCell
 from sojourn.files.tables.header import find_header
 from sojourn.files.tables.rows import to_cells
 
-# Cells that close at once hold only a style, and are not loaded.
+# Self-closing cells hold only a style, and are not loaded.
 _FILLED_CELL = re.compile(rb"""c\s[^<>]{0,200}?\br=["']([A-Z]{1,3})(\d{1,9})[^<>/]{0,200}>""")
 # Programs that write formulas often leave their values to the first spreadsheet that opens the file.
 _UNCALCULATED = re.compile(rb'(<c r="\w+"(?: s="\d+")?)><f>[^<]*</f>(?:<v ?/>|<v></v>)?(?=</c>)')
@@ -30,25 +30,25 @@ def read_workbook(content: bytes, sheet: str | int | None, expect: Collection[st
     headers = {name: _header(rows, expect) for name, rows in sheets.items() if rows}
     if not headers:
         raise InputError("the workbook holds no table")
-    most = max(usual_names for usual_names, _ in headers.values())
-    fitting = [name for name, (usual_names, _) in headers.items() if usual_names == most]
+    best_score = max(expected_names for expected_names, _ in headers.values())
+    fitting = [name for name, (expected_names, _) in headers.items() if expected_names == best_score]
     if len(fitting) > 1:
         raise InputError(
             f"the sheets {', '.join(map(repr, fitting))} could each be the table. "
             f"Name one: {how_to_set(path, 'sheet', fitting[0])}"
         )
-    rows, top = sheets[fitting[0]], headers[fitting[0]][1]
-    columns = [list(map(_cell, column)) for column in zip(*rows[top:], strict=True)]
-    return to_cells(columns, range(top + 1, len(rows) + 1), expect, path)
+    rows, header_index = sheets[fitting[0]], headers[fitting[0]][1]
+    columns = [list(map(_cell, column)) for column in zip(*rows[header_index:], strict=True)]
+    return to_cells(columns, range(header_index + 1, len(rows) + 1), expect, path)
 
 
 def _header(rows: list[list[Any]], expect: Collection[str]) -> tuple[int, int]:
-    """How many usual names a sheet's header has, and its row."""
+    """How many expected names a sheet's header has, and its row."""
     filled = list(
         islice((n for n, row in enumerate(rows) if any(map(_cell, row))), limits.HEADER_WITHIN_ROWS)
     )
     header = find_header([list(map(_cell, rows[index])) for index in filled], expect)
-    return header.usual_names, filled[header.row]
+    return header.expected_names, filled[header.row]
 
 
 def _load(content: bytes, sheet: str | int | None) -> dict[str, list[list[Any]]]:
@@ -60,7 +60,7 @@ def _load(content: bytes, sheet: str | int | None) -> dict[str, list[list[Any]]]
             "reading a workbook needs the xlsx extra (pip install python-calamine); or save the sheet as CSV"
         ) from None
     try:
-        if content.startswith(ZIP):
+        if content.startswith(ZIP_MAGIC):
             content = _prepared(content)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
         if sheet is None:
@@ -71,14 +71,14 @@ def _load(content: bytes, sheet: str | int | None) -> dict[str, list[list[Any]]]
                 and each.typ == calamine.SheetTypeEnum.WorkSheet
             ]
         else:
-            names = [_named(str(sheet), book.sheet_names)]
+            names = [_sheet_name(str(sheet), book.sheet_names)]
         sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
     except (calamine.CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, OSError) as error:
         raise InputError(f"cannot read the workbook: {error}") from None
     return {name: rows for name, rows in sheets.items() if any(any(map(_cell, row)) for row in rows)}
 
 
-def _named(sheet: str, names: list[str]) -> str:
+def _sheet_name(sheet: str, names: list[str]) -> str:
     for name in names:
         if name.strip().casefold() == sheet.strip().casefold():
             return name
@@ -88,22 +88,23 @@ def _named(sheet: str, names: list[str]) -> str:
 
 
 def _prepared(content: bytes) -> bytes:
-    """An xlsx file that is safe to load, with its failed cells as text, since they would load as blank."""
+    """An xlsx file that is safe to load, with its error cells as text, which calamine would load as blank."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        mended = {}
+        rewritten = {}
         for name in archive.namelist():
             if name.startswith("xl/worksheets/") and name.endswith(".xml"):
                 sheet = archive.read(name)
                 _check_extent(sheet)
-                shown = _UNCALCULATED.sub(rb'\1 t="str"><v>#UNCALCULATED</v>', sheet)
-                if (shown := shown.replace(b' t="e"', b' t="str"')) != sheet:
-                    mended[name] = shown
-        if not mended:
+                errors_as_text = _UNCALCULATED.sub(rb'\1 t="str"><v>#UNCALCULATED</v>', sheet)
+                errors_as_text = errors_as_text.replace(b' t="e"', b' t="str"')
+                if errors_as_text != sheet:
+                    rewritten[name] = errors_as_text
+        if not rewritten:
             return content
         copy = io.BytesIO()
         with zipfile.ZipFile(copy, "w") as target:
             for name in dict.fromkeys(archive.namelist()):
-                target.writestr(name, mended.get(name) or archive.read(name))
+                target.writestr(name, rewritten.get(name) or archive.read(name))
     return copy.getvalue()
 
 
@@ -124,7 +125,7 @@ def _cell(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, int | float):
-        return Number(repr(value).removesuffix(".0"))
+        return NumericCell(repr(value).removesuffix(".0"))
     if isinstance(value, datetime.timedelta):
-        return Number(f"{value.total_seconds()} s")
+        return NumericCell(f"{value.total_seconds()} s")
     return str(value)

@@ -1,4 +1,9 @@
-"""A numeric parameter's values as users write them: one number, a list or a range."""
+"""A numeric parameter's values as users write them: one number, a list or a range.
+
+A float is also a label, by which users select points and a resumed study finds its stored ones. So
+rounding must not make two labels of one value: axes are snapped to short decimals, and labels are
+matched with a relative tolerance.
+"""
 
 import math
 from collections.abc import Mapping
@@ -13,9 +18,9 @@ from sojourn.plugin import domain
 from sojourn.plugin.declaration import Parameter
 from sojourn.units import convert
 
-LONGEST_AXIS = 10_000_000
+MAX_AXIS_LENGTH = 10_000_000
 # Two real numbers this close, relatively, name one grid point. Stored keys have 13 digits.
-SAME = 1e-12
+_LABEL_RTOL = 1e-12
 _RANGE_KEYS = ("from", "to", "step", "points", "log")
 _POWERS_OF_TEN = np.array([float(10**n) for n in range(23)])  # all exact
 
@@ -37,7 +42,7 @@ def read_axis(parameter: Parameter, raw: Any, time_unit: str) -> NDArray[Any]:
     elif isinstance(raw, range):
         _check_length((raw.stop - raw.start) / raw.step)
         values = np.arange(raw.start, raw.stop, raw.step, dtype=float)
-    elif getattr(getattr(raw, "dtype", None), "kind", "O") in "iuf" and not hasattr(raw, "magnitude"):
+    elif _is_numeric_array(raw):
         if raw.ndim != 1:
             raise InputError(f"an axis is a flat array, but this has the shape {raw.shape}")
         _check_length(len(raw))
@@ -46,14 +51,21 @@ def read_axis(parameter: Parameter, raw: Any, time_unit: str) -> NDArray[Any]:
         _check_length(len(raw))
         values = np.array([convert(item, parameter.unit, time_unit) for item in raw], dtype=float)
     if not values.size:
-        raise InputError("the axis is empty; give at least one value")
+        raise InputError("the axis is empty; give at minimum one value")
     values = _snap_to_decimals(values)
     if (bad := domain.outside(parameter, values)).any():
         first = values[bad][0]
         raise InputError(f"must be {domain.describe(parameter, first)}, but one value is {first:.12g}")
     if not (values[1:] > values[:-1]).all():
-        values = values[np.sort(np.unique(values, return_index=True)[1])]
+        _, first_occurrences = np.unique(values, return_index=True)
+        values = values[np.sort(first_occurrences)]
     return as_labels(parameter, values)
+
+
+def _is_numeric_array(raw: Any) -> bool:
+    """Whether it is an array of bare numbers. A pint quantity is not, for its unit must be converted."""
+    kind = getattr(getattr(raw, "dtype", None), "kind", "O")
+    return kind in "iuf" and not hasattr(raw, "magnitude")
 
 
 def as_labels(parameter: Parameter, values: NDArray[Any]) -> NDArray[Any]:
@@ -62,7 +74,7 @@ def as_labels(parameter: Parameter, values: NDArray[Any]) -> NDArray[Any]:
 
 
 def _snap_to_decimals(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Move a value that rounding took off a short decimal back onto it: 0.1 + 0.2 becomes 0.3."""
+    """Round to ten digits where that changes only the last few bits: 0.1 + 0.2 becomes 0.3."""
     with np.errstate(all="ignore"):
         size = np.abs(values)
         decimals = np.nan_to_num(9 - np.floor(np.log10(size)), nan=0).clip(0, 22)
@@ -102,7 +114,7 @@ class Span:
             (step and parameter.type is int and step % 1, "step must be a whole number here"),
             (
                 points is not None and not _is_count(points, 2 if high > low else 1),
-                "points must be a whole number, at least 2, so that both ends are included",
+                "points must be a whole number, at minimum 2, so that both ends are included",
             ),
         ):
             if wrong:
@@ -119,31 +131,32 @@ class Span:
         step = self.step or 1.0
         steps = (self.high - self.low) / step
         _check_length(steps + 1)
+        # Rounding must neither drop the last value, nor miss zero, nor overshoot the end.
         values = self.low + step * np.arange(math.floor(steps * (1 + 1e-12)) + 1)
         values[np.abs(values) < 1e-12 * step] = 0
         return np.minimum(values, self.high)
 
 
 def positions(wanted: NDArray[Any], among: NDArray[Any]) -> NDArray[np.intp]:
-    """Where each label of `wanted` stands in `among`, or -1."""
+    """The index in `among` of each label of `wanted`, or -1."""
     if wanted.dtype.kind not in "iuf" or among.dtype.kind not in "iuf":
         index = {label: position for position, label in enumerate(among.tolist())}
         return np.array([index.get(label, -1) for label in wanted.tolist()], dtype=np.intp)
     order = np.argsort(among)
     above = np.searchsorted(among, wanted, sorter=order)
     found = np.full(len(wanted), -1, dtype=np.intp)
-    slack = SAME if "f" in (wanted.dtype.kind, among.dtype.kind) else 0
+    rtol = _LABEL_RTOL if "f" in (wanted.dtype.kind, among.dtype.kind) else 0
     for neighbour in (above - 1, above):
         near = order[neighbour.clip(0, len(among) - 1)]
-        found = np.where(np.isclose(among[near], wanted, rtol=slack, atol=0), near, found)
+        found = np.where(np.isclose(among[near], wanted, rtol=rtol, atol=0), near, found)
     return found
 
 
-def _is_count(value: Any, least: int) -> bool:
+def _is_count(value: Any, minimum: int) -> bool:
     number = isinstance(value, int | float | np.integer) and not isinstance(value, bool)
-    return number and value >= least and value % 1 == 0
+    return number and value >= minimum and value % 1 == 0
 
 
 def _check_length(length: float) -> None:
-    if length > LONGEST_AXIS:
-        raise InputError(f"an axis may have {LONGEST_AXIS:,} values, and this would have {length:,.0f}")
+    if length > MAX_AXIS_LENGTH:
+        raise InputError(f"an axis may have {MAX_AXIS_LENGTH:,} values, and this would have {length:,.0f}")

@@ -1,6 +1,7 @@
 """Arithmetic over names, evaluated on arrays.
 
-The syntax tree is walked here and never handed to Python, so an expression can reach nothing else.
+Python's parser makes the syntax tree, but `eval` never sees it. The tree is checked against a short
+list of operators and functions and then interpreted here, so a study's expression cannot run code.
 """
 
 import ast
@@ -15,8 +16,8 @@ from numpy.typing import NDArray
 
 from sojourn.errors import InputError, unknown
 
-LONGEST = 1000
-DEEPEST = 50
+MAX_LENGTH = 1000
+MAX_DEPTH = 50
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
@@ -39,22 +40,25 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     name: getattr(np, name)
     for name in ("abs", "sqrt", "exp", "log", "log2", "log10", "floor", "ceil", "round")
 }
-_FOLDS = {"min": np.minimum, "max": np.maximum}
+_REDUCTIONS = {"min": np.minimum, "max": np.maximum}
 _CONSTANTS = {"pi": math.pi, "e": math.e, "inf": math.inf}
 
 
 @dataclass(frozen=True)
 class Expression:
+    """A validated syntax tree, and the parameters and outputs that it uses."""
+
     tree: ast.expr
     names: frozenset[str]
 
     @classmethod
     def parse(cls, text: Any, known: Collection[str]) -> "Expression":
-        """Check `text`, which may use the names `known`."""
+        """Parse and validate `text`, which may use the names `known`."""
         if isinstance(text, bool) or not isinstance(text, str | int | float):
             raise InputError(f"expected an expression, such as '2 * x + 1', but got {text!r:.80}")
-        if len(text := str(text).strip()) > LONGEST:
-            raise InputError(f"an expression may have {LONGEST:,} characters, and this has {len(text):,}")
+        text = str(text).strip()
+        if len(text) > MAX_LENGTH:
+            raise InputError(f"an expression may have {MAX_LENGTH:,} characters, and this has {len(text):,}")
         try:
             tree = ast.parse(text, mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
@@ -65,7 +69,7 @@ class Expression:
 
     @classmethod
     def of(cls, tree: ast.expr, known: Collection[str]) -> "Expression":
-        return cls(tree, frozenset(_names(tree, known, 0)))
+        return cls(tree, frozenset(_validated_names(tree, known, 0)))
 
     def __str__(self) -> str:
         return ast.unparse(self.tree)
@@ -93,7 +97,11 @@ class Expression:
                 pairs = zip(node.ops, operands, operands[1:], strict=False)
                 found = reduce(np.logical_and, (_OPERATORS[type(op)](a, b) for op, a, b in pairs))
             case ast.Call(func=ast.Name(id=name)):
-                found = reduce(_FOLDS[name], operands) if name in _FOLDS else _FUNCTIONS[name](*operands)
+                found = (
+                    reduce(_REDUCTIONS[name], operands)
+                    if name in _REDUCTIONS
+                    else _FUNCTIONS[name](*operands)
+                )
         return np.asarray(found, dtype=float)
 
 
@@ -110,10 +118,10 @@ def _children(node: ast.expr) -> list[ast.expr]:
     return []
 
 
-def _names(node: ast.expr, known: Collection[str], depth: int) -> set[str]:
-    """The known names in a tree that is arithmetic throughout."""
-    if depth > DEEPEST:
-        raise InputError(f"an expression may nest {DEEPEST} deep, and this nests deeper")
+def _validated_names(node: ast.expr, known: Collection[str], depth: int) -> set[str]:
+    """The known names that a tree uses. Anything but arithmetic raises `InputError`."""
+    if depth > MAX_DEPTH:
+        raise InputError(f"an expression may nest {MAX_DEPTH} deep, and this nests deeper")
     match node:
         case ast.Name(id=name):
             if name not in known and name not in _CONSTANTS:
@@ -129,13 +137,15 @@ def _names(node: ast.expr, known: Collection[str], depth: int) -> set[str]:
         case ast.Compare(ops=ops) if all(type(op) in _OPERATORS for op in ops):
             pass
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
-            if name not in _FUNCTIONS and name not in _FOLDS:
-                raise InputError(unknown("function", name, [*_FUNCTIONS, *_FOLDS]))
-            if (len(arguments) < 2) if name in _FOLDS else (len(arguments) != 1):
-                raise InputError(f"{name} takes {'two values or more' if name in _FOLDS else 'one value'}")
+            if name not in _FUNCTIONS and name not in _REDUCTIONS:
+                raise InputError(unknown("function", name, [*_FUNCTIONS, *_REDUCTIONS]))
+            if name in _REDUCTIONS and len(arguments) < 2:
+                raise InputError(f"{name} takes two values or more")
+            if name in _FUNCTIONS and len(arguments) != 1:
+                raise InputError(f"{name} takes one value")
         case _:
             raise InputError(
                 f"{ast.unparse(node)!r:.100} is not allowed: an expression has only numbers, names, "
-                f"arithmetic, comparisons and the functions {', '.join([*_FUNCTIONS, *_FOLDS])}"
+                f"arithmetic, comparisons and the functions {', '.join([*_FUNCTIONS, *_REDUCTIONS])}"
             )
-    return set().union(*(_names(child, known, depth + 1) for child in _children(node)))
+    return set().union(*(_validated_names(child, known, depth + 1) for child in _children(node)))

@@ -1,4 +1,13 @@
-"""The points of a study, held as axes and never as their product."""
+"""The points of a study, held as axes and never as their product.
+
+A grid is laid out as an `xarray.Dataset` is. It has named *dimensions*, and each input is a *column*: an
+array over just the dimensions along which it varies. A fixed value has none, an axis has its own, and
+the inputs that cases set share the dimension ``case``. Broadcasting the columns within a region gives
+that region's points, so memory follows the region and not the grid.
+
+An output has the dimensions of the inputs that it depends on. A *question* dimension, such as a list
+of times, is passed to the model whole, so that one solve serves all its values.
+"""
 
 import math
 from collections.abc import Collection, Iterable, Mapping
@@ -17,14 +26,21 @@ from sojourn.study.grid.settings import Option
 CASE = "case"
 
 Region = Mapping[str, slice]
-"""A box of a grid. A dimension that it leaves out is whole."""
+"""A rectangular part of a grid. A dimension that it leaves out is taken whole."""
 
 
 @dataclass(frozen=True)
 class Column:
     """The values of one input, over the dimensions along which it varies.
 
-    A setting has `options`, and its `values` are positions in them. A search fills in a `chosen` one.
+    Attributes
+    ----------
+    values : ndarray
+        Numbers, or for a setting indices into `options`.
+    options : tuple of Option, or None
+        The values of a setting.
+    chosen : bool
+        Whether a search sets it, and not the study.
     """
 
     dims: tuple[str, ...]
@@ -36,19 +52,22 @@ class Column:
         """The values as a result shows them."""
         if self.options is None:
             return self.values
-        return np.asarray(
-            np.array([option.label for option in self.options], dtype=object)[self.values], object
-        )
+        labels = np.array([option.label for option in self.options], dtype=object)
+        return np.asarray(labels[self.values], dtype=object)
 
 
 @dataclass(frozen=True)
 class Grid:
     """A model, and a value of its inputs at every point of some axes.
 
-    Attributes:
-        axes: The labels of each dimension, in order.
-        columns: By the names that the user wrote, so `mtbf` and not `failure_rate`.
-        derived: Inputs that are computed from others, each after those that it uses.
+    Attributes
+    ----------
+    axes : mapping of str to ndarray
+        The labels of each dimension, in order.
+    columns : mapping of str to Column
+        By the names that the user wrote, so ``mtbf`` and not ``failure_rate``.
+    derived : mapping of str to Expression
+        Inputs that are computed from others, in topological order.
     """
 
     signature: Signature
@@ -70,6 +89,10 @@ class Grid:
         """For each parameter that the user gave, the name under which it was given."""
         return {self.signature.canonical(name): name for name in (*self.columns, *self.derived)}
 
+    def _written_name(self, name: str) -> str:
+        """The name under which the user gave this input or its reciprocal; `name` if neither was given."""
+        return self.written_as.get(self.signature.canonical(name), name)
+
     @cached_property
     def question_dims(self) -> dict[str, str]:
         """The dimensions that one solve serves, with the model's name for each question.
@@ -77,11 +100,14 @@ class Grid:
         A question's axis is an ordinary one if any other input varies along it.
         """
         shared = {dim for name in self.written_as.values() for dim in self.dims_of([name]) if dim != name}
-        names = ((self.written_as.get(question, question), question) for question in self.signature.questions)
-        return {dim: question for dim, question in names if dim in self.axes and dim not in shared}
+        questions = {self._written_name(question): question for question in self.signature.questions}
+        return {
+            dim: question for dim, question in questions.items() if dim in self.axes and dim not in shared
+        }
 
     @cached_property
     def point_dims(self) -> tuple[str, ...]:
+        """The dimensions along which each point needs its own solve."""
         return tuple(dim for dim in self.axes if dim not in self.question_dims)
 
     def has(self, name: str) -> bool:
@@ -93,14 +119,14 @@ class Grid:
         """The columns from which these inputs come, directly or through expressions."""
         found: set[str] = set()
         for name in names:
-            found |= self._sources.get(self.written_as.get(self.signature.canonical(name), name), set())
+            found |= self._sources.get(self._written_name(name), set())
         return found
 
     @cached_property
     def _sources(self) -> dict[str, set[str]]:
         sources = {name: {name} for name in self.columns}
         for name, expression in self.derived.items():
-            used = (self.written_as.get(self.signature.canonical(other), other) for other in expression.names)
+            used = map(self._written_name, expression.names)
             sources[name] = set().union(*(sources.get(other, ()) for other in used))
         return sources
 
@@ -133,7 +159,7 @@ class Grid:
         axes: Mapping[str, NDArray[Any]] | None = None,
         columns: Mapping[str, Column] | None = None,
     ) -> "Grid":
-        """This grid less the dimensions `without` and their columns, then with further ones.
+        """A copy that drops the dimensions `without` and their columns, and adds `axes` and `columns`.
 
         A new column replaces one for the same parameter, under either of its names.
         """
@@ -148,7 +174,7 @@ class Grid:
 
 
 class Numbers(dict[str, Any]):
-    """Every number of some points by name: given, derived, default or reciprocal, made on demand."""
+    """The numeric inputs of some points by name. Derived, default and reciprocal ones are computed lazily."""
 
     def __init__(self, grid: Grid, columns: Mapping[str, NDArray[Any]]) -> None:
         super().__init__(columns)
@@ -165,7 +191,8 @@ class Numbers(dict[str, Any]):
             value = self._grid.derived[name](self)
             if signature.inputs[name].type is int:
                 # So that 0.07 * 100 counts as 7.
-                value = np.where(np.isclose(value, np.rint(value), rtol=1e-12, atol=0), np.rint(value), value)
+                nearest = np.rint(value)
+                value = np.where(np.isclose(value, nearest, rtol=1e-12, atol=0), nearest, value)
         elif self._grid.has(name) and not is_setting(signature.parameters[name]):
             value = np.asarray(signature.parameters[name].default, dtype=float)
         else:

@@ -22,11 +22,16 @@ if TYPE_CHECKING:
 class Option:
     """One value of a setting.
 
-    Attributes:
-        label: Its name in a result.
-        value: What the model gets.
-        source: What it was made from, unless that was a file.
-        file_digest: The SHA-256 of the file that it was read from.
+    Attributes
+    ----------
+    label : str
+        Its name in a result.
+    value : object
+        What the model gets.
+    source : object
+        The inline value that it was loaded from, or the options with which its file was read.
+    file_digest : str or None
+        The SHA-256 of the file that it was read from.
     """
 
     label: str
@@ -42,14 +47,14 @@ class Option:
         """A text that changes whenever the value does."""
         if self.file_digest is None and self.source is None:
             return self.label
-        text = json.dumps([self.file_digest, self.source], default=_token, skipkeys=True)
+        text = json.dumps([self.file_digest, self.source], default=_json_token, skipkeys=True)
         return hashlib.sha256(text.encode()).hexdigest()
 
 
 def read_option(parameter: Parameter, raw: Any, folder: Path, time_unit: str, number: int) -> Option:
     """One value of a setting. In a list, `number` names a structure that has no name of its own."""
     if parameter.load is None:
-        return _plain(parameter, raw.item() if getattr(raw, "ndim", None) == 0 else raw)
+        return _read_choice(parameter, raw.item() if getattr(raw, "ndim", None) == 0 else raw)
     if raw is None or isinstance(raw, int | float):
         raise InputError(f"must be {domain.describe(parameter)}, but is {raw}")
     if not names_file(raw):
@@ -57,19 +62,23 @@ def read_option(parameter: Parameter, raw: Any, folder: Path, time_unit: str, nu
         label = name if name and isinstance(name, str) else f"{parameter.name} {number or ''}".strip()
         return Option(label, parameter.load(raw, time_unit), source=raw)
     file = input_file(raw, folder)
-    options = (
-        {key: value for key, value in raw.items() if key != "file"} if isinstance(raw, Mapping) else None
-    )
-    label = str(raw["file"] if isinstance(raw, Mapping) else raw)
-    return Option(label, parameter.load(file, time_unit), options, digest(file))
+    read_options = None
+    if isinstance(raw, Mapping):
+        read_options = {key: value for key, value in raw.items() if key != "file"}
+    return Option(file_label(raw), parameter.load(file, time_unit), read_options, digest(file))
 
 
 def names_file(raw: Any) -> bool:
     return isinstance(raw, str | PathLike) or (isinstance(raw, Mapping) and "file" in raw)
 
 
+def file_label(raw: Any) -> str:
+    """A file's path as the study wrote it, which is its name in a result."""
+    return str(raw["file"] if isinstance(raw, Mapping) else raw)
+
+
 def input_file(raw: Any, folder: Path) -> "InputFile":
-    """The file that a path, or a mapping of `file` and how to read it, names."""
+    """The file that `raw` names: a path, or a mapping of `file` and the options of `InputFile`."""
     from sojourn.files import InputFile
 
     options = dict(raw) if isinstance(raw, Mapping) else {"file": raw}
@@ -86,11 +95,12 @@ def input_file(raw: Any, folder: Path) -> "InputFile":
 
 
 def digest(file: "InputFile") -> str:
-    with Path(file.path).open("rb") as stream:
+    with file.path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def _plain(parameter: Parameter, raw: Any) -> Option:
+def _read_choice(parameter: Parameter, raw: Any) -> Option:
+    """A flag, one of the declared choices, or free text."""
     if parameter.type is bool and not parameter.choices:
         if (label := str(raw).lower()) not in ("true", "false"):
             raise InputError(f"must be true or false, but is {raw!r:.80}")
@@ -106,9 +116,10 @@ def _plain(parameter: Parameter, raw: Any) -> Option:
     return Option(raw, raw)
 
 
-def _token(value: Any) -> Any:
+def _json_token(value: Any) -> Any:
+    """What stands in a fingerprint for a value that JSON cannot hold."""
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
-    from dask.base import tokenize
+    from dask.tokenize import tokenize
 
     return tokenize(value)

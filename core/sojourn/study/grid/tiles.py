@@ -1,6 +1,11 @@
-"""Cuts a grid into *tiles*: boxes of points, each of which is one chunk of every stored array."""
+"""Cuts a grid into *tiles*: rectangular regions, each of which is one chunk of every stored array.
+
+The last dimensions are kept whole first, so a tile is contiguous in C order. A dimension that does not
+fit is cut into nearly equal parts, which leaves no sliver at its end.
+"""
 
 import itertools
+import math
 from collections.abc import Iterator, Mapping
 
 from sojourn.study.grid.grid import Grid
@@ -9,11 +14,11 @@ TILE_POINTS = 2**17
 
 
 def tile_sizes(sizes: Mapping[str, int], budget: int = TILE_POINTS) -> dict[str, int]:
-    """The sides of a box of at most `budget` points, whole along the last dimensions first."""
+    """The sides of a tile of at most `budget` points, whole along the last dimensions first."""
     sides = {}
     for dim, size in reversed(list(sizes.items())):
-        pieces = -(-size // max(budget, 1))
-        sides[dim] = -(-size // pieces)
+        pieces = math.ceil(size / max(budget, 1))
+        sides[dim] = math.ceil(size / pieces)
         budget //= sides[dim]
     return {dim: sides[dim] for dim in sizes}
 
@@ -24,6 +29,7 @@ def chunk_sizes(grid: Grid) -> dict[str, int]:
 
 
 def tiles(sizes: Mapping[str, int], sides: Mapping[str, int]) -> Iterator[dict[str, slice]]:
+    """The region of each tile, in C order."""
     cuts = (
         [slice(start, min(start + sides[dim], size)) for start in range(0, size, sides[dim])]
         for dim, size in sizes.items()

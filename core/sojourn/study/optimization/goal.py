@@ -1,4 +1,4 @@
-"""What a search is for: objectives, constraints and variables."""
+"""The optimisation problem: objectives, constraints and decision variables."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ class Objective:
 
     @property
     def sign(self) -> int:
-        """Times this, less is better."""
+        """The factor that makes it an objective to minimise."""
         return -1 if self.maximize else 1
 
 
@@ -39,16 +39,24 @@ class Constraint:
         return self.left.names | self.right.names
 
     def excess(self, values: Mapping[str, Any]) -> NDArray[np.float64]:
-        """By how much it is broken, relative to its limit: 0 or less where it holds."""
+        """Its violation, relative to its limit: 0 or less where it holds, and infinite where it is NaN."""
         left, right = self.left(values), self.right(values)
         limit = np.abs(right if self.left.names else left)
         with np.errstate(all="ignore"):
             scale = np.where((limit > 0) & np.isfinite(limit), limit, 1)
-            over = np.where(left == right, 0, left - right) / scale
-        over = np.abs(over) if self.symbol == "==" else -over if ">" in self.symbol else over
-        rounding = _ROUNDING * (limit > 0)
-        over = over - rounding if "=" in self.symbol else over + rounding + np.finfo(float).tiny
-        return np.where(np.isnan(over), np.inf, over)
+            # Equal infinities differ by 0, not by NaN.
+            violation = np.where(left == right, 0, left - right) / scale
+        if self.symbol == "==":
+            violation = np.abs(violation)
+        elif self.symbol in (">", ">="):
+            violation = -violation
+        tolerance = _ROUNDING * (limit > 0)
+        if self.symbol in ("<", ">"):
+            # Equality violates a strict inequality, even with a limit of 0.
+            violation = violation + tolerance + np.finfo(float).tiny
+        else:
+            violation = violation - tolerance
+        return np.where(np.isnan(violation), np.inf, violation)
 
 
 @dataclass(frozen=True)
@@ -69,5 +77,5 @@ class Goal:
         return list(dict.fromkeys(name for part in parts for name in sorted(part)))
 
     def costs(self, values: Mapping[str, Any]) -> list[NDArray[np.float64]]:
-        """Each objective, turned so that less is better."""
+        """The value of each objective, negated where it is maximised."""
         return [objective.sign * objective.expression(values) for objective in self.objectives]

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sojourn.study.grid.grid import Column, Grid
 from sojourn.study.optimization.goal import Goal
 
-MOST_OPTIMA = 1_000_000
+MAX_OPTIMA = 1_000_000
 # Enumeration holds the candidates of one point in memory.
 MAX_CANDIDATES = 20_000_000
 

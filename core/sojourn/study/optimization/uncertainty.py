@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sojourn.study.grid.axes import Span
 
 # Over all grid points together.
-MOST_SAMPLES = 500_000
+MAX_SAMPLES = 500_000
 
 
 @dataclass(frozen=True)
@@ -23,11 +23,13 @@ class Uncertainty:
 
     @property
     def points(self) -> int:
-        """Saltelli's scheme takes two samples, and one mixture of them for each input."""
+        """The evaluations of Saltelli's scheme: matrices A and B, and one mixture of them for each input."""
         return self.samples * (len(self.ranges) + 2)
 
     def values(self, name: str, quantiles: NDArray[np.float64]) -> NDArray[Any]:
+        """The inverse distribution function of one range."""
         span = self.ranges[name]
-        low, high = span.low, span.high + span.whole
+        # An integer is the floor of a real number, so the last one needs an interval too.
+        low, high = span.low, span.high + 1 if span.whole else span.high
         values = low * (high / low) ** quantiles if span.log else low + (high - low) * quantiles
         return np.minimum(values // 1, span.high).astype(np.int64) if span.whole else values

@@ -1,4 +1,4 @@
-"""What a search may choose."""
+"""What a search may choose: its decision variables."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -13,15 +13,19 @@ from sojourn.study.grid.grid import Column
 
 @dataclass(frozen=True)
 class DecisionVariable:
-    """A searched parameter, or `case`.
+    """A searched parameter, or ``case``.
 
-    A *choice* is a position among its values, which ascend if they are numbers. A real range has
-    no positions, so there a choice is the value itself.
+    A *choice* is an index into its values, which ascend if they are numbers. A real range has no indices,
+    so there a choice is the value itself.
 
-    Attributes:
-        span: A range that is not written out, since it is real or may be vast.
-        listed: Otherwise, the label of each position.
-        moves: For listed values, the columns that they set: several for a case.
+    Attributes
+    ----------
+    span : Span or None
+        A range that is not written out, since it is real or may be vast.
+    listed : ndarray
+        Otherwise, the label of each choice.
+    moves : mapping of str to Column
+        For listed values, the columns that they set: several for a case.
     """
 
     name: str

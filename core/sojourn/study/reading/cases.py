@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,25 +15,25 @@ from sojourn.study.grid.grid import CASE, Column, Grid
 from sojourn.study.reading.location import Location
 from sojourn.study.reading.parameters import ParameterReader, refuse_both_forms
 
-_Row = tuple[Mapping[str, Any], Location]
-# Columns of a table that are for people. Any other unknown one may be a misspelt parameter.
-_REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "description")
+_Case = tuple[Mapping[str, Any], Location]
+# These columns of a table are skipped. Any other unknown one may be a misspelt parameter.
+_COMMENT_COLUMNS = ("note", "notes", "remark", "remarks", "comment", "comments", "description")
 
 
 def with_cases(grid: Grid, raw: Any, reader: ParameterReader, location: Location) -> Grid:
     """The grid with a first dimension `case`, from a list of mappings or a table file."""
     if settings.names_file(raw):
         with location.locating():
-            rows = _table_rows(raw, reader)
-    elif isinstance(raw, list | tuple) and all(isinstance(row, Mapping) for row in raw):
-        rows = [(row, location / index) for index, row in enumerate(raw)]
+            cases = _table_cases(raw, reader)
+    elif isinstance(raw, list | tuple) and all(isinstance(case, Mapping) for case in raw):
+        cases = [(case, location / index) for index, case in enumerate(raw)]
     else:
         raise location.error("must be a list of mappings, such as [{name: a, machines: 4}], or a table file")
-    if not rows:
+    if not cases:
         raise location.error("there are no cases; give at least one")
     first_use: dict[str, Location] = {}
-    for row, at in rows:
-        first_use |= {name: at / name for name in row if name != "name" and name not in first_use}
+    for case, at in cases:
+        first_use |= {name: at / name for name in case if name != "name" and name not in first_use}
     columns = {}
     for name, at in first_use.items():
         parameter = reader.parameter(name, at)
@@ -40,54 +41,55 @@ def with_cases(grid: Grid, raw: Any, reader: ParameterReader, location: Location
             refuse_both_forms(grid.signature, name, {*first_use, *grid.columns, *grid.derived})
             if name in grid.derived or name in grid.axes:
                 raise InputError("it varies under parameters too; give it in one place")
-            if name in grid.columns and all(name in row for row, _ in rows):
+            if name in grid.columns and all(name in case for case, _ in cases):
                 raise InputError("every case gives it, so its value under parameters is never used; drop one")
-        columns[name] = _column(parameter, rows, grid.columns.get(name), reader)
-    axes = {CASE: np.array(_names(rows), dtype=object), **grid.axes}
+        columns[name] = _column(parameter, cases, grid.columns.get(name), reader)
+    axes = {CASE: np.array(_names(cases), dtype=object), **grid.axes}
     return replace(grid, axes=axes, columns={**grid.columns, **columns})
 
 
-def _names(rows: list[_Row]) -> list[str]:
+def _names(cases: list[_Case]) -> list[str]:
     names: dict[str, None] = {}
-    for number, (row, at) in enumerate(rows, 1):
-        if (name := str(row.get("name", f"case {number}"))) in names:
+    for number, (case, at) in enumerate(cases, 1):
+        if (name := str(case.get("name", f"case {number}"))) in names:
             raise (at / "name").error(f"two cases are named {name!r}")
         names[name] = None
     return list(names)
 
 
-def _column(parameter: Parameter, rows: list[_Row], shared: Column | None, reader: ParameterReader) -> Column:
+def _column(
+    parameter: Parameter, cases: list[_Case], shared: Column | None, reader: ParameterReader
+) -> Column:
     """A case that lacks the parameter takes its value under `parameters`, or else its default."""
     values: list[Any] = []
-    for number, (row, at) in enumerate(rows, 1):
+    for number, (case, at) in enumerate(cases, 1):
+        raw = case.get(parameter.name, parameter.default)
         with (at / parameter.name).locating():
-            if parameter.name not in row and shared is not None:
+            if parameter.name not in case and shared is not None:
                 values.append(shared.options[0] if shared.options else float(shared.values))
-            elif parameter.name not in row and parameter.default in (REQUIRED, None):
+            elif parameter.name not in case and parameter.default in (REQUIRED, None):
                 raise InputError("this case has no value for it, though another case has")
             elif is_setting(parameter):
-                values.append(reader.option(parameter, row.get(parameter.name, parameter.default), number))
+                values.append(reader.option(parameter, raw, number))
             else:
-                values.append(
-                    read_number(parameter, row.get(parameter.name, parameter.default), reader.time_unit)
-                )
+                values.append(read_number(parameter, raw, reader.time_unit))
     if is_setting(parameter):
         return Column((CASE,), np.arange(len(values)), tuple(values))
     return Column((CASE,), as_labels(parameter, np.array(values)))
 
 
-def _table_rows(raw: Any, reader: ParameterReader) -> list[_Row]:
+def _table_cases(raw: Any, reader: ParameterReader) -> list[_Case]:
     file = settings.input_file(raw, reader.location.folder)
     inputs = reader.signature.inputs
     table = file.table(["name", CASE, *inputs])
-    reader.files[str(raw["file"] if isinstance(raw, Mapping) else raw)] = settings.digest(file)
+    reader.files[settings.file_label(raw)] = settings.digest(file)
     # A table's headers come in lower case, whatever the model's own names are.
-    spelled = {name.lower(): name for name in inputs} | {CASE: "name"}
+    name_of_header = {name.lower(): name for name in inputs} | {CASE: "name"}
     cells: dict[str, list[Any]] = {}
     for header in table.columns:
-        if header in _REMARKS and header not in spelled:
+        if header in _COMMENT_COLUMNS and header not in name_of_header:
             continue
-        name = spelled.get(header, header)
+        name = name_of_header.get(header, header)
         if name != "name":
             reader.parameter(name, Location(file.path) / name)
         if name == "name" or is_setting(inputs[name]):
@@ -95,14 +97,13 @@ def _table_rows(raw: Any, reader: ParameterReader) -> list[_Row]:
         else:
             found = table.numbers(header, inputs[name].unit, reader.time_unit)
             cells[name] = [None if np.isnan(number) else number for number in found.tolist()]
-    return [
-        (
-            {name: column[index] for name, column in cells.items() if column[index] is not None},
-            _row(file, line),
-        )
-        for index, line in enumerate(table.lines.tolist())
-    ]
+    cases: list[_Case] = []
+    for row, line in enumerate(table.lines.tolist()):
+        filled = {name: column[row] for name, column in cells.items() if column[row] is not None}
+        cases.append((filled, _line_location(file.path, line)))
+    return cases
 
 
-def _row(file: Any, line: int) -> Location:
-    return Location(file.path, lambda *keys: line)
+def _line_location(path: Path, line: int) -> Location:
+    """The place of a table's row, all of whose keys are on one line."""
+    return Location(path, lambda *keys: line)

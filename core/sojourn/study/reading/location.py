@@ -1,4 +1,8 @@
-"""Where in a study an error lies."""
+"""Where in a study an error lies.
+
+Readers pass a `Location` down as they descend, as in ``location / "optimize" / "over"``. Code that knows
+nothing of files raises a bare `InputError`, and `Location.locating` adds the file, the line and the key.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -39,7 +43,9 @@ class Location:
         """Give this place to an error that names no file of its own."""
         if error.file is not None:
             return error
-        return (self / error.key if error.key and error.key not in self.keys else self).error(error.message)
+        if error.key and error.key not in self.keys:
+            return (self / error.key).error(error.message)
+        return self.error(error.message)
 
     @contextmanager
     def locating(self) -> Iterator[None]:

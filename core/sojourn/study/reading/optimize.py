@@ -16,7 +16,7 @@ from sojourn.study.reading.location import Location
 from sojourn.study.reading.parameters import ParameterReader, is_list, number_names, refuse_both_forms
 from sojourn.study.reading.schema import OptimizeSection
 
-MOST_CONSTRAINTS = 60
+MAX_CONSTRAINTS = 60
 _SYMBOLS: dict[type, str] = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "=="}
 
 
@@ -31,8 +31,8 @@ def read_goal(section: OptimizeSection, grid: Grid, reader: ParameterReader, loc
         raise location.error("say what to minimize or to maximize")
     written = _items(section.subject_to, location / "subject_to")
     constraints = [constraint for text, at in written for constraint in _constraints(text, known, at)]
-    if len(constraints) > MOST_CONSTRAINTS:
-        raise (location / "subject_to").error(f"a search may have {MOST_CONSTRAINTS} constraints")
+    if len(constraints) > MAX_CONSTRAINTS:
+        raise (location / "subject_to").error(f"a search may have {MAX_CONSTRAINTS} constraints")
     variables = _variables(section.over, grid, reader, location / "over")
     return Goal(
         tuple(objectives),
@@ -43,6 +43,7 @@ def read_goal(section: OptimizeSection, grid: Grid, reader: ParameterReader, loc
 
 
 def _items(raw: Any, location: Location) -> list[tuple[Any, Location]]:
+    """The items of a key that takes one value or a list, each with its place."""
     if isinstance(raw, list | tuple):
         return [(item, location / index) for index, item in enumerate(raw)]
     return [] if raw is None else [(raw, location)]
@@ -75,24 +76,22 @@ def _variables(
 ) -> tuple[DecisionVariable, ...]:
     if not (entries := over_entries(over, location)):
         raise location.error("name at least one parameter to search")
+    names_in_use = {*grid.written_as.values(), *grid.signature.outputs}
     variables = []
     for name, raw in entries.items():
         with (location / name).locating():
-            variables.append(read_variable(name, raw, grid, reader))
-            if taken := {f"{name}_low", f"{name}_high"} & {
-                *grid.written_as.values(),
-                *grid.signature.outputs,
-            }:
+            variables.append(_variable(name, raw, grid, reader))
+            if taken := {f"{name}_low", f"{name}_high"} & names_in_use:
                 raise InputError(f"its near-optimal range needs the name {min(taken)}, which the model uses")
             if name in grid.signature.inputs:
                 refuse_both_forms(grid.signature, name, entries)
     return tuple(variables)
 
 
-def read_variable(name: str, raw: Any, grid: Grid, reader: ParameterReader) -> DecisionVariable:
+def _variable(name: str, raw: Any, grid: Grid, reader: ParameterReader) -> DecisionVariable:
     """One entry of `over`. With no values of its own, it takes those of the grid's axis."""
     if name == CASE:
-        return _cases(raw, grid)
+        return _case_variable(raw, grid)
     if name not in grid.signature.inputs:
         raise InputError(unknown(f"parameter of {grid.signature.name}", name, [*grid.signature.inputs, CASE]))
     parameter = grid.signature.inputs[name]
@@ -117,11 +116,15 @@ def read_variable(name: str, raw: Any, grid: Grid, reader: ParameterReader) -> D
     return DecisionVariable(name, listed=column.labels(), moves={name: column})
 
 
-def _cases(raw: Any, grid: Grid) -> DecisionVariable:
+def _case_variable(raw: Any, grid: Grid) -> DecisionVariable:
     if CASE not in grid.axes:
         raise InputError("the study has no cases to search over")
     names = grid.axes[CASE].tolist()
-    wanted = list(raw) if is_list(raw) else names if raw in (None, True, "all", CASE, {}) else []
+    wanted = []
+    if is_list(raw):
+        wanted = list(raw)
+    elif raw in (None, True, "all", CASE, {}):
+        wanted = names
     if not wanted:
         raise InputError("must be all, or a list of the cases' names")
     for name in wanted:

@@ -1,5 +1,6 @@
 """Which outputs a grid is asked for, and whether it can give them."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -12,26 +13,26 @@ from sojourn.plugin.declaration import ERROR_SUFFIX, REQUIRED, is_setting
 from sojourn.study.grid.grid import Grid
 from sojourn.study.reading.location import Location
 
-MOST_POINTS = 2_000_000_000
-MOST_POINTS_IN_MEMORY = 100_000_000
+MAX_POINTS = 2_000_000_000
+MAX_POINTS_IN_MEMORY = 100_000_000
 # A derived parameter is checked beforehand on about this many of its values.
 _PREVIEW_POINTS = 1_000_000
 
 
 def max_points(in_memory: bool) -> int:
-    return MOST_POINTS_IN_MEMORY if in_memory else MOST_POINTS
+    return MAX_POINTS_IN_MEMORY if in_memory else MAX_POINTS
 
 
 def check_size(grid: Grid, in_memory: bool) -> None:
     limit = max_points(in_memory)
     if grid.size > limit:
         sizes = " x ".join(f"{size:,} {dim}" for dim, size in grid.sizes.items())
-        mend = "thin an axis"
-        if in_memory and grid.size <= MOST_POINTS:
-            mend += ", or run it as a study into a folder"
+        fix = "shorten an axis"
+        if in_memory and grid.size <= MAX_POINTS:
+            fix += ", or run it as a study into a folder"
         where = " in memory" if in_memory else ""
         raise InputError(
-            f"the grid has {grid.size:,} points ({sizes}), and the limit{where} is {limit:,}; {mend}"
+            f"the grid has {grid.size:,} points ({sizes}), and the limit{where} is {limit:,}; {fix}"
         )
 
 
@@ -42,10 +43,10 @@ class OutputRequest:
         self._grid = grid
         self._signature = grid.signature
         self._parameters = parameters
-        self._given = self._preview()
+        self._given = self._given_values()
 
     def named(self, names: Any, location: Location) -> tuple[str, ...]:
-        """The outputs that the user listed, or the defaults, with the errors that go with them."""
+        """The outputs that the user listed, or the defaults, with the `<name>_error` of each estimate."""
         if names is None:
             return self.validated(self._defaults())
         listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
@@ -58,7 +59,7 @@ class OutputRequest:
         return self.validated(listed)
 
     def validated(self, names: Sequence[str]) -> tuple[str, ...]:
-        """These outputs with their errors, if the grid has all that they need."""
+        """These outputs and the errors of estimates. Raises unless the grid has all that they need."""
         for name in names:
             if missing := self._missing(name):
                 raise self._parameters.error(f"{name} needs a value for {' and '.join(missing)}")
@@ -78,9 +79,12 @@ class OutputRequest:
     def _defaults(self) -> list[str]:
         cheap = [output.name for output in self._signature.model.outputs if output.cheap]
         cheap = cheap or [output.name for output in self._signature.model.outputs]
-        at_hand = [name for name in cheap if not self._missing(name)]
-        # The first stays whatever the model says of it, so that its complaint reaches the user.
-        first, *others = at_hand or [min(cheap, key=lambda name: len(self._missing(name)))]
+        computable = [name for name in cheap if not self._missing(name)]
+        if not computable:
+            # The error will then name the fewest missing parameters.
+            return [min(cheap, key=lambda name: len(self._missing(name)))]
+        # The first is kept even if the model's `check` refuses it, so that the user sees why.
+        first, *others = computable
         return [first, *filter(self._accepts, others)]
 
     def _accepts(self, name: str) -> bool:
@@ -105,7 +109,7 @@ class OutputRequest:
             if p.default is REQUIRED and p.name not in self._grid.written_as
         ]
 
-    def _preview(self) -> Given:
+    def _given_values(self) -> Given:
         grid = self._grid
         given: dict[str, Any] = {}
         derived = {name: self._derived_values(name) for name in grid.derived}
@@ -123,19 +127,20 @@ class OutputRequest:
         return given
 
     def _derived_values(self, name: str) -> Any:
-        """Its values that lie in its domain. The other points fail when they are reached."""
+        """A derived parameter's values that lie in its domain. The other points fail when evaluated."""
         grid, location = self._grid, self._parameters / name
         for used in sorted(grid.derived[name].names):
             if not grid.has(used):
                 raise location.error(f"the expression uses {used}, which has no value")
         dims = grid.dims_of([name])
-        whole = np.prod(grid.shape({}, dims), dtype=float) <= _PREVIEW_POINTS
-        each = _PREVIEW_POINTS if whole else max(2, int(_PREVIEW_POINTS ** (1 / len(dims))))
-        region = {dim: slice(None, None, -(-grid.sizes[dim] // each)) for dim in dims}
+        region = {}
+        if math.prod(grid.shape({}, dims)) > _PREVIEW_POINTS:
+            per_axis = max(2, int(_PREVIEW_POINTS ** (1 / len(dims))))
+            region = {dim: slice(None, None, math.ceil(grid.sizes[dim] / per_axis)) for dim in dims}
         values = np.ravel(grid.numbers(grid.mesh(region))[name])
         parameter = self._signature.inputs[name]
         bad = domain.outside(parameter, values)
         if bad.all():
-            mend = "; use round, floor or ceil" if parameter.type is int and float(values[0]) % 1 > 0 else ""
-            raise location.error(f"must be {domain.describe(parameter)}, but comes to {values[0]:.12g}{mend}")
+            fix = "; use round, floor or ceil" if parameter.type is int and float(values[0]) % 1 > 0 else ""
+            raise location.error(f"must be {domain.describe(parameter)}, but comes to {values[0]:.12g}{fix}")
         return values[~bad]

@@ -1,6 +1,6 @@
-"""A study's `parameters` and `cases` as a grid."""
+"""Reads a study's `parameters` into a grid."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
@@ -71,14 +71,18 @@ class ParameterReader:
                     columns[name] = self.column(parameter, raw)
                     if columns[name].dims:
                         axes[name] = columns[name].labels()
-        return Grid(self.signature, self.time_unit, axes, columns, self._in_order(derived, location))
+        return Grid(
+            self.signature, self.time_unit, axes, columns, self._topologically_sorted(derived, location)
+        )
 
     def _expression(self, raw: Mapping[str, Any]) -> Expression:
         if len(raw) > 1:
             raise InputError("expr stands alone, with no other key beside it")
         return Expression.parse(raw["expr"], number_names(self.signature))
 
-    def _in_order(self, derived: dict[str, Expression], location: Location) -> dict[str, Expression]:
+    def _topologically_sorted(
+        self, derived: dict[str, Expression], location: Location
+    ) -> dict[str, Expression]:
         written = {self.signature.canonical(name): name for name in derived}
         uses = {
             name: sorted(written[n] for n in map(self.signature.canonical, expression.names) if n in written)
@@ -103,9 +107,10 @@ def number_names(signature: Signature) -> list[str]:
     return [name for name, parameter in signature.inputs.items() if not is_setting(parameter)]
 
 
-def refuse_both_forms(signature: Signature, name: str, others: Any) -> None:
+def refuse_both_forms(signature: Signature, name: str, others: Collection[str]) -> None:
     """Raise if `others` has the other form of the rate that `name` gives."""
     rate = signature.canonical(name)
-    time = signature.parameters[rate].reciprocal
-    if time and (time if name == rate else rate) in others:
-        raise InputError(f"{rate} and {time} are two forms of one parameter; give only one")
+    reciprocal = signature.parameters[rate].reciprocal
+    other_form = reciprocal if name == rate else rate
+    if reciprocal and other_form in others:
+        raise InputError(f"{rate} and {reciprocal} are two forms of one parameter; give only one")

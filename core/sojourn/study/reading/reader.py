@@ -1,4 +1,8 @@
-"""A whole study, checked before anything is computed or written."""
+"""Reads a whole study, and validates it before anything is computed or written.
+
+The schema checks the keys, the model's declaration checks the values, and the model's own `check` has
+the last word. Every limit of size is tested on the axes, before their product exists.
+"""
 
 from dataclasses import replace
 from os import PathLike
@@ -9,8 +13,8 @@ from sojourn.plugin.local import LocalPlugin
 from sojourn.plugin.registry import installed
 from sojourn.plugin.signature import Signature
 from sojourn.study.grid.grid import Grid
-from sojourn.study.optimization.space import MAX_CANDIDATES, MOST_OPTIMA, SearchSpace
-from sojourn.study.optimization.uncertainty import MOST_SAMPLES, Uncertainty
+from sojourn.study.optimization.space import MAX_CANDIDATES, MAX_OPTIMA, SearchSpace
+from sojourn.study.optimization.uncertainty import MAX_SAMPLES, Uncertainty
 from sojourn.study.reading.cases import with_cases
 from sojourn.study.reading.location import Location
 from sojourn.study.reading.optimize import read_goal
@@ -30,7 +34,9 @@ def read_study(source: StudySource, in_memory: bool) -> Study:
     signature, plugins = _model(file, location)
     with (location / "time_unit").locating():
         reader = ParameterReader(signature, symbol(file.time_unit), location)
-    grid = reader.grid(_in_force(file.parameters or {}, signature, location), location / "parameters")
+    grid = reader.grid(
+        _without_replaced_forms(file.parameters or {}, signature, location), location / "parameters"
+    )
     if file.cases is not None:
         grid = with_cases(grid, file.cases, reader, location / "cases")
     with (location / "parameters").locating():
@@ -60,7 +66,7 @@ def read_study(source: StudySource, in_memory: bool) -> Study:
         outputs=outputs,
         plugins=plugins,
         files=reader.files | {plugin.name: plugin.digest for plugin in plugins},
-        time_limit=_seconds(file.time_limit, location / "time_limit"),
+        time_limit=_time_limit_seconds(file.time_limit, location / "time_limit"),
         space=space,
         search_outputs=search_outputs,
         uncertainty=uncertainty,
@@ -80,8 +86,10 @@ def _model(file: StudyFile, location: Location) -> tuple[Signature, tuple[LocalP
     return signature, tuple(plugin for plugin in plugins.values() if plugin.name not in registry.broken)
 
 
-def _in_force(parameters: dict[str, Any], signature: Signature, location: Location) -> dict[str, Any]:
-    """The parameters, less a rate whose other form `--set` has given."""
+def _without_replaced_forms(
+    parameters: dict[str, Any], signature: Signature, location: Location
+) -> dict[str, Any]:
+    """The parameters, without a rate or a reciprocal whose other form `--set` has given."""
     overridden = {str(keys[1]) for keys in location.overridden if keys[0] == "parameters" and keys[1:]}
     replaced = {signature.canonical(name) for name in overridden if name in parameters}
     return {
@@ -102,14 +110,16 @@ def _searched_outputs(
     request = OutputRequest(grid, location / "parameters")
     needed = request.validated([name for name in space.goal.names if name in grid.signature.outputs])
     outputs = tuple(dict.fromkeys([*request.named(named, location / "outputs"), *needed]))
-    # The grid may have values of its own for a searched parameter, and these must do as well.
-    own = replace(grid, axes={**grid.axes, **space.grid.axes}, columns={**grid.columns, **space.grid.columns})
-    return OutputRequest(own, location / "parameters").validated(outputs), needed
+    # The grid may have values of its own for a searched parameter, and these must be valid too.
+    axes, columns = {**grid.axes, **space.grid.axes}, {**grid.columns, **space.grid.columns}
+    return OutputRequest(replace(grid, axes=axes, columns=columns), location / "parameters").validated(
+        outputs
+    ), needed
 
 
 def _check_search(space: SearchSpace, in_memory: bool, location: Location) -> None:
-    if space.outer.size > MOST_OPTIMA:
-        raise location.error(f"it would find {space.outer.size:,} optima, and the limit is {MOST_OPTIMA:,}")
+    if space.outer.size > MAX_OPTIMA:
+        raise location.error(f"it would find {space.outer.size:,} optima, and the limit is {MAX_OPTIMA:,}")
     if space.goal.method != "grid":
         return
     if space.count is None:
@@ -123,14 +133,14 @@ def _check_search(space: SearchSpace, in_memory: bool, location: Location) -> No
 
 
 def _check_samples(grid: Grid, uncertainty: Uncertainty, location: Location) -> None:
-    if (size := grid.size * uncertainty.points) > MOST_SAMPLES:
+    if (size := grid.size * uncertainty.points) > MAX_SAMPLES:
         raise location.error(
             f"{uncertainty.points:,} samples at each of {grid.size:,} points make {size:,}, and the limit is "
-            f"{MOST_SAMPLES:,}; thin an axis, or lower sensitivity.samples"
+            f"{MAX_SAMPLES:,}; shorten an axis, or lower sensitivity.samples"
         )
 
 
-def _seconds(raw: Any, location: Location) -> float | None:
+def _time_limit_seconds(raw: Any, location: Location) -> float | None:
     if raw is None:
         return None
     with location.locating():

@@ -48,19 +48,25 @@ class StudySource:
 
 
 def _with_value(data: Any, keys: list[str], value: Any) -> dict[str, Any]:
+    """A copy of a section with the value at a path of keys replaced."""
+    key, *inner_keys = keys
     if data is not None and not isinstance(data, Mapping):
-        raise InputError(f"cannot set {keys[0]} inside {data!r:.60}; set the whole value", file="--set")
+        raise InputError(f"cannot set {key} inside {data!r:.60}; set the whole value", file="--set")
     section = dict(data or {})
-    if keys[0] == "over" and keys[1:] and isinstance(listed := section.get("over"), list | str):
+    if key == "over" and inner_keys and isinstance(listed := section.get("over"), list | str):
         section["over"] = over_entries(listed, Location())
-    section[keys[0]] = _with_value(section.get(keys[0]), keys[1:], value) if keys[1:] else value
-    if section[keys[0]] is None and keys[0] != "case":
-        del section[keys[0]]
+    section[key] = _with_value(section.get(key), inner_keys, value) if inner_keys else value
+    # None removes a key, except that `over: {case: null}` searches all cases.
+    if section[key] is None and key != "case":
+        del section[key]
     return section
 
 
 def _opening_question(text: str) -> str:
-    lines = takewhile(lambda line: line.startswith("#"), text.lstrip().splitlines()[:5])
-    words = [line.lstrip("# ").rstrip() for line in lines]
-    question, mark, _ = " ".join(words).partition("?")
-    return question + mark if mark else "".join(words[:1])
+    """The file's opening comment up to its question mark, or its first line if it has none."""
+    comment = takewhile(lambda line: line.startswith("#"), text.lstrip().splitlines()[:5])
+    lines = [line.lstrip("# ").rstrip() for line in comment]
+    question, mark, _ = " ".join(lines).partition("?")
+    if mark:
+        return question + mark
+    return lines[0] if lines else ""

@@ -20,14 +20,15 @@ def read_uncertainty(
     reader: ParameterReader,
 ) -> Uncertainty:
     location, canonical = reader.location / "uncertain", grid.signature.canonical
-    if section.samples & (section.samples - 1):
+    if section.samples.bit_count() != 1:
         raise (reader.location / "sensitivity" / "samples").error("must be a power of 2, such as 128 or 256")
     if goal and len(goal.objectives) > 1:
         raise location.error("regret needs a single objective, and this search has several")
     searched = {canonical(variable.name) for variable in goal.variables} if goal else set()
     spans: dict[str, Span] = {}
     for name, raw in ranges.items():
-        parameter = reader.parameter(name, at := location / name)
+        at = location / name
+        parameter = reader.parameter(name, at)
         if is_setting(parameter) or not isinstance(raw, Mapping) or {"step", "points"} & set(raw):
             raise at.error("must be a number's range, such as {from: 1, to: 4}, perhaps with log: true")
         if canonical(name) in searched:

@@ -58,7 +58,7 @@ def test_numbers_in_local_spellings(saved, cells, separator, options, values):
         *((["1", bad], ",", {}, ":3: x: expected") for bad in ("nan", "n/a", "#DIV/0!", "1,2,3", "1 2")),
     ],
 )
-def test_a_doubtful_number_is_refused(saved, cells, separator, options, message):
+def test_an_ambiguous_number_is_refused(saved, cells, separator, options, message):
     with pytest.raises(InputError, match=message):
         column(saved, cells, separator, **options).numbers("x")
 
@@ -83,7 +83,7 @@ def test_lines_count_titles_blanks_and_breaks_in_cells(saved):
     assert saved('Title\n\na,b\n1,"x\ny"\n\n2,z\n').table(["a"]).lines.tolist() == [4, 7]
 
 
-def test_a_header_of_unusual_names_is_found_by_its_shape(saved):
+def test_a_header_of_unexpected_names_is_found_by_its_shape(saved):
     assert saved("Report\nWer;Wann\nx;1\ny;2\n").table(["node"]).columns == ["wer", "wann"]
 
 
@@ -131,7 +131,7 @@ def test_two_fitting_sheets_need_the_option(saved):
 
 
 def test_a_far_cell_is_refused_before_the_sheet_is_loaded(saved, monkeypatch):
-    monkeypatch.setattr(limits, "MOST_CELLS", 1000)
+    monkeypatch.setattr(limits, "MAX_CELLS", 1000)
     with pytest.raises(InputError, match="100 rows and 30 columns"):
         saved(workbook(one=[["a"], *[[]] * 98, [""] * 29 + [1]]), "t.xlsx").table(["a"])
 
@@ -201,15 +201,15 @@ LATE_ROWS = [
     ],
     ids=lambda content: len(content),
 )
-def test_the_short_cut_for_large_files_changes_nothing(saved, monkeypatch, content):
+def test_the_fast_path_for_large_files_changes_nothing(saved, monkeypatch, content):
     file = saved(content)
     general = read_whole(file)
-    monkeypatch.setattr(input_file, "_LARGE", 1000)
+    monkeypatch.setattr(input_file, "_FAST_PATH_BYTES", 1000)
     assert read_whole(file) == general
 
 
 @pytest.mark.parametrize("form", ["clean", "crlf", "utf16", "title", "trailing_separator", "quoted", "gzip"])
-def test_ordinary_large_files_take_the_short_cut(saved, monkeypatch, form):
-    monkeypatch.setattr(input_file, "_LARGE", 1000)
+def test_ordinary_large_files_take_the_fast_path(saved, monkeypatch, form):
+    monkeypatch.setattr(input_file, "_FAST_PATH_BYTES", 1000)
     table = saved(TABLE_FORMS[form](long_rows())[1]).table(NAMES)
     assert table.parsed("start")[1] == np.datetime64("2025-01-02T10:00")

@@ -49,7 +49,7 @@ BAD = {
     ),
     "model's own check": (GOOD + "  failed_at_start: 41\n", 7, "failed_at_start"),
     "no over": (SEARCH, 6, "'over' is missing"),
-    "no aim": (GOOD + "optimize:\n  over: {devices: [1, 2]}\n", 7, "minimize or to maximize"),
+    "no objective": (GOOD + "optimize:\n  over: {devices: [1, 2]}\n", 7, "minimize or to maximize"),
     "method": (OVER + "  method: anneal\n", 9, "'auto', 'optuna' or 'grid'"),
     "trials": (OVER + "  trials: 0\n", 9, "greater than or equal to 1"),
     "search key": (OVER + "  trails: 9\n", 9, "did you mean 'trials'"),
@@ -83,7 +83,7 @@ def test_bad_study(command, tmp_path, text, line, cause):
 
 
 @pytest.mark.parametrize("text", ["", "- a list", "just text"])
-def test_what_is_no_study(command, tmp_path, text):
+def test_a_file_that_is_not_a_mapping_is_refused(command, tmp_path, text):
     (tmp_path / "s.yaml").write_text(text)
     code, _, err = command("run", "s.yaml")
     assert code == 2

@@ -13,7 +13,7 @@ def test_cases_vary_together_and_fall_back_on_parameters_and_defaults():
     np.testing.assert_allclose(grid.left, [left_of(2, 1, grid.time, 2), left_of(5, 2, grid.time)], rtol=1e-14)
 
 
-def test_a_table_is_found_beside_the_study_and_its_faults_name_its_line(tmp_path):
+def test_a_table_is_found_beside_the_study_and_its_errors_name_its_line(tmp_path):
     (tmp_path / "s.yaml").write_text(
         "model: repair_modes\nparameters: {machines: 1, devices: 1}\ncases: c.csv\n"
     )

@@ -171,7 +171,7 @@ def test_a_large_log_gives_what_a_small_one_would(fitted, monkeypatch, spell):
     rows = [HEADER, *dated(spell, [[f"n{n % 9}", n, n + n % 4] for n in range(900)])]
     rows[-1][2] = ""
     small = fitted(rows, log_unit="d")
-    monkeypatch.setattr(input_file, "_LARGE", 1000)
+    monkeypatch.setattr(input_file, "_FAST_PATH_BYTES", 1000)
     large = fitted(rows, log_unit="d")
     assert (large.counts, large.window) == (small.counts, small.window)
     assert (large.mttr, large.burst) == pytest.approx((small.mttr, small.burst))
