@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from sojourn import Batch, Given, InputError, Model
 from sojourn_models.numerics.special import Array
 from sojourn_models.staged_checking.declaration import MOST_STAGES, OUTPUTS, PARAMETERS, RULE_OUTPUTS
-from sojourn_models.staged_checking.law.completion_time import (
+from sojourn_models.staged_checking.from_batch import equal_stages, in_pieces, job_at
+from sojourn_models.staged_checking.inversion.completion_time import (
     MOST_PLAN_ROWS,
     TOLERANCE,
     CompletionLaw,
     quantile_bounds,
 )
-from sojourn_models.staged_checking.points import equal_stages, in_pieces, job_at
 from sojourn_models.staged_checking.young_daly import INTERVALS
 
 _MOMENTS = ("mean_time", "std_time", "efficiency")

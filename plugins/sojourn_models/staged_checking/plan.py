@@ -11,7 +11,7 @@ import numpy as np
 
 from sojourn import InputError, InputFile, SojournWarning, convert
 from sojourn_models.numerics.special import Array
-from sojourn_models.staged_checking.distributions import Distributed, is_distribution
+from sojourn_models.staged_checking.scipy_duration import Distributed, is_distribution
 
 MOST_ROWS = 1_000_000
 MOST_DISTRIBUTIONS = 500

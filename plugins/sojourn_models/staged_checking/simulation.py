@@ -19,9 +19,9 @@ from sojourn_models.numerics.sampling import (
     uniform,
 )
 from sojourn_models.numerics.special import Array, share
-from sojourn_models.staged_checking.distributions import Distributed
 from sojourn_models.staged_checking.job import Job
 from sojourn_models.staged_checking.schemes import SCHEMES
+from sojourn_models.staged_checking.scipy_duration import Distributed
 
 _VOTE, _DUPLEX, _CHECKPOINT = map(SCHEMES.index, ("vote", "duplex", "checkpoint"))
 _GAMMA, _INVERSE_GAUSSIAN, _TABLE = range(3)

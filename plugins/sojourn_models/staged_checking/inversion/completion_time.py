@@ -11,9 +11,9 @@ import numpy as np
 
 from sojourn_models.numerics.laplace import WRAPPED, FilteredCdf, Window
 from sojourn_models.numerics.special import Array
+from sojourn_models.staged_checking.inversion.atoms import Atoms, Lattice
+from sojourn_models.staged_checking.inversion.transform import NEGLIGIBLE, Spectrum
 from sojourn_models.staged_checking.job import Job
-from sojourn_models.staged_checking.law.atoms import Atoms, Lattice
-from sojourn_models.staged_checking.law.transform import NEGLIGIBLE, Spectrum
 
 TOLERANCE = 1e-6
 MOST_PLAN_ROWS = 10_000

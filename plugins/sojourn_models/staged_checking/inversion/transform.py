@@ -7,9 +7,9 @@ import numpy as np
 
 from sojourn_models.numerics.laplace import MAGNIFICATION, Window
 from sojourn_models.numerics.special import Array
-from sojourn_models.staged_checking.distributions import Distributed
 from sojourn_models.staged_checking.job import Job
 from sojourn_models.staged_checking.schemes import EnvelopeView, TransformView, endings
+from sojourn_models.staged_checking.scipy_duration import Distributed
 
 NEGLIGIBLE = 1e-15
 # Below this |s|·length, 1 − transform is more accurate from two moments than by subtraction.
