@@ -1,4 +1,4 @@
-"""Staged checking: means against a bare formula, the search for n, and the cost of the whole law."""
+"""Staged checking: means against a bare formula, the search for n, and the cost of the whole distribution."""
 
 import json
 import resource
@@ -86,7 +86,7 @@ def proven_optimum() -> Figure:
     )
 
 
-def whole_law() -> Iterator[Figure]:
+def whole_distribution() -> Iterator[Figure]:
     for what, point, deadlines in (
         ("voting, fixed times", FAILING | {"stages": 23}, (130, 600)),
         ("voting, random times", FAILING | {"stages": 23, "work_cv": 0.3}, (130, 600)),
@@ -125,6 +125,6 @@ def measure() -> Iterator[Ratio | Growth | Figure]:
     yield from million_means()
     yield from cost_by_stages()
     yield proven_optimum()
-    yield from whole_law()
+    yield from whole_distribution()
     yield simulator()
     yield from long_plans()

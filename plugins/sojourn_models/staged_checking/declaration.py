@@ -4,16 +4,14 @@ from dataclasses import replace
 
 from sojourn import Output, Parameter
 from sojourn_models.parameters import DEADLINE, FAILURE_RATE, PROBABILITY, RUNS, SEED
-from sojourn_models.staged_checking.plan import GREATEST_CV, load_plan
+from sojourn_models.staged_checking.plan import MAX_CV, load_plan
 from sojourn_models.staged_checking.schemes import SCHEMES
 
-MOST_STAGES = 10**12
+MAX_STAGES = 10**12
 
 
 def _cv(name: str, meaning: str) -> Parameter:
-    return Parameter(
-        name, f"Coefficient of variation of {meaning}", default=0.0, at_least=0, at_most=GREATEST_CV
-    )
+    return Parameter(name, f"Coefficient of variation of {meaning}", default=0.0, at_least=0, at_most=MAX_CV)
 
 
 PARAMETERS = (
@@ -34,7 +32,7 @@ PARAMETERS = (
         type=int,
         default=None,
         at_least=1,
-        at_most=MOST_STAGES,
+        at_most=MAX_STAGES,
         example=[5, 10, 20, 40, 80],
     ),
     Parameter(
@@ -65,7 +63,7 @@ PARAMETERS = (
     _cv("repair_cv", "a repair"),
     Parameter(
         "work_law",
-        "Law of the work where it varies",
+        "Distribution of the work where it varies",
         type=str,
         choices=("gamma", "inverse_gaussian"),
         default="gamma",
@@ -77,32 +75,37 @@ PARAMETERS = (
     SEED,
 )
 
-_INTERVAL = ("check_time", "failure_rate", "machines")
-_EFFICIENCY = (
-    *_INTERVAL,
+_INTERVAL_INPUTS = ("check_time", "failure_rate", "machines")
+_EFFICIENCY_INPUTS = (
+    *_INTERVAL_INPUTS,
     *("work", "fault_rate", "repair_time", "reload_time", "work_cv", "check_cv", "repair_cv", "work_law"),
 )
 
-RULE_OUTPUTS = tuple(
-    output
-    for rule, whose in (("young", "Young's"), ("daly", "Daly's"))
-    for output in (
-        Output(f"{rule}_stages", f"Work over {whose} interval, at least 1", depends_on=(*_INTERVAL, "work")),
+
+def _estimate_outputs(rule: str, whose: str) -> tuple[Output, ...]:
+    return (
+        Output(
+            f"{rule}_stages",
+            f"Work over {whose} interval, at least 1",
+            depends_on=(*_INTERVAL_INPUTS, "work"),
+        ),
         Output(
             f"{rule}_interval",
             f"{whose} estimate of the best work between checkpoints",
             unit="time",
-            depends_on=_INTERVAL,
+            depends_on=_INTERVAL_INPUTS,
             cheap=False,
         ),
         Output(
             f"{rule}_efficiency",
             f"Exact efficiency of checkpoints at the whole number nearest {rule}_stages",
-            depends_on=_EFFICIENCY,
+            depends_on=_EFFICIENCY_INPUTS,
             cheap=False,
         ),
     )
-)
+
+
+YOUNG_DALY_OUTPUTS = (*_estimate_outputs("young", "Young's"), *_estimate_outputs("daly", "Daly's"))
 
 OUTPUTS = (
     Output("mean_time", "Mean completion time", unit="time", error=True, deviation="std_time"),
@@ -120,5 +123,5 @@ OUTPUTS = (
         cheap=False,
         error=True,
     ),
-    *RULE_OUTPUTS,
+    *YOUNG_DALY_OUTPUTS,
 )

@@ -1,4 +1,4 @@
-"""Jobs from the points of a batch."""
+"""Builds a `StagedJob` from the grid points of a batch."""
 
 from collections.abc import Iterator
 
@@ -6,56 +6,60 @@ import numpy as np
 
 from sojourn import Batch
 from sojourn_models.numerics.special import Array
-from sojourn_models.staged_checking.durations import Duration, Parametric
-from sojourn_models.staged_checking.job import Job
-from sojourn_models.staged_checking.plan import Plan
+from sojourn_models.staged_checking.durations import Duration, ParametricDuration
+from sojourn_models.staged_checking.job import StagedJob
+from sojourn_models.staged_checking.plan import StagePlan
 from sojourn_models.staged_checking.schemes import Stage
 
 # Arrays of this many numbers stay in the processor's cache.
-_NUMBERS_AT_ONCE = 2**14
+_CHUNK_ELEMENTS = 2**14
 
 
-def in_pieces(batch: Batch) -> Iterator[slice]:
+def row_chunks(batch: Batch) -> Iterator[slice]:
     """The batch's rows, a few at a time."""
-    each = 1
+    per_point = 1
     if "plan" in batch:
-        plan: Plan = batch.setting("plan")
-        each = max([len(plan.order), *map(len, plan.laws)])
-    size = max(_NUMBERS_AT_ONCE // each, 1)
+        plan: StagePlan = batch.setting("plan")
+        per_point = max([len(plan.order), *map(len, plan.distributions)])
+    size = max(_CHUNK_ELEMENTS // per_point, 1)
     return (slice(first, first + size) for first in range(0, len(batch), size))
 
 
-def job_at(batch: Batch, rows: slice) -> Job:
+def job_at(batch: Batch, rows: slice) -> StagedJob:
     """The job at these rows of the batch."""
-    scheme, values = batch.setting("scheme"), _Values(batch, rows)
+    scheme, values = batch.setting("scheme"), _BatchRows(batch, rows)
     if "plan" not in batch:
         return equal_stages(batch, rows, scheme, batch["stages"][rows])
-    plan: Plan = batch.setting("plan")
-    machines, plain = values["machines"], len(plan.work) - len(plan.laws)
-    alpha, beta = plan.fault_rate[:, None] * machines, plan.failure_rate[:, None] * machines
+    plan: StagePlan = batch.setting("plan")
+    machines = values["machines"]
+    # The parametric stage types are one group, and each SciPy distribution is a group of its own.
+    parametric = len(plan.work) - len(plan.distributions)
+    fault_rate, failure_rate = plan.fault_rate[:, None] * machines, plan.failure_rate[:, None] * machines
     groups = []
-    if plain:
-        cv = values["work_cv"] if plan.work_cv is None else plan.work_cv[:plain, None]
-        work = plan.work[:plain, None]
-        groups.append(values.stage(values.work(work, work * cv * cv), alpha[:plain], beta[:plain]))
-    for kind, law in enumerate(plan.laws, plain):
-        groups.append(values.stage(law, alpha[kind : kind + 1], beta[kind : kind + 1]))
+    if parametric:
+        cv = values["work_cv"] if plan.work_cv is None else plan.work_cv[:parametric, None]
+        work = plan.work[:parametric, None]
+        duration = values.work(work, work * cv * cv)
+        groups.append(values.stage(duration, fault_rate[:parametric], failure_rate[:parametric]))
+    for row, distribution in enumerate(plan.distributions, parametric):
+        groups.append(values.stage(distribution, fault_rate[row : row + 1], failure_rate[row : row + 1]))
     work, count = plan.work[plan.order].sum(), len(plan.order)
-    return Job(
+    return StagedJob(
         scheme, groups, np.full(machines.shape, work), np.full(machines.shape, float(count)), plan.order
     )
 
 
-def equal_stages(batch: Batch, rows: slice, scheme: str, stages: Array) -> Job:
+def equal_stages(batch: Batch, rows: slice, scheme: str, stages: Array) -> StagedJob:
     """The job at these rows, with another scheme and number of stages."""
-    values = _Values(batch, rows)
+    values = _BatchRows(batch, rows)
     work, cv, machines = values["work"], values["work_cv"], values["machines"]
     count = stages.astype(float)[None]
-    alpha, beta = values["fault_rate"] * machines, values["failure_rate"] * machines
-    return Job(scheme, [values.stage(values.work(work / count, work * cv * cv), alpha, beta)], work, count)
+    fault_rate, failure_rate = values["fault_rate"] * machines, values["failure_rate"] * machines
+    stage = values.stage(values.work(work / count, work * cv * cv), fault_rate, failure_rate)
+    return StagedJob(scheme, [stage], work, count)
 
 
-class _Values:
+class _BatchRows:
     """Some rows of a batch, with the points along the second axis."""
 
     def __init__(self, batch: Batch, rows: slice) -> None:
@@ -64,13 +68,11 @@ class _Values:
     def __getitem__(self, name: str) -> Array:
         return self._batch[name][None, self._rows]
 
-    def work(self, mean: Array, dispersion: Array) -> Parametric:
-        return Parametric(mean, dispersion, self._batch.setting("work_law") == "inverse_gaussian")
+    def work(self, mean: Array, dispersion: Array) -> ParametricDuration:
+        return ParametricDuration(mean, dispersion, self._batch.setting("work_law") == "inverse_gaussian")
 
     def stage(self, work: Duration, fault_rate: Array, failure_rate: Array) -> Stage:
-        check, repair = (
-            Parametric(self[f"{name}_time"], self[f"{name}_time"] * np.square(self[f"{name}_cv"]))
-            for name in ("check", "repair")
-        )
-        reload = Parametric(self["reload_time"], np.zeros((1, 1)))
+        check = ParametricDuration(self["check_time"], self["check_time"] * np.square(self["check_cv"]))
+        repair = ParametricDuration(self["repair_time"], self["repair_time"] * np.square(self["repair_cv"]))
+        reload = ParametricDuration(self["reload_time"], np.zeros((1, 1)))
         return Stage(work, check, repair, reload, fault_rate, failure_rate)

@@ -6,26 +6,38 @@ m(j) = (1 + X/P)·m(j − 1) + τ/P. For equal stages this is a geometric sum, w
 
 The reciprocal of the job's Laplace transform, less 1, obeys the same recurrence, with transforms
 for P and X, and with Δ = 1 − (the transform of a whole attempt) for τ and added to X. This is the
-paper's formula, arranged so that nothing cancels.
+formula of Kakubava and Mikadze (1978), arranged so that nothing cancels.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from sojourn_models.numerics.special import Array, log1p, share, truncated_geometric
-from sojourn_models.staged_checking.moments import Moments
-from sojourn_models.staged_checking.schemes import MomentView, Stage, View, attempt, endings
+from sojourn_models.numerics.special import Array, log1p, safe_divide, truncated_geometric_moments
+from sojourn_models.staged_checking.moments import EventMoments
+from sojourn_models.staged_checking.schemes import (
+    EventAlgebra,
+    MomentAlgebra,
+    Stage,
+    attempt_summary,
+    outcomes,
+)
 
 
 @dataclass(frozen=True)
-class Job:
-    """A job at some points, one a column. Overflow is part of its arithmetic: silence NumPy around it.
+class StagedJob:
+    """A job at some grid points, one a column. Overflow to infinity is intended: silence NumPy around it.
 
-    The rows of `groups`, laid end to end, are the kinds of stage. Either there is one kind, run
-    `count` times, or `order` lists the kind of each stage of a plan.
+    Attributes
+    ----------
+    groups
+        Their rows, laid end to end, are the stage types.
+    work, count
+        The job's total mean work, and its number of stages.
+    order
+        For a plan, the type of each stage. None for equal stages, which have one type.
     """
 
     scheme: str
@@ -34,55 +46,56 @@ class Job:
     count: Array
     order: Array | None = None
 
-    def by_kind(self, describe: Callable[[Stage], Iterable[Array]]) -> list[Array]:
-        """The arrays that `describe` gives for each group, joined into a row for each kind."""
+    def by_stage_type(self, describe: Callable[[Stage], Iterable[Array]]) -> list[Array]:
+        """The arrays that `describe` gives for each group, joined into a row for each stage type."""
         if self.order is None:
             return list(describe(self.groups[0]))
         parts = [np.broadcast_arrays(*describe(stage)) for stage in self.groups]
         return [np.concatenate(arrays) for arrays in zip(*parts, strict=True)]
 
-    def events(self, view: View) -> list[Moments]:
-        """The three endings of an attempt, in a view that gives `Moments`."""
-        fields = self.by_kind(
-            lambda stage: [
-                field for event in endings(self.scheme, stage, view) for field in vars(event).values()
-            ]
-        )
-        return [Moments(*fields[first : first + 3]) for first in (0, 3, 6)]
+    def outcomes_in(self, algebra: EventAlgebra) -> list[EventMoments]:
+        """The three outcomes of an attempt, in an algebra of `EventMoments`."""
+
+        def flattened(stage: Stage) -> Iterator[Array]:
+            for event in outcomes(self.scheme, stage, algebra):
+                yield from (event.probability, event.mean, event.std)
+
+        arrays = self.by_stage_type(flattened)
+        return [EventMoments(*arrays[first : first + 3]) for first in (0, 3, 6)]
 
     @cached_property
-    def endings(self) -> list[Moments]:
+    def outcomes(self) -> list[EventMoments]:
         """An attempt passes the stage, repeats it, or restarts the job."""
-        return self.events(MomentView())
+        return self.outcomes_in(MomentAlgebra())
 
     @cached_property
-    def _attempt(self) -> list[Array]:
-        return self.by_kind(lambda stage: attempt(self.scheme, stage))
+    def _summary(self) -> list[Array]:
+        return self.by_stage_type(lambda stage: attempt_summary(self.scheme, stage))
 
     @cached_property
     def mean(self) -> Array:
         """The mean completion time; infinity where it overflows."""
-        return self._total(self._attempt[0])
+        return self._expected_total(self._summary[0])
 
     @property
-    def steps(self) -> Array:
+    def mean_attempts(self) -> Array:
         """The mean number of attempts, each counted with the tries that a reload needs."""
-        exposed = self.scheme == "checkpoint"
-        (tries,) = self.by_kind(lambda stage: [np.exp(exposed * stage.failure_rate * stage.reload.mean)])
-        return self._total(tries)
+        reloads = self.scheme == "checkpoint"
+        [tries] = self.by_stage_type(lambda stage: [np.exp(reloads * stage.failure_rate * stage.reload.mean)])
+        return self._expected_total(tries)
 
     @property
     def infinite_variance(self) -> Array:
-        """Where some stage's work has no variance, and no failure cuts its long runs short."""
-        found = np.zeros(self.count.size, bool)
+        """Where some stage's work has infinite variance, and no failure interrupts its long runs."""
+        infinite = np.zeros(self.count.size, bool)
         for stage in self.groups:
             if stage.work.infinite_variance:
-                found |= (stage.failure_rate[0] == 0) | (self.scheme == "vote")
-        return found
+                infinite |= (stage.failure_rate[0] == 0) | (self.scheme == "vote")
+        return infinite
 
-    def _total(self, cost: Array) -> Array:
-        """The mean, over the whole job, of what each attempt at a kind of stage costs."""
-        _, passes, restarts = self._attempt
+    def _expected_total(self, cost: Array) -> Array:
+        """The mean, over the whole job, of what each attempt at a stage type costs."""
+        _, passes, restarts = self._summary
         cost, odds = cost / passes, restarts / passes
         if self.order is not None:
             growth = np.log1p(odds)[self.order]
@@ -90,58 +103,65 @@ class Job:
             later[:-1] = np.cumsum(growth[:0:-1], axis=0)[::-1]
             total = (cost[self.order] * np.exp(later)).sum(axis=0)
         elif restarts.any():
-            total = cost * share(np.expm1(self.count * np.log1p(odds)), odds, self.count)
+            total = cost * safe_divide(np.expm1(self.count * np.log1p(odds)), odds, self.count)
         else:
             total = cost * self.count
         return np.fmin(total, np.inf).ravel()  # NaN here is a quotient of two overflows.
 
     @cached_property
-    def deviation(self) -> Array:
-        """The job is a geometric number of passes that end in a restart, then one that gets through."""
-        passed, repeated, restarted = self.endings
-        repeats = repeated.repeats(repeated.weight / (passed.weight + restarted.weight))
-        ahead, back = repeats * passed, repeats * restarted
-        decay = np.log1p(restarted.weight / passed.weight)
+    def std(self) -> Array:
+        """The standard deviation of the completion time.
+
+        The job is a geometric number of passes over the stages that end in a restart, and then a final one.
+        A pass gets beyond a stage with probability exp(−hazard).
+        """
+        passed, repeated, restarted = self.outcomes
+        repeats = repeated.geometric_sum(repeated.probability / (passed.probability + restarted.probability))
+        advance, restart = repeats * passed, repeats * restarted
+        hazard = np.log1p(restarted.probability / passed.probability)
         if self.order is None:
-            through = np.sqrt(self.count) * ahead.deviation
-            stages, variance = truncated_geometric(decay, self.count)
-            spread = np.hypot(np.sqrt(stages) * ahead.deviation, np.sqrt(variance) * ahead.mean)
-            lost = Moments(back.weight, stages * ahead.mean, spread) * back
-            decay = self.count * decay
+            final_pass_std = np.sqrt(self.count) * advance.std
+            stages, variance = truncated_geometric_moments(hazard, self.count)
+            spread = np.hypot(np.sqrt(stages) * advance.std, np.sqrt(variance) * advance.mean)
+            failed_pass = EventMoments(restart.probability, stages * advance.mean, spread) * restart
+            hazard = self.count * hazard
         else:
-            through, lost, decay = self._passes_of_plan(ahead, back, decay)
-        deviation = np.hypot(through, lost.repeats(np.expm1(decay)).deviation).ravel()
-        return np.where(np.isinf(self.mean) | self.infinite_variance, np.inf, np.fmin(deviation, np.inf))
+            final_pass_std, failed_pass, hazard = self._passes_of_plan(advance, restart, hazard)
+        std = np.hypot(final_pass_std, failed_pass.geometric_sum(np.expm1(hazard)).std).ravel()
+        return np.where(np.isinf(self.mean) | self.infinite_variance, np.inf, np.fmin(std, np.inf))
 
-    def _passes_of_plan(self, ahead: Moments, back: Moments, decay: Array) -> tuple[Array, Moments, Array]:
-        """The deviation of a pass that gets through, a pass that does not, and −log P(getting through)."""
-        decay = decay[self.order]
-        decays = np.cumsum(decay, axis=0)
-        means = np.cumsum(ahead.mean[self.order], axis=0)
-        deviations = np.hypot.accumulate(ahead.deviation[self.order], axis=0)
-        reach = Moments(np.exp(-_before(decays)), _before(means), _before(deviations))
-        stop = Moments(-np.expm1(-decay), back.mean[self.order], back.deviation[self.order])
-        return deviations[-1], (reach * stop).any_row(), decays[-1]
+    def _passes_of_plan(
+        self, advance: EventMoments, restart: EventMoments, hazard: Array
+    ) -> tuple[Array, EventMoments, Array]:
+        """The standard deviation of the final pass, a failed pass, and the hazard of a whole pass."""
+        hazard = hazard[self.order]
+        hazards = np.cumsum(hazard, axis=0)
+        means = np.cumsum(advance.mean[self.order], axis=0)
+        stds = np.hypot.accumulate(advance.std[self.order], axis=0)
+        reached = EventMoments(np.exp(-_exclusive(hazards)), _exclusive(means), _exclusive(stds))
+        restarted_there = EventMoments(-np.expm1(-hazard), restart.mean[self.order], restart.std[self.order])
+        return stds[-1], (reached * restarted_there).sum_rows(), hazards[-1]
 
-    def log_transform(self, passed: Array, restarted: Array, unfinished: Array) -> Array:
-        """The log of the job's transform, from P, X and Δ for each kind of stage."""
-        leaving = restarted + unfinished
+    def log_transform(self, passed: Array, restarted: Array, complement: Array) -> Array:
+        """The log of the job's transform, from P, X and Δ (`complement`) for each stage type."""
+        leaving = restarted + complement
         passed = np.where(np.abs(passed) < 1e-300, 1e-300, passed)
-        decay = log1p(leaving / passed)
+        hazard = log1p(leaving / passed)
         if self.order is None:
-            decay = self.count * decay
+            hazard = self.count * hazard
             if not restarted.any():
-                return -decay.ravel()
-            stalled = -np.expm1(-decay) * share(unfinished, leaving, 1.0)
+                return -hazard.ravel()
+            remainder = -np.expm1(-hazard) * safe_divide(complement, leaving, 1.0)
         else:
-            decays = np.cumsum(decay[self.order], axis=0)
-            decay = decays[-1]
+            hazards = np.cumsum(hazard[self.order], axis=0)
+            hazard = hazards[-1]
             if not restarted.any():
-                return -decay
-            stalled = (np.exp(-_before(decays)) * (unfinished / (passed + leaving))[self.order]).sum(axis=0)
-        return (-decay - np.log(np.exp(-decay) + stalled)).ravel()
+                return -hazard
+            reached = np.exp(-_exclusive(hazards))
+            remainder = (reached * (complement / (passed + leaving))[self.order]).sum(axis=0)
+        return (-hazard - np.log(np.exp(-hazard) + remainder)).ravel()
 
 
-def _before(running: Array) -> Array:
-    """Running totals down the rows, without each row's own part."""
-    return np.concatenate([np.zeros_like(running[:1]), running[:-1]])
+def _exclusive(totals: Array) -> Array:
+    """Cumulative totals down the rows, without each row's own part."""
+    return np.concatenate([np.zeros_like(totals[:1]), totals[:-1]])

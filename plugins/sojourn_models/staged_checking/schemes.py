@@ -1,20 +1,20 @@
-"""The three schemes, each as the ways in which one attempt at a stage can end.
+"""The three schemes, each as the outcomes of one attempt at a stage.
 
-An attempt passes the stage, or repeats it, or restarts the job. A scheme builds these three events
-from its durations with `+` (either) and `*` (then), through a `View`. One description so gives
-moments, Laplace transforms, their envelopes and the atoms of the law.
+An attempt passes the stage, or repeats it, or restarts the job. A scheme builds these three events from
+its durations with `+` (either) and `*` (then). An `EventAlgebra` says how an event is represented, so
+one description of a scheme gives its moments, its Laplace transform, a bound on that, and its atoms.
 """
 
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from sojourn_models.numerics.special import Array, exprel, share
+from sojourn_models.numerics.special import Array, exprel, safe_divide
 from sojourn_models.staged_checking.durations import Duration
-from sojourn_models.staged_checking.moments import Moments
+from sojourn_models.staged_checking.moments import EventMoments
 
 SCHEMES = ("vote", "duplex", "checkpoint")
-_NEVER = np.zeros((1, 1))
+_ZERO = np.zeros((1, 1))
 
 
 class Stage(NamedTuple):
@@ -28,155 +28,170 @@ class Stage(NamedTuple):
     failure_rate: Array
 
 
-class View(Protocol):
-    """A way to describe events. The first three are those of `Duration`."""
+class EventAlgebra(Protocol):
+    """A representation of events that has `+` and `*`. The first three methods are those of `Duration`."""
 
-    def survives(self, duration: Duration, rate: Array) -> Any: ...
+    def fault_free(self, duration: Duration, rate: Array) -> Any: ...
 
-    def struck(self, duration: Duration, spared: Array, rate: Array) -> Any: ...
+    def faulty(self, duration: Duration, absent_rate: Array, rate: Array) -> Any: ...
 
-    def cut(self, duration: Duration, rate: Array) -> Any: ...
+    def interrupted(self, duration: Duration, rate: Array) -> Any: ...
 
     def reload(self, stage: Stage) -> Any:
-        """Tries to reload, with a repair after each that a failure cuts, until one gets through."""
+        """Reloads until one succeeds, with a repair after each that a failure interrupts."""
 
 
-def endings(scheme: str, stage: Stage, view: View) -> tuple[Any, Any, Any]:
+def outcomes(scheme: str, stage: Stage, algebra: EventAlgebra) -> tuple[Any, Any, Any]:
     """The events that an attempt passes the stage, repeats it, and restarts the job."""
-    work, alpha, beta = stage.work, stage.fault_rate, stage.failure_rate
-    clean, faulty = view.survives(work, alpha + beta), view.struck(work, beta, alpha)
-    unbroken = clean + faulty
-    repair = view.survives(stage.repair, _NEVER)
+    work, fault_rate, failure_rate = stage.work, stage.fault_rate, stage.failure_rate
+    clean = algebra.fault_free(work, fault_rate + failure_rate)
+    faulty = algebra.faulty(work, failure_rate, fault_rate)
+    no_failure = clean + faulty
+    repair = algebra.fault_free(stage.repair, _ZERO)
     if scheme == "checkpoint":
-        saved = view.survives(stage.check, beta)
-        failed = (view.cut(work, beta) + unbroken * view.cut(stage.check, beta)) * repair
-        never = view.cut(stage.check, _NEVER)
-        return clean * saved, (faulty * saved + failed) * view.reload(stage), never
-    check = view.survives(stage.check, _NEVER)
+        saved = algebra.fault_free(stage.check, failure_rate)
+        in_work = algebra.interrupted(work, failure_rate)
+        in_check = no_failure * algebra.interrupted(stage.check, failure_rate)
+        failed = (in_work + in_check) * repair
+        never = algebra.interrupted(stage.check, _ZERO)
+        return clean * saved, (faulty * saved + failed) * algebra.reload(stage), never
+    check = algebra.fault_free(stage.check, _ZERO)
     if scheme == "duplex":
-        cut = view.cut(work, beta)
-        return clean * clean * check, faulty * (clean + unbroken) * check, (cut + unbroken * cut) * repair
-    broken = view.struck(work, _NEVER, beta)
-    run = unbroken + broken
+        interrupted = algebra.interrupted(work, failure_rate)
+        return (
+            clean * clean * check,
+            faulty * (clean + no_failure) * check,
+            (interrupted + no_failure * interrupted) * repair,
+        )
+    # A vote passes with at least two clean runs of three, and a failure in any run restarts the job.
+    with_failure = algebra.faulty(work, _ZERO, failure_rate)
+    any_run = no_failure + with_failure
     return (
-        clean * clean * (unbroken + faulty + faulty) * check,
-        faulty * faulty * (unbroken + clean + clean) * check,
-        broken * (run * run + unbroken * (run + unbroken)) * check * repair,
+        clean * clean * (no_failure + faulty + faulty) * check,
+        faulty * faulty * (no_failure + clean + clean) * check,
+        with_failure * (any_run * any_run + no_failure * (any_run + no_failure)) * check * repair,
     )
 
 
-def attempt(scheme: str, stage: Stage) -> tuple[Array, Array, Array]:
-    """The mean length of an attempt, and its chances to pass and to restart the job.
+def attempt_summary(scheme: str, stage: Stage) -> tuple[Array, Array, Array]:
+    """The mean length of an attempt, and its probabilities to pass and to restart the job.
 
-    A mean needs no more, and these closed forms cost a hundredth of `endings`.
+    A mean needs no more, and these closed forms cost a hundredth of `outcomes`.
     """
-    alpha, beta = stage.fault_rate, stage.failure_rate
+    fault_rate, failure_rate = stage.fault_rate, stage.failure_rate
     check, repair = stage.check.mean, stage.repair.mean
-    exposed = stage.work.slope(beta)
-    hard, either = beta * exposed, (alpha + beta) * stage.work.slope(alpha + beta)
+    # A run escapes hard failures with probability exp(−failure_hazard), and all faults with
+    # exp(−total_hazard).
+    exposure = stage.work.effective_length(failure_rate)
+    failure_hazard = failure_rate * exposure
+    total_hazard = (fault_rate + failure_rate) * stage.work.effective_length(fault_rate + failure_rate)
     if scheme == "vote":
-        clean, restarts = np.exp(-either), -np.expm1(-3 * hard)
-        passes = clean * clean * (3 * np.exp(-hard) - 2 * clean)
+        clean, restarts = np.exp(-total_hazard), -np.expm1(-3 * failure_hazard)
+        passes = clean * clean * (3 * np.exp(-failure_hazard) - 2 * clean)
         return 3 * stage.work.mean + check + restarts * repair, passes, restarts
     if scheme == "duplex":
-        restarts = -np.expm1(-2 * hard)
-        running = exposed * share(restarts, hard, 2.0)
-        return running + np.exp(-2 * hard) * check + restarts * repair, np.exp(-2 * either), restarts
-    saving = stage.check.slope(beta)
-    exposed, either = exposed + saving, either + beta * saving
-    reloading = -np.expm1(-either) * stage.reload.mean * exprel(beta * stage.reload.mean)
-    # Each unit of time under way brings β repairs.
-    return (exposed * exprel(-beta * exposed) + reloading) * (1 + beta * repair), np.exp(-either), _NEVER
+        restarts = -np.expm1(-2 * failure_hazard)
+        running = exposure * safe_divide(restarts, failure_hazard, 2.0)
+        length = running + np.exp(-2 * failure_hazard) * check + restarts * repair
+        return length, np.exp(-2 * total_hazard), restarts
+    saving = stage.check.effective_length(failure_rate)
+    exposure, total_hazard = exposure + saving, total_hazard + failure_rate * saving
+    reloading = -np.expm1(-total_hazard) * stage.reload.mean * exprel(failure_rate * stage.reload.mean)
+    # Each unit of running time brings `failure_rate` repairs.
+    length = (exposure * exprel(-failure_rate * exposure) + reloading) * (1 + failure_rate * repair)
+    return length, np.exp(-total_hazard), _ZERO
 
 
-class MomentView:
-    """Events as `Moments`."""
+class MomentAlgebra:
+    """Events as `EventMoments`."""
 
-    def survives(self, duration: Duration, rate: Array) -> Moments:
-        return duration.survives(rate)
+    def fault_free(self, duration: Duration, rate: Array) -> EventMoments:
+        return duration.fault_free(rate)
 
-    def struck(self, duration: Duration, spared: Array, rate: Array) -> Moments:
-        return duration.struck(spared, rate)
+    def faulty(self, duration: Duration, absent_rate: Array, rate: Array) -> EventMoments:
+        return duration.faulty(absent_rate, rate)
 
-    def cut(self, duration: Duration, rate: Array) -> Moments:
-        return duration.cut(rate)
+    def interrupted(self, duration: Duration, rate: Array) -> EventMoments:
+        return duration.interrupted(rate)
 
-    def reload(self, stage: Stage) -> Moments:
-        done = stage.reload.survives(stage.failure_rate)
-        retry = stage.reload.cut(stage.failure_rate) * stage.repair.survives(_NEVER)
-        return retry.repeats(retry.weight / done.weight) * done.weighted(np.ones(1))
-
-
-class AtomView:
-    """The part of each event that has one fixed length, as `Moments`."""
-
-    def survives(self, duration: Duration, rate: Array) -> Moments:
-        event = duration.survives(rate)
-        return event.weighted(event.weight * duration.fixed)
-
-    def struck(self, duration: Duration, spared: Array, rate: Array) -> Moments:
-        event = duration.struck(spared, rate)
-        return event.weighted(event.weight * duration.fixed)
-
-    def cut(self, duration: Duration, rate: Array) -> Moments:
-        return Moments(_NEVER, _NEVER, _NEVER)
-
-    def reload(self, stage: Stage) -> Moments:
-        return stage.reload.survives(stage.failure_rate)
+    def reload(self, stage: Stage) -> EventMoments:
+        success = stage.reload.fault_free(stage.failure_rate)
+        retry = stage.reload.interrupted(stage.failure_rate) * stage.repair.fault_free(_ZERO)
+        retries = retry.geometric_sum(retry.probability / success.probability)
+        return retries * success.with_probability(np.ones(1))
 
 
-class TransformView:
+class AtomAlgebra:
+    """The part of each event that has one fixed length, as `EventMoments`."""
+
+    def fault_free(self, duration: Duration, rate: Array) -> EventMoments:
+        event = duration.fault_free(rate)
+        return event.with_probability(event.probability * duration.fixed)
+
+    def faulty(self, duration: Duration, absent_rate: Array, rate: Array) -> EventMoments:
+        event = duration.faulty(absent_rate, rate)
+        return event.with_probability(event.probability * duration.fixed)
+
+    def interrupted(self, duration: Duration, rate: Array) -> EventMoments:
+        return EventMoments(_ZERO, _ZERO, _ZERO)
+
+    def reload(self, stage: Stage) -> EventMoments:
+        return stage.reload.fault_free(stage.failure_rate)
+
+
+class TransformAlgebra:
     """Events as their Laplace transforms at `s`."""
 
     def __init__(self, s: Array) -> None:
         self.s = s
-        self._known: dict[tuple[int, bytes], Array] = {}
+        self._cache: dict[tuple[int, bytes], Array] = {}
 
-    def survives(self, duration: Duration, rate: Array) -> Array:
+    def fault_free(self, duration: Duration, rate: Array) -> Array:
         key = id(duration), rate.tobytes()
-        if key not in self._known:
-            self._known[key] = duration.transform(self.s, rate)
-        return self._known[key]
+        if key not in self._cache:
+            self._cache[key] = duration.transform(self.s, rate)
+        return self._cache[key]
 
-    def struck(self, duration: Duration, spared: Array, rate: Array) -> Array:
+    def faulty(self, duration: Duration, absent_rate: Array, rate: Array) -> Array:
         if not rate.any():
-            return _NEVER
-        return self.survives(duration, spared) - self.survives(duration, spared + rate)
+            return _ZERO
+        return self.fault_free(duration, absent_rate) - self.fault_free(duration, absent_rate + rate)
 
-    def cut(self, duration: Duration, rate: Array) -> Array:
+    def interrupted(self, duration: Duration, rate: Array) -> Array:
         if not rate.any():
-            return _NEVER
-        return rate * (1 - self.survives(duration, rate)) / (self.s + rate)
+            return _ZERO
+        return rate * (1 - self.fault_free(duration, rate)) / (self.s + rate)
 
     def reload(self, stage: Stage) -> Array:
-        # done / (1 − cut·repair), in a form that holds however seldom a reload gets through.
-        s, beta = self.s, stage.failure_rate
-        done = self.survives(stage.reload, beta)
-        if not (beta.any() and stage.reload.mean.any()):
-            return done
-        unrepaired = -np.expm1(-s * stage.repair.slope(s))
-        return done / (done + (1 - done) * (s + beta * unrepaired) / (s + beta))
+        # success / (1 − interrupted·repair), in a form that is accurate however seldom a reload succeeds.
+        s, failure_rate = self.s, stage.failure_rate
+        success = self.fault_free(stage.reload, failure_rate)
+        if not (failure_rate.any() and stage.reload.mean.any()):
+            return success
+        repair_complement = -np.expm1(-s * stage.repair.effective_length(s))
+        denominator = success + (1 - success) * (s + failure_rate * repair_complement) / (s + failure_rate)
+        return success / denominator
 
 
-class EnvelopeView(TransformView):
-    """Events as bounds on the size of their transforms near `s`: what is left when no phases cancel."""
+class EnvelopeAlgebra(TransformAlgebra):
+    """Events as bounds on the modulus of their transforms near `s`: what is left when no phases cancel."""
 
-    def survives(self, duration: Duration, rate: Array) -> Array:
+    def fault_free(self, duration: Duration, rate: Array) -> Array:
         return duration.envelope(self.s, rate)
 
-    def struck(self, duration: Duration, spared: Array, rate: Array) -> Array:
-        # The struck share of the envelope covers a discrete law, whose transform has dips.
-        scaled = self.survives(duration, spared) * -np.expm1(
-            spared * duration.slope(spared) - (spared + rate) * duration.slope(spared + rate)
-        )
-        exact = duration.transform(self.s, spared) - duration.transform(self.s, spared + rate)
+    def faulty(self, duration: Duration, absent_rate: Array, rate: Array) -> Array:
+        # The faulty share of the envelope covers a discrete distribution, whose transform has dips.
+        both = absent_rate + rate
+        hazard = both * duration.effective_length(both) - absent_rate * duration.effective_length(absent_rate)
+        scaled = self.fault_free(duration, absent_rate) * -np.expm1(-hazard)
+        exact = duration.transform(self.s, absent_rate) - duration.transform(self.s, both)
         return np.maximum(scaled, np.abs(exact))
 
-    def cut(self, duration: Duration, rate: Array) -> Array:
-        bound = rate * (1 + self.survives(duration, rate)) / np.abs(self.s + rate)
-        return np.minimum(bound, -np.expm1(-rate * duration.slope(rate)))
+    def interrupted(self, duration: Duration, rate: Array) -> Array:
+        bound = rate * (1 + self.fault_free(duration, rate)) / np.abs(self.s + rate)
+        return np.minimum(bound, -np.expm1(-rate * duration.effective_length(rate)))
 
     def reload(self, stage: Stage) -> Array:
-        done = self.survives(stage.reload, stage.failure_rate)
-        retry = self.cut(stage.reload, stage.failure_rate) * self.survives(stage.repair, _NEVER)
-        return done / np.maximum(1 - retry, done)
+        success = self.fault_free(stage.reload, stage.failure_rate)
+        retry = self.interrupted(stage.reload, stage.failure_rate) * self.fault_free(stage.repair, _ZERO)
+        return success / np.maximum(1 - retry, success)

@@ -59,14 +59,14 @@ def transform_of(scheme, work, stages, check_time, fault_rate=0, failure_rate=0,
     return lambda s: job_transform(s, scheme, rows, check, repair, more.get("reload_time", 0))
 
 
-def mean_and_deviation(transform):
+def mean_and_std(transform):
     """By central differences, with digits to spare for any cancellation."""
     h = mp.mpf(10) ** -80
     ahead, behind = mp.log(transform(h)), mp.log(transform(-h))
     return float((behind - ahead) / (2 * h)), float(mp.sqrt(abs(ahead + behind)) / h)
 
 
-def vote_histories(work, stages, fault_rate, failure_rate, most):
+def vote_paths(work, stages, fault_rate, failure_rate, most):
     """P(the job takes k attempts, m of which end in a restart), for fixed work and k ≤ most."""
     unbroken, clean = np.exp(-3 * failure_rate * work / stages), np.exp(-fault_rate * work / stages)
     passes = unbroken * (clean**3 + 3 * clean**2 * (1 - clean))
@@ -82,8 +82,8 @@ def vote_histories(work, stages, fault_rate, failure_rate, most):
 
 
 def vote_miss(deadline, work, stages, fault_rate, failure_rate, check_time, repair_time, **cv):
-    """For fixed work, and at most one of check and repair random: a mixture of shifted gamma laws."""
-    ended = vote_histories(work, stages, fault_rate, failure_rate, int(deadline / (3 * work / stages)) + 1)
+    """For fixed work, and at most one of check and repair random: a mixture of shifted gammas."""
+    ended = vote_paths(work, stages, fault_rate, failure_rate, int(deadline / (3 * work / stages)) + 1)
     attempts, restarts = np.nonzero(ended)
     slack = deadline - attempts * (3 * work / stages + check_time) - restarts * repair_time
     met = slack > -1e-10

@@ -11,7 +11,7 @@ from tests.models.staged_checking.oracles import (
     FAILING,
     PAPER,
     SCHEMES,
-    mean_and_deviation,
+    mean_and_std,
     solve,
     transform_of,
 )
@@ -46,7 +46,7 @@ def test_moments_hold_from_no_faults_to_many(scheme, law):
             },
         }
         with mp.workdps(300):
-            expected = mean_and_deviation(transform_of(**point))
+            expected = mean_and_std(transform_of(**point))
         np.testing.assert_allclose(
             solve(MOMENTS, **point), expected, rtol=1e-11, atol=1e-50, err_msg=str(point)
         )
@@ -54,7 +54,7 @@ def test_moments_hold_from_no_faults_to_many(scheme, law):
 
 @pytest.mark.parametrize("scheme", ["vote", "duplex"])
 def test_a_trillion_stages_tend_to_one_unbroken_run(scheme):
-    # With free checks and no silent faults, the job is a single stretch that restarts.
+    # With free checks and no silent faults, the job is a single stage that restarts.
     length, beta = {"vote": 120, "duplex": 80}[scheme], 0.01
     mean, deviation = solve(MOMENTS, scheme=scheme, work=40, stages=10**12, check_time=0, failure_rate=beta)
     growth = np.exp(beta * length)

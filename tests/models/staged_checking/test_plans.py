@@ -14,7 +14,7 @@ from tests.models.staged_checking.oracles import (
     SCHEMES,
     job_transform,
     laplace,
-    mean_and_deviation,
+    mean_and_std,
     miss_and_error,
     solve,
 )
@@ -34,9 +34,7 @@ def test_unequal_stages_follow_the_papers_transform(scheme):
         for work, alpha, beta, cv in zip(*plan.values(), strict=True)
     ]
     with mp.workdps(300):
-        expected = mean_and_deviation(
-            lambda s: job_transform(s, scheme, rows, laplace(0.2, 0), laplace(3, 0), 1)
-        )
+        expected = mean_and_std(lambda s: job_transform(s, scheme, rows, laplace(0.2, 0), laplace(3, 0), 1))
     found = solve(MOMENTS, plan=plan, machines=3, reload_time=1, **REST | {"scheme": scheme})
     np.testing.assert_allclose(found, expected, rtol=1e-12)
 
@@ -64,7 +62,7 @@ def test_unrelated_fixed_lengths_give_the_sum_over_all_repeats():
     ("law", "name", "cv"),
     [(stats.gamma(0.25, scale=40), "gamma", 2), (stats.invgauss(0.25, scale=40), "inverse_gaussian", 0.5)],
 )
-def test_scipys_laws_match_the_built_in_ones(scheme, law, name, cv):
+def test_scipys_distributions_match_the_built_in_ones(scheme, law, name, cv):
     rest = REST | {"scheme": scheme, "work_law": name, "deadline": 150, "check_cv": 0.5, "repair_cv": 0.5}
     outputs = [*MOMENTS, "miss_probability"]
     given = solve(outputs, plan=PLAN | {"work": [law, 5, law], "work_cv": [None, 0.3, None]}, **rest)
@@ -87,7 +85,7 @@ def test_scipys_laws_match_the_built_in_ones(scheme, law, name, cv):
         stats.geom(0.2),
     ],
 )
-def test_any_scipy_law_is_the_time_of_a_faultless_stage(law):
+def test_any_scipy_distribution_is_the_time_of_a_fault_free_stage(law):
     plan = {"work": law, "fault_rate": 0, "failure_rate": 0}
     deadline = float(law.mean()) + 0.37
     outputs = [*MOMENTS, "miss_probability"]
@@ -96,7 +94,7 @@ def test_any_scipy_law_is_the_time_of_a_faultless_stage(law):
     assert found[2] == pytest.approx(law.sf(deadline), abs=1e-6)
 
 
-def test_a_deadline_on_an_atom_of_a_discrete_law_carries_its_error():
+def test_a_deadline_on_an_atom_of_a_discrete_distribution_carries_its_error():
     law = stats.poisson(10)
     point = {"scheme": "checkpoint", "plan": {"work": law, "fault_rate": 0, "failure_rate": 0}}
     with pytest.warns(sojourn.SojournWarning, match="could not be resolved"):
@@ -104,7 +102,23 @@ def test_a_deadline_on_an_atom_of_a_discrete_law_carries_its_error():
     assert abs(found - law.sf(12)) < error < 0.5
 
 
-def test_the_newer_scipy_laws_and_an_infinite_variance():
+@pytest.mark.parametrize("shift", [0, 0.7])
+def test_listed_values_need_not_be_whole_numbers(shift):
+    """This fails if SciPy drops `xk` and `pk`, which `scipy_duration` reads."""
+    listed = stats.rv_discrete(values=([0.25, 1.5, 4], [0.2, 0.3, 0.5]))
+    plan = {"work": listed(loc=shift), "fault_rate": 0, "failure_rate": 0}
+    found = solve(MOMENTS, scheme="checkpoint", plan=plan, check_time=0)
+    np.testing.assert_allclose(found, [2.5 + shift, np.sqrt(2.4375)], rtol=1e-12)
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="needs SciPy 1.16")
+def test_a_discrete_distribution_of_the_newer_kind_is_taken_as_discrete():
+    plan = {"work": stats.Binomial(n=10, p=0.3), "fault_rate": 0, "failure_rate": 0}
+    found = solve(MOMENTS, scheme="checkpoint", plan=plan, check_time=0)
+    np.testing.assert_allclose(found, [3, np.sqrt(2.1)], rtol=1e-12)
+
+
+def test_the_newer_scipy_distributions_and_an_infinite_variance():
     plan = {"work": stats.Uniform(a=1, b=4), "fault_rate": 0, "failure_rate": 0}
     np.testing.assert_allclose(solve(MOMENTS, plan=plan, check_time=0), [7.5, 1.5])
     np.testing.assert_allclose(
@@ -187,7 +201,7 @@ def test_a_bad_mapping_names_the_cause(columns, beside, message):
         solve(MOMENTS, plan=PLAN | columns, **REST, **beside)
 
 
-def test_a_plan_too_long_for_the_exact_law_is_refused_at_once():
+def test_a_plan_too_long_for_the_exact_distribution_is_refused_at_once():
     plan = {"work": np.ones(10_001), "fault_rate": 0, "failure_rate": 0}
     assert solve(["mean_time"], plan=plan, **REST) == pytest.approx([10_001 * 2.2])
     with pytest.raises(sojourn.InputError, match="at most 10,000 stages"):

@@ -55,6 +55,6 @@ def test_numbers_depend_on_the_seed_and_not_on_the_grid():
     assert len(np.unique(grid)) == 4
 
 
-def test_a_hopeless_simulation_is_refused_at_once():
+def test_too_long_a_simulation_is_refused_at_once():
     with pytest.raises(sojourn.InputError, match="set solver to exact"):
         solve(["mean_time"], solver="simulate", **FAILING | {"failure_rate": 1})

@@ -56,7 +56,7 @@ def test_mixed_nearly_fixed_and_unrelated_durations(change):
     assert_good(point, deadlines, [vote_miss(deadline, **point) for deadline in deadlines])
 
 
-def test_a_nearly_fixed_law_is_resolved_inside_its_first_peak():
+def test_a_nearly_fixed_distribution_is_resolved_inside_its_first_peak():
     point, deadlines = FAILING | {"check_cv": 1e-4}, 122 + np.array([-1e-4, 0, 5e-5])
     assert_good(point, deadlines, [vote_miss(deadline, **point) for deadline in deadlines])
 
@@ -83,7 +83,7 @@ def test_checkpoints_from_ten_stages_to_a_training_job(point, deadlines):
     assert_good(point | {"scheme": "checkpoint"}, deadlines, expected)
 
 
-def test_duplex_with_free_checks_is_one_long_stretch():
+def test_duplex_with_free_checks_is_one_long_stage():
     point, deadlines = {"work": 40, "stages": 7, "check_time": 0, "failure_rate": 0.01}, [80, 100, 170, 500]
     with mp.workdps(50):
         expected = [checkpoint_miss(deadline, 80, 1, 0, 0.01) for deadline in deadlines]
@@ -111,7 +111,7 @@ def test_silent_faults_alone_give_a_negative_binomial(stages):
 
 
 @pytest.mark.parametrize("cv", [1e-4, 0.3, 3])
-def test_quantiles_of_a_faultless_job_are_those_of_its_work(cv):
+def test_quantiles_of_a_fault_free_job_are_those_of_its_work(cv):
     probabilities = [0.1, 0.5, 0.999999]
     point = {"scheme": "checkpoint", "work": 40, "stages": 7, "check_time": 0, "work_cv": cv}
     found, error = solve(QUANTILE, probability=probabilities, **point)
@@ -130,7 +130,7 @@ def test_a_quantile_is_the_least_deadline_that_is_met(scheme):
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
-def test_a_hopeless_job_takes_an_exponential_time(scheme):
+def test_a_job_that_seldom_passes_takes_an_exponential_time(scheme):
     point = PAPER | {"scheme": scheme, "stages": 1, "failure_rate": 1.5}
     point |= {"reload_time": 20} if scheme == "checkpoint" else {}
     mean, median = solve(["mean_time", "time_quantile"], probability=0.5, **point)
@@ -141,7 +141,7 @@ def test_a_hopeless_job_takes_an_exponential_time(scheme):
     assert solve(["miss_probability", "time_quantile"], deadline=1e6, **point) == [1, np.inf]
 
 
-def test_a_job_without_chance_has_one_time():
+def test_a_deterministic_job_has_one_time():
     point = {"work": 40, "stages": 23, "check_time": 0.2}
     assert_good(point, [124.5999, 124.6, 1e300], [1, 0, 0])
     assert solve(QUANTILE, **point) == pytest.approx([124.6, 0], abs=1e-12)
