@@ -43,7 +43,7 @@ class DagExecution(Model):
         if wanted & _FROM_MEANS:
             found |= _from_means(batch, wanted)
         if solved := wanted - _FROM_MEANS - {"cost"}:
-            from sojourn_models.dag_execution.answers import answer
+            from sojourn_models.dag_execution.solved_outputs import answer
 
             found |= answer(batch, solved)
         return found

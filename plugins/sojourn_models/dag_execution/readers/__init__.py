@@ -6,7 +6,7 @@ from typing import Any
 
 from sojourn import InputError, InputFile
 from sojourn_models.dag_execution.graph import Graph, Task, build
-from sojourn_models.dag_execution.readers import dax, dot, listings, scheduling_sets, wfformat
+from sojourn_models.dag_execution.readers import dax, dot, scheduling_sets, task_lists, wfformat
 from sojourn_models.dag_execution.readers.fields import Locator
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -27,15 +27,15 @@ def load_graph(source: Any, time_unit: str) -> Graph:
             error.file = error.file or source.path
             raise
     if hasattr(source, "is_directed"):
-        return build(listings.read_networkx(source, time_unit))
+        return build(task_lists.read_networkx(source, time_unit))
     if isinstance(source, Mapping):
         return build(_read_data(source, time_unit, lambda *keys: None))
-    raise InputError(f"expected a file, {listings.SHAPE} or a networkx DiGraph, but got {source!r:.60}")
+    raise InputError(f"expected a file, {task_lists.SHAPE} or a networkx DiGraph, but got {source!r:.60}")
 
 
 def _read_file(file: InputFile, time_unit: str) -> list[Task]:
     if file.content().startswith(_WORKBOOK_MARKS):
-        return listings.read_table(file, time_unit)
+        return task_lists.read_table(file, time_unit)
     text = file.text()
     start = comments.end() if (comments := _COMMENTS.match(text)) else 0
     if text.isspace() or not text:
@@ -54,10 +54,10 @@ def _read_file(file: InputFile, time_unit: str) -> list[Task]:
     ):
         document = file.document()
         return _read_data(document.data, time_unit, document.line)
-    return listings.read_table(file, time_unit)
+    return task_lists.read_table(file, time_unit)
 
 
 def _read_data(data: Any, time_unit: str, line: Locator) -> list[Task]:
     if isinstance(data, Mapping) and "workflow" in data and "tasks" not in data:
         return wfformat.read(data, time_unit, line)
-    return listings.read_document(data, time_unit, line)
+    return task_lists.read_document(data, time_unit, line)
