@@ -169,9 +169,9 @@ def limits(graph):
     from sojourn_models.dag_execution.readers import load_graph
 
     solve = partial(chain.solve, load_graph(graph, "h"), PROCESSORS, "listed", 10**6)
-    solved = solve(keep_steps=True)
-    steps = solved.steps
-    count, widest = len(steps.targets), int(np.diff(steps.levels).max())
+    solved = solve(keep_transitions=True)
+    transitions = solved.transitions
+    count, widest = len(transitions.targets), int(np.diff(transitions.levels).max())
 
     @numba.njit
     def scatter(targets, moments):
@@ -180,16 +180,16 @@ def limits(graph):
                 moments[target, moment] += 1.0
 
     moments = np.zeros((widest, 3))
-    scatter(steps.targets, moments)
-    floor = timed(partial(scatter, steps.targets, moments), repeats=100)[0]
-    took = timed(partial(solve, keep_steps=False), repeats=100)[0]
+    scatter(transitions.targets, moments)
+    lower_bound = timed(partial(scatter, transitions.targets, moments), repeats=100)[0]
+    took = timed(partial(solve, keep_transitions=False), repeats=100)[0]
     yield Figure(
         "Task-graph enumeration: time for one transition, and for only adding its moments to a known target",
-        f"{took / count * 1e9:.1f} ns; {floor / count * 1e9:.1f} ns ({floor / took:.0%})",
+        f"{took / count * 1e9:.1f} ns; {lower_bound / count * 1e9:.1f} ns ({lower_bound / took:.0%})",
     )
 
     points = 1 + 1j * np.arange(128)
-    took = timed(partial(inversion.Law(solved)._log_transform, points), repeats=20)[0]
+    took = timed(partial(inversion.PhaseTypeDistribution(solved)._log_transform, points), repeats=20)[0]
     # Each transition reads, and each state writes, one complex number for each point.
     moved = 16 * len(points) * (count + solved.states)
     level, other = np.ones((2, widest * 64))

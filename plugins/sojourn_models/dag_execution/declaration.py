@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from sojourn import Output, Parameter
-from sojourn_models.dag_execution.graph import DISCIPLINES, LARGEST_CV, LONGEST_DURATION, Graph
+from sojourn_models.dag_execution.graph import DISCIPLINES, MAX_CV, MAX_DURATION, TaskGraph
 from sojourn_models.parameters import DEADLINE, PROBABILITY, RUNS, SEED
 
 
-def _load(source: object, time_unit: str) -> Graph:
+def _load(source: object, time_unit: str) -> TaskGraph:
     from sojourn_models.dag_execution.readers import load_graph
 
     return load_graph(source, time_unit)
@@ -45,7 +45,7 @@ PARAMETERS = (
         "Coefficient of variation of a task without its own: 0 is fixed, 1 exponential, else gamma",
         default=1.0,
         at_least=0,
-        at_most=LARGEST_CV,
+        at_most=MAX_CV,
     ),
     Parameter(
         "default_duration",
@@ -53,7 +53,7 @@ PARAMETERS = (
         unit="time",
         default=None,
         at_least=0,
-        at_most=LONGEST_DURATION,
+        at_most=MAX_DURATION,
     ),
     replace(DEADLINE, example=26),
     PROBABILITY,
@@ -76,11 +76,11 @@ PARAMETERS = (
     SEED,
 )
 
-_GRAPH = ("graph", "default_duration")
-_BOUND = (*_GRAPH, "processors")
-_UNLIMITED = (*_GRAPH, "task_cv", "solver", "max_states", "runs", "seed")
-_SOLUTION = (*_UNLIMITED, "processors", "discipline")
-_ENGINE = tuple(name for name in _SOLUTION if name not in ("runs", "seed"))
+_GRAPH_INPUTS = ("graph", "default_duration")
+_BOUND_INPUTS = (*_GRAPH_INPUTS, "processors")
+_UNLIMITED_INPUTS = (*_GRAPH_INPUTS, "task_cv", "solver", "max_states", "runs", "seed")
+_SOLUTION_INPUTS = (*_UNLIMITED_INPUTS, "processors", "discipline")
+_ENGINE_INPUTS = tuple(name for name in _SOLUTION_INPUTS if name not in ("runs", "seed"))
 
 OUTPUTS = (
     Output(
@@ -88,7 +88,7 @@ OUTPUTS = (
         "Mean completion time",
         unit="time",
         questions=("speed",),
-        depends_on=_SOLUTION,
+        depends_on=_SOLUTION_INPUTS,
         error=True,
         deviation="std_time",
     ),
@@ -97,7 +97,7 @@ OUTPUTS = (
         "Standard deviation of the completion time",
         unit="time",
         questions=("speed",),
-        depends_on=_SOLUTION,
+        depends_on=_SOLUTION_INPUTS,
         error=True,
     ),
     Output(
@@ -105,21 +105,21 @@ OUTPUTS = (
         "Time by which all is done, with the given probability",
         unit="time",
         questions=("speed", "probability"),
-        depends_on=_SOLUTION,
+        depends_on=_SOLUTION_INPUTS,
         error=True,
     ),
     Output(
         "miss_probability",
         "Probability of ending after the deadline",
         questions=("speed", "deadline"),
-        depends_on=_SOLUTION,
+        depends_on=_SOLUTION_INPUTS,
         error=True,
     ),
     Output(
         "miss_floor",
         "Miss probability on unlimited processors",
         questions=("speed", "deadline"),
-        depends_on=_UNLIMITED,
+        depends_on=_UNLIMITED_INPUTS,
         cheap=False,
         error=True,
     ),
@@ -127,21 +127,34 @@ OUTPUTS = (
         "speed_needed",
         "Speed that meets the deadline with the given probability",
         questions=("deadline", "probability"),
-        depends_on=_SOLUTION,
+        depends_on=_SOLUTION_INPUTS,
         error=True,
     ),
-    Output("total_work", "Sum of the mean durations, at speed 1", unit="time", depends_on=_GRAPH),
-    Output("critical_path", "Longest path by mean durations, at speed 1", unit="time", depends_on=_GRAPH),
-    Output("serial_fraction", "Critical path over total work", depends_on=_GRAPH),
-    Output("speedup", "Mean time on one processor over that on these", depends_on=_SOLUTION, error=True),
-    Output("utilization", "Share of the processors' time spent working", depends_on=_SOLUTION, error=True),
+    Output("total_work", "Sum of the mean durations, at speed 1", unit="time", depends_on=_GRAPH_INPUTS),
     Output(
-        "speedup_bound", "The lesser of the processors and total work over critical path", depends_on=_BOUND
+        "critical_path", "Longest path by mean durations, at speed 1", unit="time", depends_on=_GRAPH_INPUTS
     ),
-    Output("amdahl_speedup", "Amdahl's estimate from the serial fraction; not a bound", depends_on=_BOUND),
-    Output("cost", "Price of all the processors", unit="money", depends_on=("processors", "processor_cost")),
-    Output("states", "States of the Markov chain", type=int, depends_on=_ENGINE),
+    Output("serial_fraction", "Critical path over total work", depends_on=_GRAPH_INPUTS),
     Output(
-        "solved_exactly", "Whether the point was solved exactly, not simulated", type=bool, depends_on=_ENGINE
+        "speedup", "Mean time on one processor over that on these", depends_on=_SOLUTION_INPUTS, error=True
+    ),
+    Output(
+        "utilization", "Share of the processors' time spent working", depends_on=_SOLUTION_INPUTS, error=True
+    ),
+    Output(
+        "speedup_bound",
+        "The lesser of the processors and total work over critical path",
+        depends_on=_BOUND_INPUTS,
+    ),
+    Output(
+        "amdahl_speedup", "Amdahl's estimate from the serial fraction; not a bound", depends_on=_BOUND_INPUTS
+    ),
+    Output("cost", "Price of all the processors", unit="money", depends_on=("processors", "processor_cost")),
+    Output("states", "States of the Markov chain", type=int, depends_on=_ENGINE_INPUTS),
+    Output(
+        "solved_exactly",
+        "Whether the point was solved exactly, not simulated",
+        type=bool,
+        depends_on=_ENGINE_INPUTS,
     ),
 )

@@ -1,4 +1,4 @@
-"""Plotly figures of a task graph, shaded by how often each task is on the critical path."""
+"""Plotly figures of a task graph, shaded by criticality index: how often a task is on the critical path."""
 
 from html import escape
 from typing import Any
@@ -6,38 +6,39 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn_models.dag_execution.graph import Graph
+from sojourn_models.dag_execution.graph import TaskGraph
+from sojourn_models.numerics.arrays import Floats
 
-Floats = NDArray[np.float64]
-
-_MOST_TASKS_DRAWN = 1500
-_MOST_EDGES_DRAWN = 4000
-_MOST_TASKS_NAMED = 60
-_MOST_BARS = 15
+_MAX_TASKS_DRAWN = 1500
+_MAX_EDGES_DRAWN = 4000
+_MAX_TASKS_NAMED = 60
+_MAX_BARS = 15
 _SHADES = [[0, "#e4e9ef"], [0.12, "#f6c177"], [0.5, "#e2683c"], [1, "#9c1c28"]]
 
 
-def draw(graph: Graph, shares: Floats, time_unit: str) -> list[dict[str, Any]]:
+def draw(graph: TaskGraph, criticality: Floats, time_unit: str) -> list[dict[str, Any]]:
     """The graph from left to right. One too large for names is followed by its most critical tasks."""
-    ranked = np.lexsort((-graph.durations, -shares))
-    figures = [_network(graph, shares, np.sort(ranked[:_MOST_TASKS_DRAWN]), time_unit)]
-    if len(graph) > _MOST_TASKS_NAMED:
-        figures.append(_bars(graph, shares, ranked[graph.durations[ranked] > 0][:_MOST_BARS], time_unit))
+    ranked = np.lexsort((-graph.durations, -criticality))
+    figures = [_network(graph, criticality, np.sort(ranked[:_MAX_TASKS_DRAWN]), time_unit)]
+    if len(graph) > _MAX_TASKS_NAMED:
+        figures.append(_bars(graph, criticality, ranked[graph.durations[ranked] > 0][:_MAX_BARS], time_unit))
     return figures
 
 
-def _network(graph: Graph, shares: Floats, shown: NDArray[np.intp], time_unit: str) -> dict[str, Any]:
+def _network(
+    graph: TaskGraph, criticality: Floats, shown: NDArray[np.intp], time_unit: str
+) -> dict[str, Any]:
     edges = graph.edges[np.isin(graph.edges, shown).all(axis=1)]
     x, y = _positions(graph, shown, edges)
     title = "How often each task is on the critical path"
     if len(shown) < len(graph):
         title += f": the {len(shown):,} most critical of {len(graph):,}"
-    elif len(edges) > _MOST_EDGES_DRAWN:
-        title += f", with {_MOST_EDGES_DRAWN:,} of the {len(edges):,} edges"
-    edges = edges[np.argsort(-shares[edges].min(axis=1), kind="stable")[:_MOST_EDGES_DRAWN]]
+    elif len(edges) > _MAX_EDGES_DRAWN:
+        title += f", with {_MAX_EDGES_DRAWN:,} of the {len(edges):,} edges"
+    edges = edges[np.argsort(-criticality[edges].min(axis=1), kind="stable")[:_MAX_EDGES_DRAWN]]
     # The most critical tasks are drawn last, on top.
-    shown = shown[np.argsort(shares[shown], kind="stable")]
-    named = len(graph) <= _MOST_TASKS_NAMED
+    shown = shown[np.argsort(criticality[shown], kind="stable")]
+    named = len(graph) <= _MAX_TASKS_NAMED
     lengths = np.sqrt(graph.durations[shown] / (graph.durations.max() or 1))
     tallest = int(np.bincount(x[shown]).max())
     lines = {
@@ -56,11 +57,11 @@ def _network(graph: Graph, shares: Floats, shown: NDArray[np.intp], time_unit: s
         "text": [_label(graph, task, 16) for task in shown] if named else None,
         "textposition": "top center",
         "cliponaxis": False,
-        "hovertext": [_hover(graph, shares, task, time_unit) for task in shown],
+        "hovertext": [_hover(graph, criticality, task, time_unit) for task in shown],
         "hoverinfo": "text",
         "marker": {
             "size": (8 + 18 * lengths if named else 4 + 8 * lengths).round(1).tolist(),
-            "color": shares[shown].round(4).tolist(),
+            "color": criticality[shown].round(4).tolist(),
             "colorscale": _SHADES,
             "cmin": 0,
             "cmax": 1,
@@ -87,36 +88,39 @@ def _network(graph: Graph, shares: Floats, shown: NDArray[np.intp], time_unit: s
 
 
 def _positions(
-    graph: Graph, shown: NDArray[np.intp], edges: NDArray[np.int64]
+    graph: TaskGraph, shown: NDArray[np.intp], edges: NDArray[np.int64]
 ) -> tuple[NDArray[np.int64], Floats]:
-    """A column for each depth. Within one, tasks follow their neighbours' mean height, to spare crossings."""
+    """A layered layout: a column for each depth, ordered by the barycentre heuristic to cut crossings."""
     depths = [0] * len(graph)
     for task in graph.order.tolist():
-        for later in graph.successors[task]:
-            depths[later] = max(depths[later], depths[task] + 1)
+        for successor in graph.successors[task]:
+            depths[successor] = max(depths[successor], depths[task] + 1)
     x, y = np.array(depths), np.zeros(len(graph))
     columns = [shown[x[shown] == depth] for depth in np.unique(x[shown])]
-    earlier: dict[int, list[int]] = {task: [] for task in shown.tolist()}
-    later_ones: dict[int, list[int]] = {task: [] for task in shown.tolist()}
+    predecessors: dict[int, list[int]] = {task: [] for task in shown.tolist()}
+    successors: dict[int, list[int]] = {task: [] for task in shown.tolist()}
     for tail, head in edges.tolist():
-        earlier[head].append(tail)
-        later_ones[tail].append(head)
-    for neighbours, sweep in ((earlier, columns), (later_ones, columns[::-1]), (earlier, columns)):
+        predecessors[head].append(tail)
+        successors[tail].append(head)
+    for neighbours, sweep in ((predecessors, columns), (successors, columns[::-1]), (predecessors, columns)):
         for column in sweep:
-            pull = [y[neighbours[task]].mean() if neighbours[task] else y[task] for task in column.tolist()]
-            y[column[np.lexsort((y[column], pull))]] = (np.arange(len(column)) + 0.5) / len(column) - 0.5
+            barycentres = [
+                y[neighbours[task]].mean() if neighbours[task] else y[task] for task in column.tolist()
+            ]
+            ordered = column[np.lexsort((y[column], barycentres))]
+            y[ordered] = (np.arange(len(column)) + 0.5) / len(column) - 0.5
     # A slight wave keeps an edge that skips a column from running through the tasks in it.
-    return x, y + 0.03 * np.sin(2.4 * x) * (len(graph) <= _MOST_TASKS_NAMED)
+    return x, y + 0.03 * np.sin(2.4 * x) * (len(graph) <= _MAX_TASKS_NAMED)
 
 
-def _bars(graph: Graph, shares: Floats, tasks: NDArray[np.intp], time_unit: str) -> dict[str, Any]:
+def _bars(graph: TaskGraph, criticality: Floats, tasks: NDArray[np.intp], time_unit: str) -> dict[str, Any]:
     places = list(range(len(tasks)))
     bars = {
         "type": "bar",
         "orientation": "h",
-        "x": shares[tasks].round(4).tolist(),
+        "x": criticality[tasks].round(4).tolist(),
         "y": places,
-        "hovertext": [_hover(graph, shares, task, time_unit) for task in tasks],
+        "hovertext": [_hover(graph, criticality, task, time_unit) for task in tasks],
         "hoverinfo": "text",
         "marker": {"color": _SHADES[2][1]},
     }
@@ -130,14 +134,14 @@ def _bars(graph: Graph, shares: Floats, tasks: NDArray[np.intp], time_unit: str)
     return {"data": [bars], "layout": layout}
 
 
-def _label(graph: Graph, task: int, width: int) -> str:
+def _label(graph: TaskGraph, task: int, width: int) -> str:
     """Long names tend to differ at their ends, so the middle is dropped."""
     text = graph.labels[task]
-    return escape(
-        text if len(text) <= width else f"{text[: width // 2 - 1]}…{text[-width // 2 :]}", quote=False
-    )
+    if len(text) > width:
+        text = f"{text[: width // 2 - 1]}…{text[-width // 2 :]}"
+    return escape(text, quote=False)
 
 
-def _hover(graph: Graph, shares: Floats, task: int, time_unit: str) -> str:
+def _hover(graph: TaskGraph, criticality: Floats, task: int, time_unit: str) -> str:
     duration = f"{graph.durations[task]:.4g} {escape(time_unit)}"
-    return f"{_label(graph, task, 100)}<br>{duration}<br>critical in {shares[task]:.1%} of runs"
+    return f"{_label(graph, task, 100)}<br>{duration}<br>critical in {criticality[task]:.1%} of runs"

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from sojourn import Batch, Given, InputError, Model
 from sojourn_models.dag_execution.declaration import OUTPUTS, PARAMETERS
-from sojourn_models.dag_execution.graph import Graph, graph_at
+from sojourn_models.dag_execution.graph import TaskGraph, graph_at
 
 _RATIOS = {"serial_fraction", "speedup_bound", "amdahl_speedup"}
 _FROM_MEANS = {"total_work", "critical_path", *_RATIOS}
-_MOST_TASKS_BOUNDED = 100
-_ESTIMABLE = {output.name for output in OUTPUTS if output.error}
+_MAX_TASKS_BOUNDED = 100
+_MAY_BE_SIMULATED = {output.name for output in OUTPUTS if output.error}
 
 
 class DagExecution(Model):
@@ -36,27 +36,27 @@ class DagExecution(Model):
 
     def evaluate(self, batch: Batch, outputs: Collection[str]) -> Mapping[str, ArrayLike]:
         wanted = {name.removesuffix("_error") for name in outputs}
-        found: dict[str, NDArray[np.float64]] = {}
+        results: dict[str, NDArray[np.float64]] = {}
         if "cost" in wanted:
             price = batch["processor_cost"]
-            found["cost"] = np.where(price > 0, batch["processors"], 0) * price
+            results["cost"] = np.where(price > 0, batch["processors"], 0) * price
         if wanted & _FROM_MEANS:
-            found |= _from_means(batch, wanted)
-        if solved := wanted - _FROM_MEANS - {"cost"}:
-            from sojourn_models.dag_execution.solved_outputs import answer
+            results |= _from_means(batch, wanted)
+        if to_solve := wanted - _FROM_MEANS - {"cost"}:
+            from sojourn_models.dag_execution.solved_outputs import solved_outputs
 
-            found |= answer(batch, solved)
-        return found
+            results |= solved_outputs(batch, to_solve)
+        return results
 
     def check(self, given: Given, outputs: Collection[str]) -> None:
         if set(outputs) <= {"cost"}:
             return
         for graph in given.get("graph", ()):
             if "default_duration" not in given:
-                graph.with_default(None)
+                graph.with_default_duration(None)  # Raises if a task has no duration.
             if set(given["solver"]) == {"exact"} and not set(outputs) <= {*_FROM_MEANS, "cost"}:
-                spreads = [graph.cvs_with_default(cv)[graph.durations != 0] for cv in given["task_cv"]]
-                if not any((each == 1).all() or not each.any() for each in spreads):
+                cv_sets = [graph.cvs_with_default(cv)[graph.durations != 0] for cv in given["task_cv"]]
+                if not any((cvs == 1).all() or (cvs == 0).all() for cvs in cv_sets):
                     raise InputError(
                         "exact needs durations that are all exponential (a cv of 1) or all fixed; "
                         "use auto or simulate",
@@ -67,58 +67,59 @@ class DagExecution(Model):
         if set(given["solver"]) == {"exact"} or "graph" not in given:
             return ()
         exact = "simulate" not in given["solver"] and all(
-            _surely_exact(graph, given) for graph in given["graph"]
+            _provably_exact(graph, given) for graph in given["graph"]
         )
-        return () if exact else _ESTIMABLE
+        return () if exact else _MAY_BE_SIMULATED
 
     def advise(self, design: Batch, broken: Mapping[str, float]) -> Sequence[str]:
-        from sojourn_models.dag_execution.advice import way_out
+        from sojourn_models.dag_execution.advice import suggest_fixes
 
-        return way_out(design, broken) if "graph" in design and "processors" in design else ()
+        return suggest_fixes(design, broken) if "graph" in design and "processors" in design else ()
 
     def figures(self, design: Batch) -> Sequence[Mapping[str, Any]]:
         from sojourn_models.dag_execution.drawing import draw
-        from sojourn_models.dag_execution.solutions import Problem
+        from sojourn_models.dag_execution.solutions import SchedulingProblem
 
         if "graph" not in design:
             return ()
-        problem = Problem(design, 0)
-        return draw(problem.graph, problem.critical_shares(), design.time_unit)
+        problem = SchedulingProblem(design, 0)
+        return draw(problem.graph, problem.criticality_indices(), design.time_unit)
 
 
 def _from_means(batch: Batch, wanted: Collection[str]) -> dict[str, NDArray[np.float64]]:
-    first, inverse = batch.distinct(*(["default_duration"] if "default_duration" in batch else []))
-    graphs = (graph_at(batch, row) for row in first)
+    first_rows, inverse = batch.distinct(*(["default_duration"] if "default_duration" in batch else []))
+    graphs = (graph_at(batch, row) for row in first_rows)
     work, path = np.array([(graph.total_work, graph.critical_path) for graph in graphs])[inverse].T
     with np.errstate(invalid="ignore"):
         serial = path / work
     if (work == 0).any() and not _RATIOS.isdisjoint(wanted):
         batch.undefined(_RATIOS, "A graph with no work in it has no serial fraction.")
-    found = {"total_work": work, "critical_path": path, "serial_fraction": serial}
+    results = {"total_work": work, "critical_path": path, "serial_fraction": serial}
     if "speedup_bound" in wanted or "amdahl_speedup" in wanted:
-        found["speedup_bound"] = np.minimum(batch["processors"], 1 / serial)
-        found["amdahl_speedup"] = 1 / (serial + (1 - serial) / batch["processors"])
-    return found
+        results["speedup_bound"] = np.minimum(batch["processors"], 1 / serial)
+        results["amdahl_speedup"] = 1 / (serial + (1 - serial) / batch["processors"])
+    return results
 
 
-def _surely_exact(graph: Graph, given: Given) -> bool:
+def _provably_exact(graph: TaskGraph, given: Given) -> bool:
     """Whether `auto` can be seen, without solving, to need no simulation."""
-    spreads = {
-        cv for task_cv in given["task_cv"] for cv in np.unique(graph.cvs_with_default(task_cv)).tolist()
-    }
-    if len(given["task_cv"]) > 1 or len(spreads) > 1:
+    cvs = {cv for task_cv in given["task_cv"] for cv in np.unique(graph.cvs_with_default(task_cv)).tolist()}
+    if len(given["task_cv"]) > 1 or len(cvs) > 1:
         return False
-    if spreads == {0}:
+    if cvs == {0}:
         return "random" not in given["discipline"]
     return (
-        spreads == {1}
-        and len(graph) <= _MOST_TASKS_BOUNDED
-        and _most_states(graph) <= min(given["max_states"])
+        cvs == {1}
+        and len(graph) <= _MAX_TASKS_BOUNDED
+        and _state_count_bound(graph) <= min(given["max_states"])
     )
 
 
-def _most_states(graph: Graph) -> int:
-    """Cover the graph with series of tasks. In a series of n, a state is at one of 2n + 1 positions."""
+def _state_count_bound(graph: TaskGraph) -> int:
+    """An upper bound on the states, from a greedy cover of the precedence order by chains.
+
+    In a chain of n tasks, a state is at one of 2n + 1 positions.
+    """
     order = graph.order.tolist()
     descendants: dict[int, set[int]] = {}
     for task in reversed(order):
@@ -130,7 +131,7 @@ def _most_states(graph: Graph) -> int:
         for task in reversed(order):
             tails = (longest[later] for later in descendants[task] if later in longest)
             longest[task] = (task, *max(tails, key=len, default=()))
-        series = max(longest.values(), key=len)
-        order = [task for task in order if task not in series]
-        bound *= 2 * len(series) + 1
+        chain = max(longest.values(), key=len)
+        order = [task for task in order if task not in chain]
+        bound *= 2 * len(chain) + 1
     return bound

@@ -1,6 +1,6 @@
-"""The law of a graph's completion time at speed 1, from whichever engine can give it.
+"""The distribution of a graph's completion time at speed 1, from whichever engine can give it.
 
-Every answer is a pair: the value and its standard error.
+The three kinds of solution have the same methods. Each returns a value and its standard error.
 """
 
 import math
@@ -14,29 +14,29 @@ import numpy as np
 from sojourn import Batch
 from sojourn_models.dag_execution import simulation
 from sojourn_models.dag_execution.exact import chain
-from sojourn_models.dag_execution.exact.inversion import Law
+from sojourn_models.dag_execution.exact.inversion import PhaseTypeDistribution
 from sojourn_models.dag_execution.graph import graph_at
 from sojourn_models.numerics import estimators
-from sojourn_models.numerics.sampling import Floats
+from sojourn_models.numerics.arrays import Floats
 
-Estimates: TypeAlias = tuple[Floats, Floats | float]
+ValuesAndErrors: TypeAlias = tuple[Floats, Floats | float]
 
-_KEEPING = threading.Lock()
-_MOST_KEPT, _MOST_BYTES_KEPT = 128, 2**27
-_MOST_CRITICALITY_WORK = 100_000_000
-_FEWEST_CRITICALITY_RUNS = 200
+_CACHE_LOCK = threading.Lock()
+_MAX_CACHED, _MAX_CACHED_BYTES = 128, 2**27
+_MAX_CRITICALITY_WORK = 100_000_000
+_MIN_CRITICALITY_RUNS = 200
 
 
-class Unsolvable(Exception):
+class NoExactSolution(Exception):
     """The exact solver was asked for and has no answer. The message says why, and what to try."""
 
 
-class Exact:
+class ExactSolution:
     """From the Markov chain."""
 
-    def __init__(self, solved: chain.Chain) -> None:
+    def __init__(self, solved: chain.AbsorbingChain) -> None:
         self.chain = solved
-        self._law = Law(solved)
+        self._distribution = PhaseTypeDistribution(solved)
 
     def mean(self) -> tuple[float, float]:
         return self.chain.mean * self.chain.unit, 0.0
@@ -44,16 +44,16 @@ class Exact:
     def std(self) -> tuple[float, float]:
         return self.chain.std * self.chain.unit, 0.0
 
-    def misses(self, deadlines: Floats) -> Estimates:
-        return self._law.survival(deadlines / self.chain.unit), 0.0
+    def miss_probabilities(self, deadlines: Floats) -> ValuesAndErrors:
+        return self._distribution.survival(deadlines / self.chain.unit), 0.0
 
-    def quantiles(self, probabilities: Floats) -> Estimates:
-        return self.chain.unit * np.array([self._law.quantile(each) for each in probabilities]), 0.0
+    def quantiles(self, probabilities: Floats) -> ValuesAndErrors:
+        return self.chain.unit * np.array([self._distribution.quantile(each) for each in probabilities]), 0.0
 
 
 @dataclass(frozen=True)
-class Fixed:
-    """Nothing is left to chance, so one run is the whole law."""
+class DeterministicSolution:
+    """From one run, where nothing is random."""
 
     time: float
 
@@ -63,14 +63,14 @@ class Fixed:
     def std(self) -> tuple[float, float]:
         return 0.0, 0.0
 
-    def misses(self, deadlines: Floats) -> Estimates:
+    def miss_probabilities(self, deadlines: Floats) -> ValuesAndErrors:
         return estimators.sample_miss_probabilities(np.array([self.time]), deadlines)[0], 0.0
 
-    def quantiles(self, probabilities: Floats) -> Estimates:
+    def quantiles(self, probabilities: Floats) -> ValuesAndErrors:
         return np.full(len(probabilities), self.time), 0.0
 
 
-class Sampled:
+class SimulatedSolution:
     """From simulated runs, which are made when first needed. `reason` is why `auto` chose them."""
 
     def __init__(self, simulate: Callable[[], Floats], runs: int, reason: str = "") -> None:
@@ -90,24 +90,24 @@ class Sampled:
     def std(self) -> tuple[float, float]:
         return estimators.sample_std(self._times)
 
-    def misses(self, deadlines: Floats) -> Estimates:
+    def miss_probabilities(self, deadlines: Floats) -> ValuesAndErrors:
         return estimators.sample_miss_probabilities(self._times, deadlines)
 
-    def quantiles(self, probabilities: Floats) -> Estimates:
+    def quantiles(self, probabilities: Floats) -> ValuesAndErrors:
         return estimators.sample_quantiles(self._times, probabilities)
 
 
-Solution: TypeAlias = Exact | Fixed | Sampled
+GraphSolution: TypeAlias = ExactSolution | DeterministicSolution | SimulatedSolution
 
 
-def _size(solution: Solution) -> int:
-    if isinstance(solution, Exact):
-        return sum(part.nbytes for part in solution.chain.steps)
-    return 8 * solution.runs if isinstance(solution, Sampled) else 0
+def _bytes_held(solution: GraphSolution) -> int:
+    if isinstance(solution, ExactSolution):
+        return sum(part.nbytes for part in solution.chain.transitions)
+    return 8 * solution.runs if isinstance(solution, SimulatedSolution) else 0
 
 
-class Problem:
-    """One point of a batch, on any number of processors."""
+class SchedulingProblem:
+    """One grid point of a batch, on any number of processors."""
 
     def __init__(self, batch: Batch, row: int) -> None:
         self.graph = graph_at(batch, row)
@@ -118,55 +118,61 @@ class Problem:
         default = batch["default_duration"][row] if "default_duration" in batch else None
         self._key = (default, batch["task_cv"][row], self.max_states, self.runs, self.seed)
 
-    def solve(self, processors: float, discipline: str, whole_law: bool) -> Solution:
-        """Without `whole_law`, the solution may give only the mean and the deviation.
+    def solve(self, processors: float, discipline: str, needs_distribution: bool) -> GraphSolution:
+        """Without `needs_distribution`, the solution may give only the mean and the standard deviation.
 
-        The graph keeps its latest solutions, since points that differ only in price, or a search's
+        The graph caches its latest solutions, since points that differ only in price, or a search's
         trials of speeds, come in separate batches.
         """
         count = int(min(processors, len(self.graph)))
         if count == len(self.graph):
             discipline = "listed"
-        key, kept = (*self._key, self.solver, discipline, whole_law), self.graph.solutions
-        with _KEEPING:
-            for (other_key, other_count), solution in reversed(kept.items()):
-                ample = isinstance(solution, Exact) and not solution.chain.queues and other_count < count
-                if (other_count == count or ample) and other_key == key:
-                    kept.move_to_end((other_key, other_count))
-                    return cast(Solution, solution)
-        solution = self._solve(count, discipline, whole_law)
-        with _KEEPING:
-            kept[key, count] = solution
-            while len(kept) > _MOST_KEPT or sum(map(_size, kept.values())) > _MOST_BYTES_KEPT:
-                kept.popitem(last=False)
+        key, cache = (*self._key, self.solver, discipline, needs_distribution), self.graph.solution_cache
+        with _CACHE_LOCK:
+            for (other_key, other_count), solution in reversed(cache.items()):
+                # Where no task ever waits, more processors give the same chain.
+                none_wait = isinstance(solution, ExactSolution) and not solution.chain.tasks_wait
+                if other_key == key and (other_count == count or (none_wait and other_count < count)):
+                    cache.move_to_end((other_key, other_count))
+                    return cast(GraphSolution, solution)
+        solution = self._solve(count, discipline, needs_distribution)
+        with _CACHE_LOCK:
+            cache[key, count] = solution
+            while len(cache) > _MAX_CACHED or sum(map(_bytes_held, cache.values())) > _MAX_CACHED_BYTES:
+                cache.popitem(last=False)
         return solution
 
-    def _solve(self, count: int, discipline: str, whole_law: bool) -> Solution:
+    def _solve(self, count: int, discipline: str, needs_distribution: bool) -> GraphSolution:
         def simulate(runs: int = self.runs) -> Floats:
             return simulation.completion_times(self.graph, self.cvs, count, discipline, runs, self.seed)
 
-        spreads = self.cvs[self.graph.durations > 0]
-        fixed = not spreads.any() and (discipline != "random" or count == 1 or len(spreads) == 0)
+        cvs = self.cvs[self.graph.durations > 0]
+        deterministic = not cvs.any() and (discipline != "random" or count == 1 or len(cvs) == 0)
         if self.solver == "simulate":
-            return Sampled((lambda: simulate(1).repeat(self.runs)) if fixed else simulate, self.runs)
-        if fixed:
-            return Fixed(float(simulate(1)[0]))
-        reason, mend = "the durations are not all exponential", "set task_cv and every task's cv to 1"
-        if (spreads == 1).all():
+            if deterministic:
+                return SimulatedSolution(lambda: simulate(1).repeat(self.runs), self.runs)
+            return SimulatedSolution(simulate, self.runs)
+        if deterministic:
+            return DeterministicSolution(float(simulate(1)[0]))
+        reason = "the durations are not all exponential"
+        suggested_fix = "set task_cv and every task's cv to 1"
+        if (cvs == 1).all():
             try:
-                return Exact(chain.solve(self.graph, count, discipline, self.max_states, whole_law))
+                return ExactSolution(
+                    chain.solve(self.graph, count, discipline, self.max_states, needs_distribution)
+                )
             except chain.ChainTooLarge as error:
-                reason, mend = error.args
+                reason, suggested_fix = error.args
         if self.solver == "exact":
-            raise Unsolvable(f"{reason}; use solver auto or simulate, or {mend}")
-        return Sampled(simulate, self.runs, reason)
+            raise NoExactSolution(f"{reason}; use solver auto or simulate, or {suggested_fix}")
+        return SimulatedSolution(simulate, self.runs, reason)
 
-    def floor(self) -> Solution:
+    def solve_unlimited(self) -> GraphSolution:
         """The solution on unlimited processors."""
-        return self.solve(math.inf, "listed", whole_law=True)
+        return self.solve(math.inf, "listed", needs_distribution=True)
 
-    def critical_shares(self) -> Floats:
-        """How often each task is on the critical path. A large graph gets fewer runs."""
-        affordable = _MOST_CRITICALITY_WORK // (len(self.graph) + len(self.graph.edges))
-        runs = min(self.runs, max(affordable, _FEWEST_CRITICALITY_RUNS))
-        return simulation.critical_shares(self.graph, self.cvs, runs, self.seed)
+    def criticality_indices(self) -> Floats:
+        """Each task's probability of lying on the critical path. A large graph gets fewer runs."""
+        affordable = _MAX_CRITICALITY_WORK // (len(self.graph) + len(self.graph.edges))
+        runs = min(self.runs, max(affordable, _MIN_CRITICALITY_RUNS))
+        return simulation.criticality_indices(self.graph, self.cvs, runs, self.seed)

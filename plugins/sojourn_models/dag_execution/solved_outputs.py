@@ -1,6 +1,5 @@
-"""From solutions to outputs. One solution serves every speed, deadline, probability and price."""
+"""The outputs that need a solution. One solution serves every speed, deadline, probability and price."""
 
-import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 
 import numpy as np
@@ -8,39 +7,47 @@ from numpy.typing import NDArray
 
 from sojourn import Batch
 from sojourn_models.dag_execution.declaration import OUTPUTS
-from sojourn_models.dag_execution.solutions import Estimates, Exact, Problem, Sampled, Solution, Unsolvable
-from sojourn_models.numerics.sampling import Floats
+from sojourn_models.dag_execution.solutions import (
+    ExactSolution,
+    GraphSolution,
+    NoExactSolution,
+    SchedulingProblem,
+    SimulatedSolution,
+    ValuesAndErrors,
+)
+from sojourn_models.numerics.arrays import Floats
 
 Rows = NDArray[np.intp]
 
 _DECLARED = {output.name: output for output in OUTPUTS}
-_PROBLEM = ("default_duration", "task_cv", "max_states", "runs", "seed")
+_PROBLEM_INPUTS = ("default_duration", "task_cv", "max_states", "runs", "seed")
 _FROM_QUANTILES = {"time_quantile", "speed_needed"}
 
 
-def answer(batch: Batch, wanted: set[str]) -> dict[str, Floats]:
-    """The `wanted` outputs, all of which need a solution, and their errors."""
-    found = {}
+def solved_outputs(batch: Batch, wanted: set[str]) -> dict[str, Floats]:
+    """The `wanted` outputs and their standard errors."""
+    results = {}
     for name in wanted:
         shape = (len(batch), *(batch[question].shape[1] for question in _DECLARED[name].questions))
-        found[name] = np.full(shape, np.nan)
+        results[name] = np.full(shape, np.nan)
         if _DECLARED[name].error:
-            found[f"{name}_error"] = np.zeros(shape)
+            results[f"{name}_error"] = np.zeros(shape)
 
-    for rows in _groups(batch.distinct(*(name for name in _PROBLEM if name in batch))[1]):
-        problem = Problem(batch, rows[0])
-        for some, names, solution in _solutions(batch, rows, problem, wanted):
-            if isinstance(solution, Sampled):
-                _own_up(batch, some, names, solution)
+    _, problem_of_row = batch.distinct(*(name for name in _PROBLEM_INPUTS if name in batch))
+    for rows in _group_rows(problem_of_row):
+        problem = SchedulingProblem(batch, rows[0])
+        for served, names, solution in _solutions(batch, rows, problem, wanted):
+            if isinstance(solution, SimulatedSolution):
+                _mark_simulated(batch, served, names, solution)
             for name in names:
-                values, errors = _output(batch, some, name, solution, problem.graph.total_work)
-                found[name][some] = values
+                values, errors = _output(batch, served, name, solution, problem.graph.total_work)
+                results[name][served] = values
                 if _DECLARED[name].error:
-                    found[f"{name}_error"][some] = errors
-    return found
+                    results[f"{name}_error"][served] = errors
+    return results
 
 
-def _groups(labels: NDArray[np.generic]) -> list[Rows]:
+def _group_rows(labels: NDArray[np.generic]) -> list[Rows]:
     """The positions of each distinct label, the least label first."""
     order = np.argsort(labels, kind="stable")
     return np.split(order, np.flatnonzero(labels[order][1:] != labels[order][:-1]) + 1)
@@ -53,36 +60,37 @@ def _mask(batch: Batch, rows: Rows) -> NDArray[np.bool_]:
 
 
 def _solutions(
-    batch: Batch, rows: Rows, problem: Problem, wanted: set[str]
-) -> Iterator[tuple[Rows, Collection[str], Solution]]:
+    batch: Batch, rows: Rows, problem: SchedulingProblem, wanted: set[str]
+) -> Iterator[tuple[Rows, Collection[str], GraphSolution]]:
     """Each solution that these rows need, with the rows and the outputs that it serves."""
     if "miss_floor" in wanted:
         try:
-            yield rows, ["miss_floor"], problem.floor()
-        except Unsolvable as error:
+            yield rows, ["miss_floor"], problem.solve_unlimited()
+        except NoExactSolution as error:
             batch.fail(_mask(batch, rows), f"on unlimited processors, for miss_floor, {error}")
     if not (names := wanted - {"miss_floor"}):
         return
-    whole_law = not names.isdisjoint({"miss_probability", *_FROM_QUANTILES})
+    needs_distribution = not names.isdisjoint({"miss_probability", *_FROM_QUANTILES})
     counts = np.minimum(batch["processors"][rows], len(problem.graph))
-    for group in _groups(counts):
+    for group in _group_rows(counts):
         try:
-            yield rows[group], names, problem.solve(counts[group[0]], batch.setting("discipline"), whole_law)
-        except Unsolvable as error:
+            solution = problem.solve(counts[group[0]], batch.setting("discipline"), needs_distribution)
+            yield rows[group], names, solution
+        except NoExactSolution as error:
             batch.fail(_mask(batch, rows[group]), str(error))
 
 
-def _output(batch: Batch, rows: Rows, name: str, solution: Solution, work: float) -> Estimates:
+def _output(batch: Batch, rows: Rows, name: str, solution: GraphSolution, work: float) -> ValuesAndErrors:
     if name in ("mean_time", "std_time"):
         value, error = solution.mean() if name == "mean_time" else solution.std()
         return value / batch["speed"][rows], error / batch["speed"][rows]
 
     if name in ("miss_probability", "miss_floor"):
         deadlines = batch["speed"][rows, :, None] * batch["deadline"][rows, None, :]
-        misses, errors = _ask(solution.misses, deadlines)
-        reason = f"the exact {name} does not settle at this deadline; use solver simulate"
-        _fail_unsettled(batch, rows, misses, ["speed", "deadline"], reason)
-        if isinstance(solution, Sampled) and (misses == 0).any():
+        misses, errors = _evaluate_distinct(solution.miss_probabilities, deadlines)
+        reason = f"the exact {name} does not converge at this deadline; use solver simulate"
+        _fail_unconverged(batch, rows, misses, ["speed", "deadline"], reason)
+        if isinstance(solution, SimulatedSolution) and (misses == 0).any():
             batch.note(
                 f"Where no run missed the deadline, {name} is 0 but not certain. Its error is then an upper "
                 f"bound at 95% confidence: {min(3 / solution.runs, 1):.2g} for {solution.runs:,} runs."
@@ -90,9 +98,9 @@ def _output(batch: Batch, rows: Rows, name: str, solution: Solution, work: float
         return misses, errors
 
     if name in _FROM_QUANTILES:
-        times, errors = _ask(solution.quantiles, batch["probability"][rows])
-        reason = "the exact quantile does not settle; ask for a probability of 1e-8 or more, or simulate"
-        _fail_unsettled(batch, rows, times, ["probability"], reason)
+        times, errors = _evaluate_distinct(solution.quantiles, batch["probability"][rows])
+        reason = "the exact quantile does not converge; ask for a probability of 1e-8 or more, or simulate"
+        _fail_unconverged(batch, rows, times, ["probability"], reason)
         # The time at a speed and the speed for a time are the same quotient.
         divisors = batch["speed" if name == "time_quantile" else "deadline"][rows, :, None]
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -108,32 +116,38 @@ def _output(batch: Batch, rows: Rows, name: str, solution: Solution, work: float
         return ratio, ratio * error / mean
 
     if name == "solved_exactly":
-        return np.full(len(rows), float(not isinstance(solution, Sampled))), 0.0
-    if not isinstance(solution, Exact):
-        batch.undefined(["states"], "states has no value where no Markov chain was solved.")
-    return np.full(len(rows), solution.chain.states if isinstance(solution, Exact) else math.nan), 0.0
+        return np.full(len(rows), float(not isinstance(solution, SimulatedSolution))), 0.0
+
+    if isinstance(solution, ExactSolution):
+        return np.full(len(rows), solution.chain.states), 0.0
+    batch.undefined(["states"], "states has no value where no Markov chain was solved.")
+    return np.full(len(rows), np.nan), 0.0
 
 
-def _ask(question: Callable[[Floats], Estimates], at: Floats) -> tuple[Floats, Floats]:
-    """The answers and their errors, shaped as `at`. Each distinct value is asked once."""
+def _evaluate_distinct(function: Callable[[Floats], ValuesAndErrors], at: Floats) -> tuple[Floats, Floats]:
+    """The values and errors of `function`, shaped as `at`. Each distinct argument is evaluated once."""
     distinct, inverse = np.unique(at.ravel(), return_inverse=True)
-    values, errors = question(distinct)
+    values, errors = function(distinct)
     return values[inverse].reshape(at.shape), np.broadcast_to(errors, values.shape)[inverse].reshape(at.shape)
 
 
-def _fail_unsettled(batch: Batch, rows: Rows, values: Floats, questions: Sequence[str], reason: str) -> None:
-    unsettled = np.zeros((len(batch), *values.shape[1:]), bool)
-    unsettled[rows] = np.isnan(values)
-    batch.fail(unsettled, reason, questions)
+def _fail_unconverged(
+    batch: Batch, rows: Rows, values: Floats, questions: Sequence[str], reason: str
+) -> None:
+    unconverged = np.zeros((len(batch), *values.shape[1:]), bool)
+    unconverged[rows] = np.isnan(values)
+    batch.fail(unconverged, reason, questions)
 
 
-def _own_up(batch: Batch, rows: Rows, names: Collection[str], sample: Sampled) -> None:
-    """Say that these rows are estimates, why, and where the sample is too small."""
+def _mark_simulated(batch: Batch, rows: Rows, names: Collection[str], solution: SimulatedSolution) -> None:
+    """Mark these grid points as estimates, and note why, and where the runs are too few."""
     if any(_DECLARED[name].error for name in names):
         batch.mark_estimated(_mask(batch, rows))
-    if sample.reason:
-        batch.note(f"Results are simulated where {sample.reason}.")
+    if solution.reason:
+        batch.note(f"Results are simulated where {solution.reason}.")
     if not _FROM_QUANTILES.isdisjoint(names):
-        beyond = sample.runs * (0.5 - np.abs(batch["probability"][rows] - 0.5))
-        if (beyond < 4).any():
-            batch.note(f"Too few of the {sample.runs:,} runs lie beyond a quantile to trust it: raise runs.")
+        runs_in_tail = solution.runs * (0.5 - np.abs(batch["probability"][rows] - 0.5))
+        if (runs_in_tail < 4).any():
+            batch.note(
+                f"Too few of the {solution.runs:,} runs lie beyond a quantile to trust it: raise runs."
+            )

@@ -56,7 +56,7 @@ class Scheduler:
             "shortest": lambda task: self.durations[task],
         }.get(discipline, lambda task: 0)
 
-    def settle(self, done, running):
+    def dispatch(self, done, running):
         """The equally likely states once free processors have taken their tasks."""
         while True:
             ready = [t for t in self.tasks if t not in done and t not in running and self.after[t] <= done]
@@ -70,12 +70,12 @@ class Scheduler:
 
     def chain(self):
         """The starting probabilities, and the generator without the final state."""
-        states = self.settle(frozenset(), frozenset())
+        states = self.dispatch(frozenset(), frozenset())
         starts, numbers, flows = len(states), {state: n for n, state in enumerate(states)}, []
         for row, (done, running) in enumerate(states):
             for task in running:
                 flows.append((row, row, -1 / self.durations[task]))
-                targets = self.settle(done | {task}, running - {task})
+                targets = self.dispatch(done | {task}, running - {task})
                 for target in (target for target in targets if target[1]):
                     if numbers.setdefault(target, len(states)) == len(states):
                         states.append(target)
@@ -88,7 +88,7 @@ class Scheduler:
     def fixed_time(self):
         now, ends, done = 0, {}, frozenset()
         while True:
-            [(done, running)] = self.settle(done, frozenset(ends))
+            [(done, running)] = self.dispatch(done, frozenset(ends))
             if not running:
                 return now
             ends = {task: ends.get(task, now + self.durations[task]) for task in running}
@@ -98,7 +98,7 @@ class Scheduler:
 
 
 def precise_survival(start, generator, time):
-    """P(T > time) as a sum of exponentials, in 200 digits. A nudge of 1e-40 parts equal rates."""
+    """P(T > time) as a sum of exponentials, in 200 digits. A nudge of 1e-40 separates equal rates."""
     with mpmath.workdps(200):
         rates = [
             -mpmath.mpf(rate) * (1 + mpmath.mpf(10) ** -40 * n) for n, rate in enumerate(generator.diagonal())

@@ -1,4 +1,4 @@
-"""The model as a whole: figures from the means, the design procedure, the way out and the drawings."""
+"""The model as a whole: figures from the means, the design procedure, the advice and the drawings."""
 
 import json
 import math
@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 import sojourn
 from scripts.make_survey_workflow import survey
 from sojourn_models.dag_execution import drawing
-from sojourn_models.dag_execution.model import DagExecution, _most_states
+from sojourn_models.dag_execution.model import DagExecution, _state_count_bound
 from sojourn_models.dag_execution.readers import load_graph
 from tests.conftest import ROOT
 from tests.models.dag_execution.plain import evaluate, graph_of, random_graph, series
@@ -92,7 +92,7 @@ def test_fewest_processors_for_the_23_jobs(limit, fewest):
     assert "miss_probability_error" not in best
 
 
-def test_a_limit_below_the_floor_is_infeasible():
+def test_a_limit_below_the_lower_bound_is_infeasible():
     best = cheapest("miss_probability <= 0.007")
     assert not best.feasible
     assert "0.007355" in json.dumps(best.to_dict(), default=str)
@@ -103,7 +103,7 @@ def test_a_simulated_optimum_is_not_proven():
     assert (best.processors, best.feasible, best.proven) == (2, True, False)
 
 
-def test_the_way_out():
+def test_the_suggested_fixes():
     said = advice({"miss_probability": 0.007})
     assert re.search(r"cannot help.*0\.007355.*critical.*: 1 \(100%\), 23 \(100%\), 14", said)
     speed = float(re.search(r"from 1 to ([\d.]+)", said)[1])
@@ -121,7 +121,7 @@ def test_the_way_out():
         ({"miss_probability": 1e-5}, {"task_cv": 0.2}, r"below 0\.0015.*raise runs"),
     ],
 )
-def test_the_way_out_answers_the_constraint_that_broke(broken, changes, said):
+def test_the_advice_answers_the_violated_constraint(broken, changes, said):
     assert re.search(said, advice(broken, **changes))
 
 
@@ -129,7 +129,7 @@ def test_the_quick_bound_on_states_holds():
     for seed in range(10):
         graph = random_graph(seed, 12)
         found = evaluate(graph, "states", processors=[1, 2, 3, 12], discipline="random")
-        assert found.states.max() <= _most_states(load_graph(graph, "h"))
+        assert found.states.max() <= _state_count_bound(load_graph(graph, "h"))
 
 
 def test_a_drawing_keeps_names_as_text():
@@ -141,7 +141,7 @@ def test_a_drawing_keeps_names_as_text():
 
 
 def test_a_large_graph_is_drawn_in_part(monkeypatch):
-    monkeypatch.setattr(drawing, "_MOST_TASKS_DRAWN", 200)
+    monkeypatch.setattr(drawing, "_MAX_TASKS_DRAWN", 200)
     network, bars = map(
         go.Figure, DagExecution().figures(design(sojourn.InputFile(ROOT / "studies/data/survey1000.csv")))
     )

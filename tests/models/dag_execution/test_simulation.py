@@ -96,6 +96,6 @@ def test_no_miss_gives_a_bound():
 
 def test_how_often_tasks_are_critical():
     race = load_graph(graph_of([1, 3, 2], lambda task: [0, 1] if task == 2 else []), "h")
-    assert_allclose(simulation.critical_shares(race, np.ones(3), 40_000, 0), [0.25, 0.75, 1], atol=0.01)
+    assert_allclose(simulation.criticality_indices(race, np.ones(3), 40_000, 0), [0.25, 0.75, 1], atol=0.01)
     tie = load_graph(graph_of([0.3, 0.2, 0.1, 0.25], lambda task: [2] if task == 1 else []), "h")
-    assert_array_equal(simulation.critical_shares(tie, np.zeros(4), 2, 0), [1, 1, 1, 0])
+    assert_array_equal(simulation.criticality_indices(tie, np.zeros(4), 2, 0), [1, 1, 1, 0])

@@ -59,13 +59,15 @@ def test_unrelated_fixed_lengths_give_the_sum_over_all_repeats():
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize(
-    ("law", "name", "cv"),
+    ("distribution", "name", "cv"),
     [(stats.gamma(0.25, scale=40), "gamma", 2), (stats.invgauss(0.25, scale=40), "inverse_gaussian", 0.5)],
 )
-def test_scipys_distributions_match_the_built_in_ones(scheme, law, name, cv):
+def test_scipys_distributions_match_the_built_in_ones(scheme, distribution, name, cv):
     rest = REST | {"scheme": scheme, "work_law": name, "deadline": 150, "check_cv": 0.5, "repair_cv": 0.5}
     outputs = [*MOMENTS, "miss_probability"]
-    given = solve(outputs, plan=PLAN | {"work": [law, 5, law], "work_cv": [None, 0.3, None]}, **rest)
+    given = solve(
+        outputs, plan=PLAN | {"work": [distribution, 5, distribution], "work_cv": [None, 0.3, None]}, **rest
+    )
     built_in = solve(outputs, plan=PLAN | {"work": [10, 5, 10], "work_cv": [cv, 0.3, cv]}, **rest)
     np.testing.assert_allclose(given[:2], built_in[:2], rtol=1e-9)
     assert given[2] == pytest.approx(built_in[2], abs=1e-6)
@@ -73,7 +75,7 @@ def test_scipys_distributions_match_the_built_in_ones(scheme, law, name, cv):
 
 @pytest.mark.filterwarnings("ignore:Some values")
 @pytest.mark.parametrize(
-    "law",
+    "distribution",
     [
         stats.triang(0.3, loc=2, scale=5),
         stats.beta(0.5, 0.5, loc=1, scale=3),
@@ -85,21 +87,21 @@ def test_scipys_distributions_match_the_built_in_ones(scheme, law, name, cv):
         stats.geom(0.2),
     ],
 )
-def test_any_scipy_distribution_is_the_time_of_a_fault_free_stage(law):
-    plan = {"work": law, "fault_rate": 0, "failure_rate": 0}
-    deadline = float(law.mean()) + 0.37
+def test_any_scipy_distribution_is_the_time_of_a_fault_free_stage(distribution):
+    plan = {"work": distribution, "fault_rate": 0, "failure_rate": 0}
+    deadline = float(distribution.mean()) + 0.37
     outputs = [*MOMENTS, "miss_probability"]
     found = solve(outputs, scheme="checkpoint", plan=plan, check_time=0, deadline=deadline)
-    np.testing.assert_allclose(found[:2], [law.mean(), law.std()], rtol=1e-8)
-    assert found[2] == pytest.approx(law.sf(deadline), abs=1e-6)
+    np.testing.assert_allclose(found[:2], [distribution.mean(), distribution.std()], rtol=1e-8)
+    assert found[2] == pytest.approx(distribution.sf(deadline), abs=1e-6)
 
 
 def test_a_deadline_on_an_atom_of_a_discrete_distribution_carries_its_error():
-    law = stats.poisson(10)
-    point = {"scheme": "checkpoint", "plan": {"work": law, "fault_rate": 0, "failure_rate": 0}}
+    distribution = stats.poisson(10)
+    point = {"scheme": "checkpoint", "plan": {"work": distribution, "fault_rate": 0, "failure_rate": 0}}
     with pytest.warns(sojourn.SojournWarning, match="could not be resolved"):
         found, error = miss_and_error(check_time=0, deadline=12, **point)
-    assert abs(found - law.sf(12)) < error < 0.5
+    assert abs(found - distribution.sf(12)) < error < 0.5
 
 
 @pytest.mark.parametrize("shift", [0, 0.7])

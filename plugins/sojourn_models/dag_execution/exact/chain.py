@@ -10,74 +10,80 @@ from sojourn_models.dag_execution.exact.levels import (
     LEVEL_TOO_WIDE,
     SETS,
     TOO_MANY_STATES,
-    Steps,
-    Tasks,
+    ChainTasks,
+    Transitions,
     enumerate_levels,
 )
-from sojourn_models.dag_execution.exact.small_levels import MOST_TASKS, enumerate_small_levels
-from sojourn_models.dag_execution.graph import Graph, adjacency, with_start
+from sojourn_models.dag_execution.exact.small_levels import MAX_TASKS, enumerate_small_levels
+from sojourn_models.dag_execution.graph import TaskGraph, adjacency, with_source
 
 # Rates are squared later, so a task shorter than this share of the longest is stretched to it.
-SHORTEST = 1e-100
+MIN_RELATIVE_DURATION = 1e-100
 
 _LEVEL_BYTES = (600_000, 2**30)
-_MOST_STEPS = 2**28
-_MOST_BYPASS_EDGES = 5_000_000
-_STEPS_PER_STATE = 64
+_MAX_TRANSITIONS = 2**28
+_MAX_BYPASS_EDGES = 5_000_000
+_TRANSITIONS_PER_STATE = 64
 
 
 class ChainTooLarge(Exception):
-    """The chain cannot be solved. Its arguments are the limit that it passes, and the mend."""
+    """The chain cannot be solved. Its arguments are the limit that it exceeds, and a suggested fix."""
 
 
 @dataclass(frozen=True)
-class Chain:
+class AbsorbingChain:
     """A solved chain. Its unit of time, `unit`, is the mean of the longest task.
 
-    Attributes:
-        states: How many there are, without the final one.
-        queues: Whether a ready task ever waits. If not, more processors give the same chain.
-        steps: The transitions, if they were asked for.
+    Attributes
+    ----------
+    states
+        The number of transient states.
+    tasks_wait
+        Whether a ready task ever waits. If not, more processors give the same chain.
+    transitions
+        Empty unless they were asked for.
     """
 
     states: int
     unit: float
     mean: float
     std: float
-    queues: bool
-    steps: Steps
+    tasks_wait: bool
+    transitions: Transitions
 
 
-def solve(graph: Graph, processors: int, discipline: str, max_states: int, keep_steps: bool) -> Chain:
+def solve(
+    graph: TaskGraph, processors: int, discipline: str, max_states: int, keep_transitions: bool
+) -> AbsorbingChain:
     """Enumerate the chain of a graph that has some work in it.
 
     The buffers are as large as `max_states` allows, but only the pages that get used take memory.
     Even so, fresh pages cost as much as a small solve, so small buffers get the first try.
     """
     unit = float(graph.durations.max())
-    tasks = _tasks(graph, discipline, unit)
+    tasks = _chain_tasks(graph, discipline, unit)
     count = len(tasks.rates)
     at_random = discipline == "random"
-    small = count - 1 <= MOST_TASKS and not at_random
+    small = count - 1 <= MAX_TASKS and not at_random
     max_frontier = _max_frontier(processors, max_states, count)
     if at_random:
         # Any subset of the waiting tasks may be started first.
         max_frontier = min(max_frontier, processors + max_states.bit_length())
-    width = 2 if small else SETS + 3 * -(-count // 64)
+    width = 2 if small else SETS + 3 * math.ceil(count / 64)
     # No task is more than unstarted, running or done.
-    most = min(max_states, 3 ** min(count, 40)) + MOST_TASKS + 1
-    fan_out = _STEPS_PER_STATE if at_random else min(processors, _STEPS_PER_STATE)
+    state_limit = min(max_states, 3 ** min(count, 40)) + MAX_TASKS + 1
+    fan_out = _TRANSITIONS_PER_STATE if at_random else min(processors, _TRANSITIONS_PER_STATE)
     try:
-        steps = _room_for_steps(count, most, fan_out if keep_steps else 0, at_random)
+        transitions = _allocate_transitions(count, state_limit, fan_out if keep_transitions else 0, at_random)
         for level_bytes in _LEVEL_BYTES:
-            room = min(most, level_bytes // (8 * width + 24) + 1)
-            rows, moments = np.zeros((2 * room, width), np.int64), np.empty((2 * room, 3))
-            table = np.zeros(16 << (room // 4).bit_length(), np.uint32)
-            arguments = (tasks, processors, max_states, max_frontier, rows, moments, table, steps)
+            capacity = min(state_limit, level_bytes // (8 * width + 24) + 1)
+            rows, moments = np.zeros((2 * capacity, width), np.int64), np.empty((2 * capacity, 3))
+            table = np.zeros(16 << (capacity // 4).bit_length(), np.uint32)
+            arguments = (tasks, processors, max_states, max_frontier, rows, moments, table, transitions)
             if small:
-                states, mean, variance, queues = enumerate_small_levels(*arguments)
+                states, mean, variance, tasks_wait = enumerate_small_levels(*arguments)
             else:
-                states, mean, variance, queues = enumerate_levels(*arguments, at_random)
+                states, mean, variance, tasks_wait = enumerate_levels(*arguments, at_random)
             if states != LEVEL_TOO_WIDE:
                 break
     except MemoryError:
@@ -86,28 +92,28 @@ def solve(graph: Graph, processors: int, discipline: str, max_states: int, keep_
         raise ChainTooLarge(f"the chain has more than max_states = {max_states:,} states", "raise max_states")
     if states < 0:
         raise ChainTooLarge("the chain needs more memory than the exact solver may take", "merge tasks")
-    if keep_steps:
-        _trim(steps)
-    return Chain(states, unit, mean, math.sqrt(variance), queues, steps)
+    if keep_transitions:
+        _trim(transitions)
+    return AbsorbingChain(states, unit, mean, math.sqrt(variance), tasks_wait, transitions)
 
 
-def _room_for_steps(tasks: int, states: int, fan_out: int, at_random: bool) -> Steps:
-    steps = min(states * fan_out, _MOST_STEPS)
-    return Steps(
+def _allocate_transitions(tasks: int, states: int, fan_out: int, at_random: bool) -> Transitions:
+    capacity = min(states * fan_out, _MAX_TRANSITIONS)
+    return Transitions(
         levels=np.empty(tasks + 1, np.int64),
-        starts=np.empty(min(states, steps) + 2, np.uint32),
-        targets=np.empty(steps, np.uint32),
-        kinds=np.empty(steps, np.uint32),
-        rates=np.empty(tasks + (steps + 1 if at_random else 0)),
+        starts=np.empty(min(states, capacity) + 2, np.uint32),
+        targets=np.empty(capacity, np.uint32),
+        rate_indices=np.empty(capacity, np.uint32),
+        rates=np.empty(tasks + (capacity + 1 if at_random else 0)),
     )
 
 
-def _trim(steps: Steps) -> None:
-    """Give back the room that was not used."""
-    steps.starts.resize(steps.levels[-1] + 1, refcheck=False)
-    for part in (steps.targets, steps.kinds):
-        part.resize(steps.starts[-1], refcheck=False)
-    steps.rates.resize(steps.kinds.max() + 1, refcheck=False)
+def _trim(transitions: Transitions) -> None:
+    """Release the unused ends of the buffers."""
+    transitions.starts.resize(transitions.levels[-1] + 1, refcheck=False)
+    for part in (transitions.targets, transitions.rate_indices):
+        part.resize(transitions.starts[-1], refcheck=False)
+    transitions.rates.resize(transitions.rate_indices.max() + 1, refcheck=False)
 
 
 def _max_frontier(processors: int, max_states: int, tasks: int) -> int:
@@ -127,38 +133,40 @@ def _max_frontier(processors: int, max_states: int, tasks: int) -> int:
     return frontier
 
 
-def _tasks(graph: Graph, discipline: str, unit: float) -> Tasks:
+def _chain_tasks(graph: TaskGraph, discipline: str, unit: float) -> ChainTasks:
     ranked = graph.by_priority(discipline)
     ranked = ranked[graph.durations[ranked] > 0]
-    start = len(ranked)
+    source = len(ranked)
     numbers = np.empty(len(graph), np.int64)
-    numbers[ranked] = np.arange(start)
-    edges = with_start(numbers[graph.edges if start == len(graph) else _bypass_instants(graph)], start)
+    numbers[ranked] = np.arange(source)
+    has_dummies = source < len(graph)
+    edges = with_source(numbers[_bypass_dummies(graph) if has_dummies else graph.edges], source)
 
-    count = start + 1
-    later, earlier = np.divmod(np.sort(edges[:, 1] * count + edges[:, 0]), count)
-    firsts = np.flatnonzero(np.diff(later * count + (earlier >> 6), prepend=-1))
-    return Tasks(
-        np.append(1 / np.maximum(graph.durations[ranked] / unit, SHORTEST), 1.0),
+    count = source + 1
+    successor, predecessor = np.divmod(np.sort(edges[:, 1] * count + edges[:, 0]), count)
+    # The first edge of each pair of a task and a 64-bit word of its predecessors.
+    firsts = np.flatnonzero(np.diff(successor * count + (predecessor >> 6), prepend=-1))
+    return ChainTasks(
+        np.append(1 / np.maximum(graph.durations[ranked] / unit, MIN_RELATIVE_DURATION), 1.0),
         *adjacency(edges, count),
-        need_starts=np.searchsorted(later[firsts], np.arange(count + 1)).astype(np.uint32),
-        need_words=(earlier[firsts] >> 6).astype(np.uint32),
-        need_bits=np.bitwise_or.reduceat(1 << (earlier & 63), firsts),
-        codes=np.random.PCG64(0).random_raw((count, 4)).view(np.int64),
+        predecessor_starts=np.searchsorted(successor[firsts], np.arange(count + 1)).astype(np.uint32),
+        predecessor_words=(predecessor[firsts] >> 6).astype(np.uint32),
+        predecessor_bits=np.bitwise_or.reduceat(1 << (predecessor & 63), firsts),
+        zobrist=np.random.PCG64(0).random_raw((count, 4)).view(np.int64),
     )
 
 
-def _bypass_instants(graph: Graph) -> NDArray[np.int64]:
-    """The edges between tasks of positive length, direct or through tasks of no length."""
-    lasts = (graph.durations > 0).tolist()
+def _bypass_dummies(graph: TaskGraph) -> NDArray[np.int64]:
+    """The edges between tasks of positive length, direct or through dummy tasks of no length."""
+    has_length = (graph.durations > 0).tolist()
     reached: dict[int, set[int]] = {}
     size = 0
     for task in graph.order[::-1].tolist():
         reached[task] = set()
-        for later in graph.successors[task]:
-            reached[task].update((later,) if lasts[later] else reached[later])
+        for successor in graph.successors[task]:
+            reached[task].update((successor,) if has_length[successor] else reached[successor])
         size += len(reached[task])
-        if size > _MOST_BYPASS_EDGES + len(graph.edges):
+        if size > _MAX_BYPASS_EDGES + len(graph.edges):
             raise ChainTooLarge("tasks of no length join too many others for the exact solver", "merge tasks")
-    edges = [(task, later) for task, heads in reached.items() if lasts[task] for later in heads]
+    edges = [(task, successor) for task, heads in reached.items() if has_length[task] for successor in heads]
     return np.array(edges, dtype=np.int64).reshape(-1, 2)

@@ -1,15 +1,15 @@
-"""From a file, a mapping or a networkx graph to a `Graph`. A file's format is told by its content."""
+"""From a file, a mapping or a networkx graph to a `TaskGraph`. A file's format is told by its content."""
 
 import re
 from collections.abc import Mapping
 from typing import Any
 
 from sojourn import InputError, InputFile
-from sojourn_models.dag_execution.graph import Graph, Task, build
+from sojourn_models.dag_execution.graph import TaskGraph, TaskRecord, build_graph
 from sojourn_models.dag_execution.readers import dax, dot, scheduling_sets, task_lists, wfformat
-from sojourn_models.dag_execution.readers.fields import Locator
+from sojourn_models.dag_execution.readers.fields import LineFinder
 
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _DOCUMENT_SUFFIXES = {".json", ".yaml", ".yml"}
 _COMMENTS = re.compile(r"(?:\s+|#.*|//.*|/\*[\s\S]*?\*/)*+")
 _DOT = re.compile(r"(?:strict\s+)?(?:digraph\b|graph\b[^{,;:\n]*+\s*\{)", re.IGNORECASE)
@@ -19,22 +19,22 @@ _DOCUMENT = re.compile(r"[\[{]|-\s|---\s|%YAML")
 _DOCUMENT_KEY = re.compile(r"^[ \t]*[\"']?(?:tasks|workflow)[\"']? *: *(?:[\[{&#]|$)", re.MULTILINE)
 
 
-def load_graph(source: Any, time_unit: str) -> Graph:
+def load_graph(source: Any, time_unit: str) -> TaskGraph:
     if isinstance(source, InputFile):
         try:
-            return build(_read_file(source, time_unit), source.path)
+            return build_graph(_read_file(source, time_unit), source.path)
         except InputError as error:
             error.file = error.file or source.path
             raise
     if hasattr(source, "is_directed"):
-        return build(task_lists.read_networkx(source, time_unit))
+        return build_graph(task_lists.read_networkx(source, time_unit))
     if isinstance(source, Mapping):
-        return build(_read_data(source, time_unit, lambda *keys: None))
-    raise InputError(f"expected a file, {task_lists.SHAPE} or a networkx DiGraph, but got {source!r:.60}")
+        return build_graph(_read_data(source, time_unit, lambda *keys: None))
+    raise InputError(f"expected a file, {task_lists.EXAMPLE} or a networkx DiGraph, but got {source!r:.60}")
 
 
-def _read_file(file: InputFile, time_unit: str) -> list[Task]:
-    if file.content().startswith(_WORKBOOK_MARKS):
+def _read_file(file: InputFile, time_unit: str) -> list[TaskRecord]:
+    if file.content().startswith(_WORKBOOK_MAGIC):
         return task_lists.read_table(file, time_unit)
     text = file.text()
     start = comments.end() if (comments := _COMMENTS.match(text)) else 0
@@ -49,15 +49,14 @@ def _read_file(file: InputFile, time_unit: str) -> list[Task]:
     if scheduling_sets.PRECEDENCE.search(text):
         return scheduling_sets.read_psplib(text)
     looks_like_document = _DOCUMENT.match(text, start) or _DOCUMENT_KEY.search(text)
-    if (looks_like_document or file.path.suffix.lower() in _DOCUMENT_SUFFIXES) and not _JSON_LINES.match(
-        text, start
-    ):
+    named_like_document = file.path.suffix.lower() in _DOCUMENT_SUFFIXES
+    if (looks_like_document or named_like_document) and not _JSON_LINES.match(text, start):
         document = file.document()
         return _read_data(document.data, time_unit, document.line)
     return task_lists.read_table(file, time_unit)
 
 
-def _read_data(data: Any, time_unit: str, line: Locator) -> list[Task]:
+def _read_data(data: Any, time_unit: str, line: LineFinder) -> list[TaskRecord]:
     if isinstance(data, Mapping) and "workflow" in data and "tasks" not in data:
         return wfformat.read(data, time_unit, line)
     return task_lists.read_document(data, time_unit, line)

@@ -5,18 +5,18 @@ from xml.sax import SAXParseException
 from xml.sax.handler import ContentHandler
 
 from sojourn import InputError, convert
-from sojourn_models.dag_execution.graph import Task
+from sojourn_models.dag_execution.graph import TaskRecord
 from sojourn_models.dag_execution.readers import fields
 
-# The Pegasus generator drew runtimes from normal laws, and published some a little below zero.
-_LEAST_RUNTIME = -10.0
+# The Pegasus generator drew runtimes from normal distributions, and published some a little below zero.
+_MIN_RUNTIME = -10.0
 
 
-def read(text: str, time_unit: str) -> list[Task]:
+def read(text: str, time_unit: str) -> list[TaskRecord]:
     from defusedxml import DefusedXmlException, sax
 
     body = text.lstrip()
-    handler = _Handler(skipped_lines=text.count("\n", 0, len(text) - len(body)))
+    handler = _DaxHandler(skipped_lines=text.count("\n", 0, len(text) - len(body)))
     parser: Any = sax.make_parser()
     parser.setContentHandler(handler)
     handler.position = parser
@@ -39,7 +39,7 @@ def read(text: str, time_unit: str) -> list[Task]:
             raise InputError(f"task {child!r} has the unknown predecessor {parent!r}", line=line)
         parents[child].append(parent)
 
-    negative = [task for task in handler.tasks if _LEAST_RUNTIME <= task.duration < 0]
+    negative = [task for task in handler.tasks if _MIN_RUNTIME <= task.duration < 0]
     if negative:
         least = min(task.duration for task in negative)
         fields.warn(f"The graph has negative runtimes ({len(negative)}, the least {least:g} s), taken as 0.")
@@ -54,17 +54,17 @@ def read(text: str, time_unit: str) -> list[Task]:
     return handler.tasks
 
 
-class _Handler(ContentHandler):
+class _DaxHandler(ContentHandler):
     position: Any
 
     def __init__(self, skipped_lines: int) -> None:
         super().__init__()
         self.skipped_lines = skipped_lines
-        self.tasks: list[Task] = []
+        self.tasks: list[TaskRecord] = []
         self.edges: list[tuple[str, str, int]] = []
         self.uses_files = False
         self.on_several_cores: set[str] = set()
-        self._open: list[str] = []
+        self._open_tags: list[str] = []
         self._child = ""
         self._profile = ""
         self._text: list[str] = []
@@ -75,14 +75,14 @@ class _Handler(ContentHandler):
 
     def startElement(self, name: str, attrs: Any) -> None:
         tag = name.rpartition(":")[2]
-        self._open.append(tag)
-        match self._open[1:4]:
+        self._open_tags.append(tag)
+        match self._open_tags[1:4]:
             case [] if tag != "adag":
                 raise InputError(
                     f"expected a Pegasus DAX, which opens with <adag>, not <{tag}>", line=self.line
                 )
             case ["job" | "dag" | "dax"]:
-                task = Task(self._required(attrs, "id"), place=self.line, label=attrs.get("name", ""))
+                task = TaskRecord(self._required(attrs, "id"), place=self.line, label=attrs.get("name", ""))
                 self.tasks.append(task)
                 for key in ("runtime", "cores"):
                     self._set(key, attrs.get(key))
@@ -100,19 +100,19 @@ class _Handler(ContentHandler):
             self._text.append(content)
 
     def endElement(self, name: str) -> None:
-        self._open.pop()
+        self._open_tags.pop()
         if self._profile:
             self._set(self._profile, "".join(self._text))
             self._profile = ""
 
     def _required(self, attrs: Any, key: str) -> str:
         if not (value := attrs.get(key, "").strip()):
-            raise InputError(f"<{self._open[-1]}> has no {key}", line=self.line)
+            raise InputError(f"<{self._open_tags[-1]}> has no {key}", line=self.line)
         return str(value)
 
     def _set(self, key: str, value: str | None) -> None:
         task = self.tasks[-1]
         if key == "runtime":
-            task.duration = fields.number(value, task, "duration", "s")
+            task.duration = fields.read_number(value, task, "duration", "s")
         elif key == "cores" and value and value.strip() not in ("0", "1"):
             self.on_several_cores.add(task.name)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from sojourn import InputError
-from sojourn_models.dag_execution.graph import Task
+from sojourn_models.dag_execution.graph import TaskRecord
 from sojourn_models.dag_execution.readers import fields
 
 Attributes = dict[str, str]
@@ -12,10 +12,10 @@ Attributes = dict[str, str]
 # daggen writes the amount of work as `size`.
 _DURATIONS = (*fields.NODE_DURATIONS, "size")
 _READ_ATTRIBUTES = {*_DURATIONS, "cv", "label", "shape"}
-_DEEPEST_NESTING = 64
+_MAX_NESTING = 64
 _TOKEN = re.compile(
     r"""(?: \s+ | //.* | \#.* | /\*[\s\S]*?\*/ )*+
-        (?: (?P<mark> -> | -- | [{}\[\]=;,:+] | \Z )
+        (?: (?P<punctuation> -> | -- | [{}\[\]=;,:+] | \Z )
           | "(?P<quoted> (?: [^"\\]+ | \\[\s\S] )*+ )"
           | (?P<word> -?[\d.]+[eE][-+]\d+ | -?[\w.\x80-\U0010ffff]+ )
           | (?P<other> . ) )""",
@@ -26,18 +26,18 @@ _KEYWORDS = {"strict", "digraph", "graph", "subgraph", "node", "edge"}
 _NAME, _END = "a name", "the end of the file"
 
 
-def read(text: str, time_unit: str) -> list[Task]:
-    parser = _Parser(text)
+def read(text: str, time_unit: str) -> list[TaskRecord]:
+    parser = _DotParser(text)
     parser.read_graph()
     key = fields.first_present(_DURATIONS, {name for node in parser.nodes.values() for name in node})
     tasks = []
     for name, node in parser.nodes.items():
         label = " ".join(re.sub(r"\\[nlrN]", " ", node.get("label", "")).split())
-        task = Task(
+        task = TaskRecord(
             name, after=parser.after[name], place=parser.lines[name], label="" if label == name else label
         )
-        task.duration = fields.number(node.get(key or ""), task, "duration", time_unit)
-        task.cv = fields.number(node.get("cv"), task, "cv")
+        task.duration = fields.read_number(node.get(key or ""), task, "duration", time_unit)
+        task.cv = fields.read_number(node.get("cv"), task, "cv")
         tasks.append(task)
     if key == "size":
         fields.warn("A node's size, an amount of work, is taken as its duration: set speed to match.")
@@ -51,13 +51,13 @@ def read(text: str, time_unit: str) -> list[Task]:
 
 
 def _tokens(text: str) -> Iterator[tuple[str, str, int]]:
-    """Each token's kind, text and line. The kind of a mark or a keyword is itself."""
+    """Each token's kind, text and line. The kind of punctuation or a keyword is itself."""
     position, line, counted = 0, 1, 0
     while token := _TOKEN.match(text, position):
         group = token.lastgroup or ""
         value, position = token[group], token.end()
         line, counted = line + text.count("\n", counted, token.start(group)), token.start(group)
-        if group == "mark":
+        if group == "punctuation":
             yield value or _END, value, line
         elif group == "quoted":
             yield _NAME, value.replace('\\"', '"').replace("\\\n", ""), line
@@ -67,8 +67,9 @@ def _tokens(text: str) -> Iterator[tuple[str, str, int]]:
             start, position = position, _end_of_html(text, position, line)
             yield _NAME, text[start : position - 1], line
         else:
-            what = {'"': "a quote is never closed", "/": "a comment is never closed"}
-            raise InputError(f"not valid DOT: {what.get(value, f'{value!r} needs quotes')}", line=line)
+            problems = {'"': "a quote is never closed", "/": "a comment is never closed"}
+            problem = problems.get(value, f"{value!r} needs quotes")
+            raise InputError(f"not valid DOT: {problem}", line=line)
 
 
 def _end_of_html(text: str, position: int, line: int) -> int:
@@ -80,7 +81,7 @@ def _end_of_html(text: str, position: int, line: int) -> int:
     raise InputError("not valid DOT: a '<' is never closed", line=line)
 
 
-class _Parser:
+class _DotParser:
     """Recursive descent over DOT's grammar, with one token of look-ahead."""
 
     def __init__(self, text: str) -> None:
@@ -106,10 +107,8 @@ class _Parser:
 
     def _block(self, defaults: Attributes, depth: int) -> dict[str, None]:
         """Read statements in braces, and return the nodes that they mention."""
-        if depth > _DEEPEST_NESTING:
-            raise InputError(
-                f"subgraphs are nested deeper than the limit of {_DEEPEST_NESTING}", line=self._line
-            )
+        if depth > _MAX_NESTING:
+            raise InputError(f"subgraphs are nested deeper than the limit of {_MAX_NESTING}", line=self._line)
         self._expect("{")
         members: dict[str, None] = {}
         while not self._accept("}"):

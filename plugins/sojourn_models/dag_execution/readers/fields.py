@@ -6,31 +6,31 @@ from collections.abc import Callable, Collection, Iterable
 from typing import Any, TypeAlias
 
 from sojourn import InputError, SojournWarning, convert
-from sojourn_models.dag_execution.graph import Task
+from sojourn_models.dag_execution.graph import TaskRecord
 
-Locator: TypeAlias = Callable[..., int | None]
+LineFinder: TypeAlias = Callable[..., int | None]
 """Gives the line of `data[k0][k1]...` in a document."""
 
 # For each field, the names that it may go by, the preferred first.
-NAMES = {
+FIELD_ALIASES = {
     "id": ("id", "task_id", "job_id", "task", "job", "activity", "name"),
     "duration": ("duration", "runtime", "time"),
     "after": ("after", "predecessors", "predecessor", "depends_on", "dependencies", "parents"),
     "before": ("before", "successors", "successor", "children"),
     "cv": ("cv",),
 }
-NODE_DURATIONS = (*NAMES["duration"], "weight")
+NODE_DURATIONS = (*FIELD_ALIASES["duration"], "weight")
 # For formats in which a few words can stand for very many edges.
-MOST_EDGES = 20_000_000
+MAX_EDGES = 20_000_000
 
-_MOST_IGNORED_NAMES = 8
+_MAX_IGNORED_NAMES = 8
 
 
 def first_present(names: Iterable[str], present: Collection[str]) -> str | None:
     return next((name for name in names if name in present), None)
 
 
-def number(value: Any, task: Task, field: str, time_unit: str = "h") -> float:
+def read_number(value: Any, task: TaskRecord, field: str, time_unit: str = "h") -> float:
     """The task's `duration` or `cv`, which may be text with a unit. NaN if there is none."""
     if type(value) is float:
         return value
@@ -46,9 +46,9 @@ def warn(text: str) -> None:
     warnings.warn(text, SojournWarning, stacklevel=3)
 
 
-def warn_of_unread(what: str, names: Collection[str]) -> None:
+def warn_of_ignored(what: str, names: Collection[str]) -> None:
     if names:
-        shown = [repr(name) for name in names][:_MOST_IGNORED_NAMES]
+        shown = [repr(name) for name in names][:_MAX_IGNORED_NAMES]
         more = ", ..." if len(names) > len(shown) else ""
         warn(f"These {what} of the graph are ignored: {', '.join(shown)}{more}.")
 
@@ -63,8 +63,8 @@ def warn_of_cores(tasks: int) -> None:
 
 
 def check_edges(count: int) -> None:
-    if count > MOST_EDGES:
+    if count > MAX_EDGES:
         raise InputError(
-            f"the graph has more than the limit of {MOST_EDGES:,} edges; where many tasks wait for many, "
+            f"the graph has more than the limit of {MAX_EDGES:,} edges; where many tasks wait for many, "
             "put one task of no length between them"
         )

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 
 from sojourn import InputError
-from sojourn_models.dag_execution.graph import Task
+from sojourn_models.dag_execution.graph import TaskRecord
 from sojourn_models.dag_execution.readers import fields
 
 PRECEDENCE = re.compile(r"^[ \t]*PRECEDENCE RELATIONS", re.MULTILINE)
@@ -15,15 +15,15 @@ _DURATIONS = re.compile(r"^[ \t]*REQUESTS/DURATIONS", re.MULTILINE)
 _JOBS = re.compile(r"^[ \t]*jobs \(incl[^:\n]*: *(\d{1,9})", re.MULTILINE)
 
 
-def read_stg(text: str) -> list[Task]:
+def read_stg(text: str) -> list[TaskRecord]:
     """A count, then a line for each task: its number, its time, how many predecessors, and those."""
     rows = ((line, row.partition("#")[0].split()) for line, row in enumerate(text.split("\n"), start=1))
     (first_line, header), *body = ((line, words) for line, words in rows if words)
     tasks = []
     for line, words in body:
-        task = Task(words[0], place=line)
-        task.after = _counted(words, task, "predecessors")
-        task.duration = fields.number(words[1], task, "duration")
+        task = TaskRecord(words[0], place=line)
+        task.after = _counted_ids(words, task, "predecessors")
+        task.duration = fields.read_number(words[1], task, "duration")
         tasks.append(task)
     # The count leaves out the dummy tasks at the entry and the exit.
     if header[0].lstrip("0") not in (str(len(tasks) - 2).lstrip("0"), str(len(tasks))):
@@ -32,12 +32,12 @@ def read_stg(text: str) -> list[Task]:
     return tasks
 
 
-def read_psplib(text: str) -> list[Task]:
+def read_psplib(text: str) -> list[TaskRecord]:
     """A single-mode project: one section lists each job's successors, and another its duration."""
     tasks = []
     for line, words in _section(text, PRECEDENCE):
-        task = Task(words[0], place=line)
-        task.before = _counted(words, task, "successors")
+        task = TaskRecord(words[0], place=line)
+        task.before = _counted_ids(words, task, "successors")
         if words[1] != "1":
             raise InputError(
                 f"task {task.name!r} has {words[1]} modes; only single-mode files are read", line=line
@@ -49,16 +49,16 @@ def read_psplib(text: str) -> list[Task]:
     for line, words in _section(text, _DURATIONS):
         if len(words) < 3 or (job := by_name.pop(words[0], None)) is None:
             raise InputError("expected a job that has no duration yet, its mode and its duration", line=line)
-        job.duration = fields.number(words[2], Task(job.name, place=line), "duration")
+        job.duration = fields.read_number(words[2], TaskRecord(job.name, place=line), "duration")
     fields.warn("The project's resources are ignored: a job needs one processor and nothing else.")
     return tasks
 
 
-def _counted(words: list[str], task: Task, what: str) -> list[str]:
+def _counted_ids(words: list[str], task: TaskRecord, relation: str) -> list[str]:
     """The names that follow their count, which is the third word."""
     if len(words) < 3 or words[2] != str(len(words) - 3):
         raise InputError(
-            f"task {task.name!r} needs the number of its {what} in the third column, and then that many",
+            f"task {task.name!r} needs the number of its {relation} in the third column, and then that many",
             line=task.line,
         )
     return words[3:]

@@ -8,55 +8,55 @@ from functools import partial
 from typing import Any
 
 from sojourn import InputError, InputFile
-from sojourn_models.dag_execution.graph import Task
+from sojourn_models.dag_execution.graph import TaskRecord
 from sojourn_models.dag_execution.readers.fields import (
-    NAMES,
+    FIELD_ALIASES,
     NODE_DURATIONS,
-    Locator,
+    LineFinder,
     first_present,
-    number,
+    read_number,
     warn,
-    warn_of_unread,
+    warn_of_ignored,
 )
 
-SHAPE = "{tasks: [{id: a, duration: 2}, {id: b, duration: 1, after: [a]}]}"
+EXAMPLE = "{tasks: [{id: a, duration: 2}, {id: b, duration: 1, after: [a]}]}"
 
-_USUAL = [name for names in NAMES.values() for name in names]
+_ALL_ALIASES = [name for names in FIELD_ALIASES.values() for name in names]
 _LABELS = ("name", "label", "description")
 _SEPARATORS = re.compile(r"[,;|\n]")
-_NOTHING = {"", "-", "–", "—", "none", "null", "nan", "na", "n/a"}
+_NO_LINKS = {"", "-", "–", "—", "none", "null", "nan", "na", "n/a"}
 _WHOLE_FLOAT = re.compile(r"(\d+)\.0+")
 
 
-def read_table(file: InputFile, time_unit: str) -> list[Task]:
-    table = file.table(_USUAL)
-    columns = _fields(table.columns)
+def read_table(file: InputFile, time_unit: str) -> list[TaskRecord]:
+    table = file.table(_ALL_ALIASES)
+    columns = _match_fields(table.columns)
     found = ", ".join(table.columns[:20])
     if "id" not in columns:
         raise InputError(
             f"expected the columns id, duration and after, but found: {found:.200}. A graph may also be "
             "YAML, JSON, WfFormat, DAX, STG, PSPLIB or DOT"
         )
-    unread = [name for name in table.columns if name not in columns.values() and any(table.texts(name))]
+    ignored = [name for name in table.columns if name not in columns.values() and any(table.texts(name))]
     if "after" not in columns and "before" not in columns:
-        if unread:
+        if ignored:
             raise InputError(
                 f"no column gives the predecessors, among: {found:.200}. Name that column after, or add an "
                 "empty one if the tasks are independent"
             )
         warn("The graph's table has no column after or before, so its tasks are independent.")
-    warn_of_unread("columns", unread)
+    warn_of_ignored("columns", ignored)
 
     ids, lines = table.texts(columns["id"]), table.lines.tolist()
     if "" in ids:
         raise InputError("this task has no id", line=lines[ids.index("")])
     if all(map(_WHOLE_FLOAT.fullmatch, ids)):
-        ids = list(map(_whole, ids))
-    tasks = [Task(name, place=line) for name, line in zip(ids, lines, strict=True)]
+        ids = list(map(_strip_zero_fraction, ids))
+    tasks = [TaskRecord(name, place=line) for name, line in zip(ids, lines, strict=True)]
     known = set(ids)
     for field, column in columns.items():
         if field in ("after", "before"):
-            values: list[Any] = [_names_in(cell, known) for cell in table.texts(column)]
+            values: list[Any] = [_split_ids(cell, known) for cell in table.texts(column)]
         elif field in ("duration", "cv"):
             try:
                 values = table.numbers(column, "time" if field == "duration" else "", time_unit).tolist()
@@ -73,22 +73,22 @@ def read_table(file: InputFile, time_unit: str) -> list[Task]:
     return tasks
 
 
-def read_document(data: Any, time_unit: str, line: Locator) -> list[Task]:
+def read_document(data: Any, time_unit: str, line: LineFinder) -> list[TaskRecord]:
     """Tasks from a list of mappings, or from a mapping by id, perhaps under the key `tasks`."""
     keys: tuple[str, ...] = ()
     if isinstance(data, Mapping) and "tasks" in data:
-        if edges := first_present(("edges", "links", *NAMES["after"]), data):
-            raise InputError(f"give the {edges} as each task's after, as in {SHAPE}", line=line(edges))
-        warn_of_unread("keys", [key for key in data if key != "tasks" and key not in _LABELS])
+        if edges := first_present(("edges", "links", *FIELD_ALIASES["after"]), data):
+            raise InputError(f"give the {edges} as each task's after, as in {EXAMPLE}", line=line(edges))
+        warn_of_ignored("keys", [key for key in data if key != "tasks" and key not in _LABELS])
         data, keys = data["tasks"], ("tasks",)
     if data is None:
         return []
     if not isinstance(data, list | tuple) and not (keys and isinstance(data, Mapping)):
-        raise InputError(f"expected a list of tasks, as in {SHAPE}", line=line(*keys))
+        raise InputError(f"expected a list of tasks, as in {EXAMPLE}", line=line(*keys))
 
     layouts: dict[tuple[Any, ...], dict[str, Any]] = {}
-    unread: dict[str, None] = {}
-    tasks: list[Task] = []
+    ignored: dict[str, None] = {}
+    tasks: list[TaskRecord] = []
     links = []
     for key, record in data.items() if isinstance(data, Mapping) else enumerate(data):
         place = partial(line, *keys, key)
@@ -97,56 +97,54 @@ def read_document(data: Any, time_unit: str, line: Locator) -> list[Task]:
         if not isinstance(record, Mapping):
             raise InputError(f"expected a task, such as {{id: a, duration: 2}}: {record!r:.60}", line=place())
         if (layout := layouts.get(tuple(record))) is None:
-            layout = layouts[tuple(record)] = _layout(record, place)
-            unread.update(dict.fromkeys(name for name in record if name not in layout.values()))
+            layout = layouts[tuple(record)] = _keys_of_fields(record, place)
+            ignored.update(dict.fromkeys(name for name in record if name not in layout.values()))
         values = {field: record[name] for field, name in layout.items()}
-        if not (name := _name(values.get("id"))):
+        if not (name := _as_id(values.get("id"))):
             raise InputError(f"task number {len(tasks) + 1} needs an id, a word or a number", line=place())
-        task = Task(name, place=place, label=_name(values.get("label")))
-        task.duration = number(values.get("duration"), task, "duration", time_unit)
-        task.cv = number(values.get("cv"), task, "cv")
+        task = TaskRecord(name, place=place, label=_as_id(values.get("label")))
+        task.duration = read_number(values.get("duration"), task, "duration", time_unit)
+        task.cv = read_number(values.get("cv"), task, "cv")
         tasks.append(task)
         links.append((values.get("after"), values.get("before")))
-    warn_of_unread("keys", unread)
+    warn_of_ignored("keys", ignored)
     known = {task.name for task in tasks}
     for task, (after, before) in zip(tasks, links, strict=True):
-        task.after, task.before = _linked(after, task, known), _linked(before, task, known)
+        task.after, task.before = _linked_ids(after, task, known), _linked_ids(before, task, known)
     return tasks
 
 
-def read_networkx(graph: Any, time_unit: str) -> list[Task]:
+def read_networkx(graph: Any, time_unit: str) -> list[TaskRecord]:
     if not graph.is_directed():
         raise InputError("the graph is undirected; use a networkx DiGraph")
     tasks = []
     for node, attributes in graph.nodes(data=True):
-        task = Task(str(node), after=[str(earlier) for earlier in graph.predecessors(node)])
+        task = TaskRecord(str(node), after=[str(earlier) for earlier in graph.predecessors(node)])
         duration = attributes.get(first_present(NODE_DURATIONS, attributes))
-        task.duration = number(duration, task, "duration", time_unit)
-        task.cv = number(attributes.get("cv"), task, "cv")
+        task.duration = read_number(duration, task, "duration", time_unit)
+        task.cv = read_number(attributes.get("cv"), task, "cv")
         tasks.append(task)
-    warn_of_unread("edge attributes", {name: None for *_, data in graph.edges(data=True) for name in data})
+    warn_of_ignored("edge attributes", {name: None for *_, data in graph.edges(data=True) for name in data})
     return tasks
 
 
-def _fields(names: Collection[str]) -> dict[str, str]:
+def _match_fields(names: Collection[str]) -> dict[str, str]:
     """The name under which each field is present."""
-    fields = {field: name for field, usual in NAMES.items() if (name := first_present(usual, names))}
+    fields = {
+        field: name for field, aliases in FIELD_ALIASES.items() if (name := first_present(aliases, names))
+    }
     if label := first_present((name for name in _LABELS if name != fields.get("id")), names):
         fields["label"] = label
     return fields
 
 
-def _layout(record: Mapping[Any, Any], line: Locator) -> dict[str, Any]:
+def _keys_of_fields(record: Mapping[Any, Any], line: LineFinder) -> dict[str, Any]:
     """The key of each field. A misspelt key is an error, since it could silently drop edges."""
     keys = {re.sub(r"[\s-]+|(?<=[a-z])(?=[A-Z])", "_", str(key).strip()).lower(): key for key in record}
-    fields = _fields(keys)
-    for name in keys.keys() - {*_USUAL, *_LABELS}:
-        wanted = [
-            usual
-            for field in ("duration", "after", "before")
-            if field not in fields
-            for usual in NAMES[field]
-        ]
+    fields = _match_fields(keys)
+    absent = [field for field in ("duration", "after", "before") if field not in fields]
+    wanted = [alias for field in absent for alias in FIELD_ALIASES[field]]
+    for name in keys.keys() - {*_ALL_ALIASES, *_LABELS}:
         if near := get_close_matches(name[:50], wanted, n=1, cutoff=0.75):
             raise InputError(
                 f"a task has the unknown key {keys[name]!r}; did you mean {near[0]!r}?", line=line()
@@ -154,7 +152,7 @@ def _layout(record: Mapping[Any, Any], line: Locator) -> dict[str, Any]:
     return {field: keys[name] for field, name in fields.items()}
 
 
-def _name(value: Any) -> str:
+def _as_id(value: Any) -> str:
     """An id as text, or "" for what cannot be one."""
     if isinstance(value, str):
         return value.strip()
@@ -163,32 +161,33 @@ def _name(value: Any) -> str:
     return "" if value is None or isinstance(value, Iterable) else str(value)
 
 
-def _linked(value: Any, task: Task, known: Collection[str]) -> list[str]:
+def _linked_ids(value: Any, task: TaskRecord, known: Collection[str]) -> list[str]:
     names = []
-    for item in value if isinstance(value, Iterable) and not isinstance(value, str | Mapping) else [value]:
-        if (name := _name(item)) in known:
+    is_list = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
+    for item in value if is_list else [value]:
+        if (name := _as_id(item)) in known:
             names.append(name)
         elif isinstance(item, Iterable) and not isinstance(item, str):
             raise InputError(f"task {task.name!r} needs a list of ids, but has {item!r:.60}", line=task.line)
         else:
-            names += _names_in(name, known)
+            names += _split_ids(name, known)
     return names
 
 
-def _names_in(text: str, known: Collection[str]) -> list[str]:
-    """The ids in a cell. Commas, semicolons and bars part them, and so do spaces outside a known id."""
+def _split_ids(text: str, known: Collection[str]) -> list[str]:
+    """The ids in a cell. Commas, semicolons and bars separate them, and so do spaces outside a known id."""
     if text in known:
         return [text]
     names = []
     for part in _SEPARATORS.split(text):
         if (part := part.strip()) in known or (part := part.strip("[](){}'\" ")) in known:
             names.append(part)
-        elif part.lower() not in _NOTHING:
+        elif part.lower() not in _NO_LINKS:
             # pandas writes a column of whole numbers with gaps as 1.0, 2.0.
-            words = [word if word in known else _whole(word) for word in part.split()]
+            words = [word if word in known else _strip_zero_fraction(word) for word in part.split()]
             names += words if len(words) == 1 or any(word in known for word in words) else [part]
     return names
 
 
-def _whole(word: str) -> str:
+def _strip_zero_fraction(word: str) -> str:
     return match[1] if (match := _WHOLE_FLOAT.fullmatch(word)) else word

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from sojourn import InputError, convert
-from sojourn_models.dag_execution.graph import Task
+from sojourn_models.dag_execution.graph import TaskRecord
 from sojourn_models.dag_execution.readers import fields
 
 Record = Mapping[str, Any]
@@ -13,25 +13,26 @@ Record = Mapping[str, Any]
 _VERSIONS = {"1.0", "1.1", "1.2", "1.3", "1.4", "1.5"}
 
 
-def read(data: Record, time_unit: str, line: fields.Locator) -> list[Task]:
+def read(data: Record, time_unit: str, line: fields.LineFinder) -> list[TaskRecord]:
     workflow = data["workflow"]
     if not isinstance(workflow, Mapping):
         raise InputError("expected a WfFormat workflow, which is a mapping", line=line("workflow"))
     if (version := str(data.get("schemaVersion", "1.5"))) not in _VERSIONS:
         fields.warn(f"WfFormat {version:.20} is not among versions 1.0 to 1.5, and is read as one of those.")
-    split = "specification" in workflow
-    path = (
-        "workflow",
-        *(("specification", "tasks") if split else ("jobs" if "jobs" in workflow else "tasks",)),
-    )
+    has_specification = "specification" in workflow
+    path: tuple[str, ...]
+    if has_specification:
+        path = ("workflow", "specification", "tasks")
+    else:
+        path = ("workflow", "jobs" if "jobs" in workflow else "tasks")
     records = _records(data, path, line)
-    runs = _runs(data, line) if split and workflow.get("execution") else {}
+    executions = _executions(data, line) if has_specification and workflow.get("execution") else {}
 
-    tasks = [Task("", place=partial(line, *path, row)) for row in range(len(records))]
+    tasks = [TaskRecord("", place=partial(line, *path, row)) for row in range(len(records))]
     for task, record in zip(tasks, records, strict=True):
         task.after = [str(name) for name in _list(record, "parents", task)]
         task.before = [str(name) for name in _list(record, "children", task)]
-    key = _key(records, tasks, split)
+    key = _id_field(records, tasks, has_specification)
     second, several_cores = convert("1 s", "time", time_unit), 0
     for task, record in zip(tasks, records, strict=True):
         if record.get(key) is None:
@@ -39,10 +40,10 @@ def read(data: Record, time_unit: str, line: fields.Locator) -> list[Task]:
         task.name = str(record[key])
         if not task.name.startswith(label := str(record.get("name", ""))):
             task.label = label
-        run = runs.get(task.name, record)
-        runtime = run.get("runtimeInSeconds", run.get("runtime"))
-        task.duration = second * fields.number(runtime, task, "duration", "s")
-        cores = run.get("coreCount", run.get("cores"))
+        execution = executions.get(task.name, record)
+        runtime = execution.get("runtimeInSeconds", execution.get("runtime"))
+        task.duration = second * fields.read_number(runtime, task, "duration", "s")
+        cores = execution.get("coreCount", execution.get("cores"))
         several_cores += isinstance(cores, int | float) and cores > 1
 
     if any(record.get(name) for record in records for name in ("files", "inputFiles", "outputFiles")):
@@ -53,7 +54,7 @@ def read(data: Record, time_unit: str, line: fields.Locator) -> list[Task]:
     return tasks
 
 
-def _records(data: Any, path: tuple[str, ...], line: fields.Locator) -> list[Record]:
+def _records(data: Any, path: tuple[str, ...], line: fields.LineFinder) -> list[Record]:
     for key in path:
         data = data.get(key) if isinstance(data, Mapping) else None
     if not isinstance(data, list) or not all(isinstance(record, Mapping) for record in data):
@@ -61,37 +62,37 @@ def _records(data: Any, path: tuple[str, ...], line: fields.Locator) -> list[Rec
     return data
 
 
-def _runs(data: Record, line: fields.Locator) -> dict[str, Record]:
+def _executions(data: Record, line: fields.LineFinder) -> dict[str, Record]:
     """From version 1.5 the measurements stand apart from the graph."""
     path = ("workflow", "execution", "tasks")
-    runs: dict[str, Record] = {}
-    for row, run in enumerate(_records(data, path, line)):
-        if runs.setdefault(str(run.get("id")), run) is not run:
-            raise InputError(f"task {run.get('id')!r} is listed twice", line=line(*path, row))
-    return runs
+    executions: dict[str, Record] = {}
+    for row, execution in enumerate(_records(data, path, line)):
+        if executions.setdefault(str(execution.get("id")), execution) is not execution:
+            raise InputError(f"task {execution.get('id')!r} is listed twice", line=line(*path, row))
+    return executions
 
 
-def _list(record: Record, key: str, task: Task) -> list[Any]:
+def _list(record: Record, key: str, task: TaskRecord) -> list[Any]:
     items = record.get(key) or []
     if not isinstance(items, list):
         raise InputError(f"the {key} of task {record.get('name')!r} must be a list", line=task.line)
     return items
 
 
-def _key(records: list[Record], tasks: list[Task], split: bool) -> str:
+def _id_field(records: list[Record], tasks: list[TaskRecord], has_specification: bool) -> str:
     """Edges refer to ids from version 1.5, and mostly to names before, though names may repeat."""
-    if split:
+    if has_specification:
         return "id"
     linked = {name for task in tasks for name in (*task.after, *task.before)}
 
-    def fitness(key: str) -> tuple[int, int]:
+    def match_score(key: str) -> tuple[int, int]:
         values = {str(record[key]) for record in records if key in record}
         return len(linked & values), len(values)
 
-    return max("name", "id", key=fitness)
+    return max("name", "id", key=match_score)
 
 
-def _link_by_files(tasks: list[Task], records: list[Record]) -> None:
+def _link_by_files(tasks: list[TaskRecord], records: list[Record]) -> None:
     """Make each task wait for those that write what it reads."""
     writers: dict[str, list[str]] = {}
     for task, record in zip(tasks, records, strict=True):
@@ -101,14 +102,15 @@ def _link_by_files(tasks: list[Task], records: list[Record]) -> None:
     for task, record in zip(tasks, records, strict=True):
         inputs = _files(record, "input", task)
         task.after = [name for file in inputs for name in writers.get(file, ()) if name != task.name]
-        fields.check_edges(edges := edges + len(task.after))
+        edges += len(task.after)
+        fields.check_edges(edges)
     if edges:
         fields.warn(
             "No task of the graph lists its parents, so each waits for the writers of its input files."
         )
 
 
-def _files(record: Record, link: str, task: Task) -> set[str]:
+def _files(record: Record, link: str, task: TaskRecord) -> set[str]:
     listed = [file for file in _list(record, "files", task) if isinstance(file, Mapping)]
     named = {f"{file.get('path', '')}/{file.get('name')}" for file in listed if file.get("link") == link}
     return named | {str(file) for file in _list(record, f"{link}Files", task)}

@@ -74,20 +74,20 @@ def test_stiff_graphs_keep_relative_accuracy_far_into_the_tail(seed):
 
 @pytest.mark.parametrize("tasks", [1, 2, 30, 3000])
 def test_a_series_of_equal_tasks_is_erlang(tasks):
-    law = stats.gamma(tasks, scale=2)
+    erlang = stats.gamma(tasks, scale=2)
     misses = np.array([1e-200, 1e-40, 1e-9, 1e-3, 0.3, 0.999])
     probabilities = [1e-6, 0.5, 1 - 1e-12]
     outputs = "std_time miss_probability time_quantile"
     found = evaluate(
-        series([2] * tasks), outputs, processors=3, deadline=law.isf(misses), probability=probabilities
+        series([2] * tasks), outputs, processors=3, deadline=erlang.isf(misses), probability=probabilities
     )
-    assert_allclose(found.std_time, law.std(), rtol=1e-12)
+    assert_allclose(found.std_time, erlang.std(), rtol=1e-12)
     assert_allclose(found.miss_probability, misses, rtol=1e-8)
-    assert_allclose(found.time_quantile, law.ppf(probabilities), rtol=1e-7)
+    assert_allclose(found.time_quantile, erlang.ppf(probabilities), rtol=1e-7)
 
 
-def test_a_sharp_corner_in_the_law():
-    """Many short tasks and one long: the law is flat, then turns at once into an exponential."""
+def test_a_sharp_corner_in_the_cdf():
+    """Many short tasks and one long: the CDF is flat, then turns at once into an exponential."""
     deadlines = np.array([0.9, 1.0, 1.05, 1.5, 4, 200])
     found = evaluate(series([1e-3] * 1000 + [5]), "miss_probability", processors=1, deadline=deadlines)
     short, tilted = stats.gamma(1000, scale=1e-3), stats.gamma(1000, scale=1 / 999.8)
@@ -127,7 +127,7 @@ def test_exact_refuses_a_vast_chain_with_advice(parallel, processors):
 
 
 @pytest.mark.parametrize("discipline", ["listed", "random"])
-@pytest.mark.parametrize(("limit", "value"), [("_LEVEL_BYTES", (1000,)), ("_MOST_STEPS", 100)])
+@pytest.mark.parametrize(("limit", "value"), [("_LEVEL_BYTES", (1000,)), ("_MAX_TRANSITIONS", 100)])
 def test_exact_stops_at_its_limits_of_memory(monkeypatch, limit, value, discipline):
     monkeypatch.setattr(chain, limit, value)
     with pytest.raises(InputError, match="more memory"):

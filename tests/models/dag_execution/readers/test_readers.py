@@ -115,7 +115,7 @@ DIAMONDS = {
 def read(tmp_path):
     def read(text, time_unit="s"):
         (tmp_path / "graph").write_bytes(text if isinstance(text, bytes) else text.encode())
-        return load_graph(InputFile(tmp_path / "graph"), time_unit).with_default(None)
+        return load_graph(InputFile(tmp_path / "graph"), time_unit).with_default_duration(None)
 
     return read
 
@@ -231,7 +231,7 @@ def test_a_fault_is_named_with_its_line(read, text, line, said):
 
 
 def test_a_few_words_cannot_make_too_many_edges(read, monkeypatch):
-    monkeypatch.setattr(fields, "MOST_EDGES", 8)
+    monkeypatch.setattr(fields, "MAX_EDGES", 8)
     with pytest.raises(InputError, match="limit of 8 edges"):
         read("digraph { {a b c} -> {d e f} }")
 
