@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn_models.numerics.special import Array
+from sojourn_models.numerics.arrays import Array
 
 _WINDOWS_PER_PERIOD = 3
 _DAMPING = 23.0

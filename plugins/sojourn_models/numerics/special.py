@@ -4,12 +4,9 @@
 must load without SciPy.
 """
 
-from typing import Any, TypeAlias
-
 import numpy as np
-from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[Any]
+from sojourn_models.numerics.arrays import Array
 
 
 def safe_divide(numerator: Array, denominator: Array, limit: float | Array = 0.0) -> Array:

@@ -10,7 +10,8 @@ from typing import Protocol
 
 import numpy as np
 
-from sojourn_models.numerics.special import Array, log1p, safe_divide
+from sojourn_models.numerics.arrays import Array
+from sojourn_models.numerics.special import log1p, safe_divide
 from sojourn_models.staged_checking.moments import EventMoments
 
 # Below this many faults in a typical length, `interrupted` sums a series whose terms fall 16-fold or more.

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sojourn import Batch
-from sojourn_models.numerics.special import Array
+from sojourn_models.numerics.arrays import Array
 from sojourn_models.staged_checking.durations import Duration, ParametricDuration
 from sojourn_models.staged_checking.job import StagedJob
 from sojourn_models.staged_checking.plan import StagePlan

@@ -15,7 +15,8 @@ from functools import cached_property
 
 import numpy as np
 
-from sojourn_models.numerics.special import Array, log1p, safe_divide, truncated_geometric_moments
+from sojourn_models.numerics.arrays import Array
+from sojourn_models.numerics.special import log1p, safe_divide, truncated_geometric_moments
 from sojourn_models.staged_checking.moments import EventMoments
 from sojourn_models.staged_checking.schemes import (
     EventAlgebra,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn import Batch, Given, InputError, Model
-from sojourn_models.numerics.special import Array
+from sojourn_models.numerics.arrays import Array
 from sojourn_models.staged_checking.declaration import MAX_STAGES, OUTPUTS, PARAMETERS, YOUNG_DALY_OUTPUTS
 from sojourn_models.staged_checking.from_batch import equal_stages, job_at, row_chunks
 from sojourn_models.staged_checking.inversion.completion_time import (

@@ -11,7 +11,8 @@ from typing import Self
 
 import numpy as np
 
-from sojourn_models.numerics.special import Array, safe_divide
+from sojourn_models.numerics.arrays import Array
+from sojourn_models.numerics.special import safe_divide
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sojourn import InputError, InputFile, SojournWarning, convert
-from sojourn_models.numerics.special import Array
+from sojourn_models.numerics.arrays import Array
 from sojourn_models.staged_checking.scipy_duration import ScipyDuration, is_distribution
 
 MAX_ROWS = 1_000_000

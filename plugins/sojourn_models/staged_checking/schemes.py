@@ -9,7 +9,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from sojourn_models.numerics.special import Array, exprel, safe_divide
+from sojourn_models.numerics.arrays import Array
+from sojourn_models.numerics.special import exprel, safe_divide
 from sojourn_models.staged_checking.durations import Duration
 from sojourn_models.staged_checking.moments import EventMoments
 

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from sojourn import InputError
-from sojourn_models.numerics.special import Array, exprel, log1p, safe_divide
+from sojourn_models.numerics.arrays import Array
+from sojourn_models.numerics.special import exprel, log1p, safe_divide
 from sojourn_models.staged_checking.durations import ParametricDuration
 from sojourn_models.staged_checking.moments import EventMoments
 

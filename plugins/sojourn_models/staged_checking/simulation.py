@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from sojourn_models.numerics.arrays import Array
 from sojourn_models.numerics.compiling import inline_no_alloc_kernel, kernel, no_alloc_kernel
 from sojourn_models.numerics.sampling import (
     Stream,
@@ -18,7 +19,7 @@ from sojourn_models.numerics.sampling import (
     start_run,
     uniform,
 )
-from sojourn_models.numerics.special import Array, safe_divide
+from sojourn_models.numerics.special import safe_divide
 from sojourn_models.staged_checking.job import StagedJob
 from sojourn_models.staged_checking.schemes import SCHEMES
 from sojourn_models.staged_checking.scipy_duration import ScipyDuration

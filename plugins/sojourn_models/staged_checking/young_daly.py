@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sojourn_models.numerics.special import Array
+from sojourn_models.numerics.arrays import Array
 
 
 def young_interval(check_time: Array, failure_rate: Array) -> Array:

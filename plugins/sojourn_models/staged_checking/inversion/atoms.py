@@ -12,8 +12,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from sojourn_models.numerics.arrays import Array
 from sojourn_models.numerics.laplace import ROUNDOFF_GAIN, InversionWindow, lattice_cdf
-from sojourn_models.numerics.special import Array
 from sojourn_models.staged_checking.job import StagedJob
 from sojourn_models.staged_checking.schemes import AtomAlgebra
 

@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
+from sojourn_models.numerics.arrays import Array
 from sojourn_models.numerics.laplace import ALIASING_ERROR, FilteredCdf, InversionWindow
-from sojourn_models.numerics.special import Array
 from sojourn_models.staged_checking.inversion.atoms import AtomLattice, Atoms
 from sojourn_models.staged_checking.inversion.transform import NEGLIGIBLE, JobTransform
 from sojourn_models.staged_checking.job import StagedJob

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sojourn_models.numerics.arrays import Array
 from sojourn_models.numerics.laplace import ROUNDOFF_GAIN, InversionWindow
-from sojourn_models.numerics.special import Array
 from sojourn_models.staged_checking.job import StagedJob
 from sojourn_models.staged_checking.schemes import EnvelopeAlgebra, TransformAlgebra, outcomes
 from sojourn_models.staged_checking.scipy_duration import ScipyDuration
