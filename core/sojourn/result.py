@@ -1,4 +1,4 @@
-"""What a study gave."""
+"""The result of a study, and how a stored one is loaded."""
 
 import json
 from collections import Counter
@@ -8,9 +8,11 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sojourn.search.summary import SEARCH_ATTRIBUTE, SearchSummary
 from sojourn.store.failures import count_failures
 from sojourn.store.folder import BEST, CURVE, FIGURES, FRONT, GRID, SENSITIVITY, TRIALS, open_grid
 from sojourn.store.schema import REASON
+from sojourn.store.stored_provenance import Provenance
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,15 +23,47 @@ _SMALL_GRID, _LARGE_GRID = 100_000, 20_000_000
 
 
 class Result:
-    """A study's datasets. `sojourn.run` and `sojourn.load` make it.
+    """A study's datasets, with its answer in words, its main figure and its report.
 
-    Attributes:
-        grid: The sweep of `parameters` and `cases`. A large one is read from disk as it is used.
-        best: One optimum for each grid point, less the searched axes; None without `optimize`.
-        trials: One row for each candidate that Optuna tried; None if it was not used.
-        front: One row for each design on the Pareto front; None with a single objective.
-        sensitivity: How the answer moves with the `uncertain` parameters; None without them.
-        path: Its folder; None if it is in memory.
+    `sojourn.run` and `sojourn.load` make it.
+
+    Parameters
+    ----------
+    datasets : mapping of str to xarray.Dataset or None
+        The datasets by their stored names. Only `grid` is required.
+    figures : list of dict
+        The model's own Plotly figures.
+    path : pathlib.Path, optional
+        The folder that holds the datasets.
+
+    Attributes
+    ----------
+    grid : xarray.Dataset
+        The sweep of `parameters` and `cases`. A large one is read from disk as it is used.
+    best : xarray.Dataset or None
+        One optimum for each grid point, less the searched axes; None without `optimize`.
+    trials : pandas.DataFrame or None
+        One row for each candidate that Optuna tried; None if it was not used.
+    front : pandas.DataFrame or None
+        One row for each design on the Pareto front; None with a single objective.
+    sensitivity : xarray.Dataset or None
+        How the answer moves with the `uncertain` parameters; None without them.
+    path : pathlib.Path or None
+        Its folder; None if it is in memory.
+
+    Notes
+    -----
+    `provenance`, `search_summary`, `objective_curve`, `model_figures`, `finished` and `any_failed` are
+    for Sojourn's own report and commands. They are not part of the stable interface.
+
+    Examples
+    --------
+    >>> import sojourn
+    >>> result = sojourn.run("studies/optimal_devices.yaml")
+    >>> result.best.devices.sel(machines=2000).item()
+    74
+    >>> result.trials is None
+    True
     """
 
     def __init__(
@@ -43,48 +77,110 @@ class Result:
         self.front: pd.DataFrame | None = _frame(datasets.get(FRONT))
         self.sensitivity: xr.Dataset | None = datasets.get(SENSITIVITY)
         self.path = path
-        # For the report: the objective at a spread of candidates, and the model's own figures.
-        self._curve = _frame(datasets.get(CURVE))
-        self._figures = figures
+        # The objective at a sample of the candidates, with the columns of `trials`.
+        self.objective_curve: pd.DataFrame | None = _frame(datasets.get(CURVE))
+        self.model_figures = figures
 
     @property
     def answer(self) -> str:
-        """The answer in words."""
+        """The answer in words, one paragraph a line.
+
+        Examples
+        --------
+        >>> import sojourn
+        >>> @sojourn.model(outputs=["cost"])
+        ... def stock(spares: int):
+        ...     return spares + 100 / spares
+        >>> search = {"minimize": "cost", "over": {"spares": [5, 10, 20]}}
+        >>> print(sojourn.run({"model": stock, "optimize": search}).answer)
+        The best choice is spares = 10, where cost is 20.
+        This is proven: each of the 3 candidates was evaluated exactly.
+        """
         return "\n".join(_display().answer(self))
 
     @property
     def notes(self) -> list[str]:
-        """What a reader of the answer should know: the model's remarks, and the search's warnings."""
+        """What a reader of the answer should know: the model's remarks, and the search's warnings.
+
+        A run also issues each of them as a `SojournWarning`.
+
+        Examples
+        --------
+        >>> import warnings
+        >>> import sojourn
+        >>> @sojourn.model(outputs=["cost"])
+        ... def stock(spares: int):
+        ...     return spares + 100 / spares
+        >>> search = {"minimize": "cost", "over": {"spares": {"from": 1, "to": 8}}}
+        >>> with warnings.catch_warnings(action="ignore"):
+        ...     sojourn.run({"model": stock, "optimize": search}).notes
+        ['The best spares lies on the upper edge of the range given (8); ...']
+        """
         datasets = (dataset for dataset in (self.grid, self.best, self.sensitivity) if dataset is not None)
         notes = [note for dataset in datasets for note in json.loads(dataset.attrs["notes"])]
-        return list(dict.fromkeys([*notes, *self._search.get("notes", ())]))
+        if search := self.search_summary:
+            notes += search.notes
+        return list(dict.fromkeys(notes))
 
     @property
     def failures(self) -> dict[str, int]:
-        """How many points of the grid failed for each reason, the commonest first."""
-        return dict(self._failures.most_common())
+        """How many points of the grid failed for each reason, the commonest first.
 
-    @cached_property
-    def _failures(self) -> Counter[str]:
-        # Counting reads the whole grid, and the warning, the report and the exit code all ask.
-        return count_failures(self.grid)
-
-    @property
-    def _search(self) -> dict[str, Any]:
-        return {} if self.best is None else json.loads(self.best.attrs["search"])
-
-    @property
-    def _failed(self) -> bool:
-        """Whether any point failed, of the grid or of the search."""
-        at_optima = self.best is not None and count_failures(self.best)
-        return bool(self.failures or at_optima or self._search.get("failures"))
+        Examples
+        --------
+        >>> import warnings
+        >>> import sojourn
+        >>> @sojourn.model(outputs=["cost"])
+        ... def stock(spares: int):
+        ...     return spares + 100 / spares
+        >>> with warnings.catch_warnings(action="ignore"):
+        ...     sojourn.run({"model": stock, "parameters": {"spares": [0, 1, 2]}}).failures
+        {'ZeroDivisionError: division by zero': 1}
+        """
+        return dict(self._failure_counts.most_common())
 
     def plot(self) -> Any:
-        """The report's main figure, as a Plotly figure."""
+        """Draw the report's main figure.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            The report's first figure, or a table where there is nothing to draw.
+
+        Examples
+        --------
+        >>> import sojourn
+        >>> figure = sojourn.run("studies/optimal_devices.yaml").plot()
+        >>> figure.layout.title.text
+        'loss_rate against devices, by machines'
+        """
         return _display().main_figure(self)
 
     def report(self, file: str | PathLike[str] | None = None) -> Path:
-        """Write the self-contained HTML report, by default as `report.html` in the result's folder."""
+        """Write the report, one HTML file that needs no network.
+
+        Parameters
+        ----------
+        file : str or path-like, optional
+            Where to write it; by default `report.html` in the result's folder.
+
+        Returns
+        -------
+        pathlib.Path
+            The file written.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be written, or the result is in memory and no file is named.
+
+        Examples
+        --------
+        >>> import sojourn
+        >>> result = sojourn.run("studies/optimal_devices.yaml", out="devices")
+        >>> result.report().as_posix()
+        'devices/report.html'
+        """
         return _display().write_report(self, None if file is None else Path(file))
 
     def __repr__(self) -> str:
@@ -93,6 +189,34 @@ class Result:
 
     def _repr_html_(self) -> str:
         return _display().summary_html(self)
+
+    @property
+    def provenance(self) -> Provenance:
+        """The resolved study, the model and the versions. Not part of the stable interface."""
+        return Provenance.from_attrs(self.grid.attrs)
+
+    @property
+    def search_summary(self) -> SearchSummary | None:
+        """What the search was asked; None without `best`. Not part of the stable interface."""
+        return None if self.best is None else SearchSummary.from_json(self.best.attrs[SEARCH_ATTRIBUTE])
+
+    @property
+    def finished(self) -> bool:
+        """Whether the run came to its end. Not part of the stable interface."""
+        return bool(self.grid.attrs.get("finished", self.path is None))
+
+    @property
+    def any_failed(self) -> bool:
+        """Whether any grid point, optimum or candidate failed. Not part of the stable interface."""
+        if self.failures or (self.best is not None and count_failures(self.best)):
+            return True
+        search = self.search_summary
+        return search is not None and bool(search.failures)
+
+    @cached_property
+    def _failure_counts(self) -> Counter[str]:
+        # Counting reads the whole grid, and the warning, the report and the exit code all ask.
+        return count_failures(self.grid)
 
 
 def _display() -> Any:
@@ -105,7 +229,7 @@ def _display() -> Any:
 def load_result(folder: Path) -> Result:
     from sojourn.store.zarr_io import wrap_read_errors
 
-    with wrap_read_errors(folder, ". Run its study again to mend it"):
+    with wrap_read_errors(folder, ". Run its study again to repair it"):
         return _load(folder)
 
 
@@ -118,15 +242,14 @@ def _load(folder: Path) -> Result:
     elif grid[REASON].size <= _SMALL_GRID:
         grid.load()
     datasets = {GRID: grid}
-    # Until a run ends, the others may be of the study as it was before.
+    # Until a run ends, the other datasets may be left over from an earlier version of the study.
     if grid.attrs.get("finished"):
         for name in (BEST, TRIALS, FRONT, CURVE, SENSITIVITY):
             if (path := folder / f"{name}.zarr").exists():
                 datasets[name] = open_dataset(path).load()
-    figures = folder / FIGURES
-    return Result(
-        datasets, json.loads(figures.read_text(encoding="utf-8")) if figures.exists() else [], folder
-    )
+    figures_file = folder / FIGURES
+    figures = json.loads(figures_file.read_text(encoding="utf-8")) if figures_file.exists() else []
+    return Result(datasets, figures, folder)
 
 
 def _frame(table: "xr.Dataset | None") -> "pd.DataFrame | None":

@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,9 +15,9 @@ from sojourn.cluster.backend import open_runner
 from sojourn.errors import SojournWarning, reason_for
 from sojourn.progress import Progress
 from sojourn.result import Result, load_result
-from sojourn.search.best import design, store_best
+from sojourn.search.best import batch_at, store_best
 from sojourn.search.method import search
-from sojourn.search.optima import Findings, Table
+from sojourn.search.optima import NamedArrays, Optima
 from sojourn.store.failures import failure_summary
 from sojourn.store.folder import BEST, CURVE, FIGURES, FRONT, GRID, SENSITIVITY, TRIALS, Folder, open_folder
 from sojourn.store.memory import Store
@@ -38,14 +39,14 @@ def run_study(
     retry_failed: bool = False,
     progress: Progress | None = None,
 ) -> Result:
-    with _notes_kept() as notes:
+    with _recorded_warnings() as notes:
         study = read_study(source, in_memory=out is None)
     with (
         open_runner(cluster, study.time_limit) as runner,
         open_folder(out, study, overwrite, retry_failed) as folder,
     ):
         result = _compute(study, notes, folder, Sweeper(runner, progress or Progress(), study.plugins))
-    if failures := result._failures:
+    if failures := Counter(result.failures):
         _warn(failure_summary(failures, f"of {study.grid.size:,} points"))
     for note in result.notes:
         if note not in notes:
@@ -59,21 +60,21 @@ def _compute(study: Study, notes: set[str], folder: Folder, sweeper: Sweeper) ->
     grid.add_texts({}, notes)
     stores = {GRID: grid}
     extras: dict[str, xr.Dataset | None] = dict.fromkeys((TRIALS, FRONT, CURVE, SENSITIVITY))
-    findings = None
+    optima = None
     if study.space:
-        findings, candidates = search(study.space, study.search_outputs, study.outputs, folder, sweeper)
-        stores[BEST] = store_best(findings, study.outputs, folder, sweeper)
-        extras |= {name: _dataset(parts) for name, parts in findings.tables.items()}
-        grid.set_chosen(study.space.completed(findings.choices))
-        _reuse(grid, candidates, stores[BEST], findings)
+        optima, candidates = search(study.space, study.search_outputs, study.outputs, folder, sweeper)
+        stores[BEST] = store_best(optima, study.outputs, folder, sweeper)
+        extras |= {name: _concatenated(parts) for name, parts in optima.tables.items()}
+        grid.set_chosen(study.space.completed(optima.choices))
+        _reuse_evaluations(grid, candidates, stores[BEST], optima)
     sweeper.sweep(grid)
     if study.uncertainty:
         from sojourn.sensitivity.analysis import sensitivity
 
-        extras[SENSITIVITY] = sensitivity(study, findings, folder, sweeper)
+        extras[SENSITIVITY] = sensitivity(study, optima, folder, sweeper)
     for name, dataset in extras.items():
         folder.save_dataset(name, dataset)
-    figures = _figures(stores.get(BEST, grid).grid)
+    figures = _model_figures(stores.get(BEST, grid).grid)
     folder.save_text(FIGURES, figures)
     grid.attrs["finished"] = 1
     grid.save_attrs()
@@ -82,34 +83,35 @@ def _compute(study: Study, notes: set[str], folder: Folder, sweeper: Sweeper) ->
     return Result({name: store.dataset() for name, store in stores.items()} | extras, json.loads(figures))
 
 
-def _reuse(grid: Store, candidates: Store | None, best: Store, findings: Findings) -> None:
-    """Take over the points of the grid that the search has evaluated already."""
-    if set(grid.chosen) == {variable.name for variable in findings.space.goal.variables}:
+def _reuse_evaluations(grid: Store, candidates: Store | None, best: Store, optima: Optima) -> None:
+    """Copy into the grid the points that the search has evaluated already."""
+    if set(grid.chosen) == {variable.name for variable in optima.space.goal.variables}:
         transfer(best.dataset(), grid)
     elif candidates and candidates.grid.sizes == grid.grid.sizes:
         transfer(candidates.dataset(), grid, complete=False)
 
 
-def _dataset(parts: list[Table]) -> xr.Dataset | None:
+def _concatenated(parts: list[NamedArrays]) -> xr.Dataset | None:
+    """The pieces of a table as one dataset; None if there are none."""
     if not parts:
         return None
     return xr.Dataset({name: ("_row", np.concatenate([part[name] for part in parts])) for name in parts[0]})
 
 
-def _figures(grid: Grid) -> str:
+def _model_figures(grid: Grid) -> str:
     """The model's own figures as JSON. They are stored, so that a report needs no plugin."""
     try:
-        batch = design(grid, 0)
+        batch = batch_at(grid, 0)
         return json_text(list(grid.signature.model.figures(batch)) if batch else [])
     except Exception as error:
-        # The numbers are done and right, and must not be lost for a picture.
+        # A failed figure must not cost the computed result.
         _warn(f"The model's own figures could not be drawn: {reason_for(error)}")
         return "[]"
 
 
 @contextmanager
-def _notes_kept() -> Iterator[set[str]]:
-    """Collects what readers of files warn of, and lets the warnings through."""
+def _recorded_warnings() -> Iterator[set[str]]:
+    """Collect the text of each `SojournWarning`, to be stored as a note. The warnings still show."""
     notes: set[str] = set()
     try:
         with warnings.catch_warnings(record=True) as caught:

@@ -9,7 +9,7 @@ from sojourn.cli.progress import shown_progress
 from sojourn.text import json_text, printable, quantity
 
 if TYPE_CHECKING:
-    from sojourn.report.table import Table
+    from sojourn.report.table import ResultTable
     from sojourn.store.memory import Store
 
 _MAX_ROWS = 2000
@@ -55,16 +55,17 @@ def evaluate(
         raise typer.Exit(FAILED_POINTS)
 
 
-def _table(store: "Store", max_rows: int | None) -> "Table":
+def _table(store: "Store", max_rows: int | None) -> "ResultTable":
     """The table, read straight from the store: importing xarray would take longer than all the rest."""
     import numpy as np
 
-    from sojourn.report.table import Table, spread
+    from sojourn.report.table import ResultTable
+    from sojourn.report.thinning import rows_to_show
     from sojourn.store.schema import input_attrs
 
     grid = store.grid
-    table, shape = Table(grid.size), grid.shape({})
-    rows = spread(shape, max_rows)
+    table, shape = ResultTable(grid.size), grid.shape({})
+    rows = rows_to_show(shape, max_rows)
     for dim, index in zip(grid.axes, np.unravel_index(rows, shape) if shape else (), strict=True):
         table.add(dim, grid.axes[dim][index], input_attrs(grid, dim))
     for name in store.outputs:

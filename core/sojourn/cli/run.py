@@ -21,8 +21,8 @@ from sojourn.text import json_text
 if TYPE_CHECKING:
     from sojourn.result import Result
 
-_MOST_JSON_POINTS = 10_000
-_MOST_OUTPUTS_SHOWN = 7
+_MAX_JSON_POINTS = 10_000
+_MAX_OUTPUTS_SHOWN = 7
 
 
 def run(
@@ -72,27 +72,28 @@ def run(
         print_problem(f"{error}. {resume}")
         raise typer.Exit(SYSTEM_ERROR) from None
     if as_json:
-        print(json_text(_summary(result, page)))
+        print(json_text(_json_summary(result, page)))
     else:
-        _print(result, page)
-    if result._failed:
+        _print_answer(result, page)
+    if result.any_failed:
         raise typer.Exit(FAILED_POINTS)
 
 
-def _print(result: "Result", page: Path) -> None:
+def _print_answer(result: "Result", page: Path) -> None:
     from sojourn.report.answer import answer
-    from sojourn.report.table import main_table, output_names
-    from sojourn.report.terminal import curve
+    from sojourn.report.table import main_table
+    from sojourn.report.terminal import objective_plot
+    from sojourn.report.variables import output_names
 
-    if question := result.grid.attrs["question"]:
+    if question := result.provenance.question:
         print_paragraph(question)
         print()
-    if drawing := curve(result, shutil.get_terminal_size().columns):
+    if drawing := objective_plot(result, shutil.get_terminal_size().columns):
         print(drawing, end="\n\n")
     table = main_table(result)
-    hidden = [
-        name for name in output_names(result.grid)[_MOST_OUTPUTS_SHOWN:] if table.columns.pop(name, None)
-    ]
+    hidden = [name for name in output_names(result.grid)[_MAX_OUTPUTS_SHOWN:] if name in table.columns]
+    for name in hidden:
+        del table.columns[name]
     print(table.text())
     if hidden:
         print_paragraph(f"(also stored: {', '.join(hidden)})")
@@ -103,14 +104,15 @@ def _print(result: "Result", page: Path) -> None:
     print_paragraph(f"Stored in {result.path}; the report is {page}")
 
 
-def _summary(result: "Result", page: Path) -> dict[str, Any]:
-    from sojourn.report.table import main_table, of_dataset, of_frame, output_names
+def _json_summary(result: "Result", page: Path) -> dict[str, Any]:
+    from sojourn.report.table import ResultTable, main_table
+    from sojourn.report.variables import output_names
 
     grid, best, status = result.grid, result.best, result.grid["status"]
-    failures = result.failures
+    provenance, failures = result.provenance, result.failures
     summary: dict[str, Any] = {
-        "name": grid.attrs["name"],
-        "model": grid.attrs["model"],
+        "name": provenance.name,
+        "model": provenance.model,
         "out": str(result.path),
         "report": str(page),
         "answer": result.answer,
@@ -124,10 +126,13 @@ def _summary(result: "Result", page: Path) -> dict[str, Any]:
         "best": None,
         "front": None,
     }
-    if status.size <= _MOST_JSON_POINTS:
-        summary["grid"] = of_dataset(grid, status.dims, [*output_names(grid), "status"], None).records()
+    if status.size <= _MAX_JSON_POINTS:
+        summary["grid"] = ResultTable.from_dataset(
+            grid, status.dims, [*output_names(grid), "status"]
+        ).records()
     if best is not None:
         names = [name for name in best.data_vars if name != "reason"]
-        summary["best"] = of_dataset(best, best["status"].dims, names, None).records()
-        summary["front"] = None if result.front is None else of_frame(result.front, best, None).records()
+        summary["best"] = ResultTable.from_dataset(best, best["status"].dims, names).records()
+        if result.front is not None:
+            summary["front"] = ResultTable.from_frame(result.front, best).records()
     return summary

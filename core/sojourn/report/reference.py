@@ -49,9 +49,8 @@ def describe(signature: Signature) -> dict[str, Any]:
 def parameter_rows(signature: Signature) -> list[tuple[str, ...]]:
     rows = [("parameter", "unit", "default", "values", "meaning")]
     for p in signature.model.parameters:
-        default = "" if p.default is REQUIRED else "optional" if p.default is None else _yaml(p.default)
         name = f"{p.name} or {p.reciprocal}" if p.reciprocal else p.name
-        rows.append((name, p.unit, default, domain.describe(p), p.meaning))
+        rows.append((name, p.unit, _default_text(p.default), domain.describe(p), p.meaning))
     return list(rows)
 
 
@@ -72,7 +71,7 @@ def starter_study(signature: Signature, plugins: list[str]) -> str:
     lines += [f"plugins: {_yaml(plugins)}"] if plugins else []
     lines += [
         f"model: {_yaml(signature.name)}",
-        _noted("time_unit: h", "the unit of bare numbers and of outputs"),
+        _with_comment("time_unit: h", "the unit of bare numbers and of outputs"),
         "",
     ]
     lines += [
@@ -80,16 +79,14 @@ def starter_study(signature: Signature, plugins: list[str]) -> str:
         "parameters:",
     ]
     for p in sorted(signature.model.parameters, key=lambda p: p.name not in examples):
-        note = (
-            p.meaning + (f" [{p.unit}]" if p.unit else "") + (f"; or {p.reciprocal}" if p.reciprocal else "")
-        )
+        note = f"{p.meaning} [{p.unit}]" if p.unit else p.meaning
+        note += f"; or {p.reciprocal}" if p.reciprocal else ""
         note += f"; {domain.describe(p)}" if p.choices else ""
         if p.name in examples:
-            lines.append(_noted(f"  {p.name}: {_yaml(examples[p.name])}", note))
+            lines.append(_with_comment(f"  {p.name}: {_yaml(examples[p.name])}", note))
         else:
-            lines.append(
-                _noted(f"  # {p.name}: {'' if p.default in (REQUIRED, None) else _yaml(p.default)}", note)
-            )
+            default = "" if p.default in (REQUIRED, None) else _yaml(p.default)
+            lines.append(_with_comment(f"  # {p.name}: {default}", note))
     cheap = [output.name for output in signature.model.outputs if output.cheap]
     lines += [
         "",
@@ -101,7 +98,13 @@ def starter_study(signature: Signature, plugins: list[str]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _noted(line: str, note: str) -> str:
+def _default_text(default: Any) -> str:
+    if default is REQUIRED:
+        return ""
+    return "optional" if default is None else _yaml(default)
+
+
+def _with_comment(line: str, note: str) -> str:
     return f"{line:<38}  # {' '.join(note.split())}"
 
 

@@ -1,74 +1,89 @@
-"""A small curve for the terminal."""
+"""A small plot of the objective for the terminal."""
 
 import sys
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from sojourn.report.charts.search_view import Search
+from sojourn.report.charts.search_view import CloseUp, GridPoint, SearchView
+from sojourn.result import Result
 from sojourn.text import number, printable
 
-if TYPE_CHECKING:
-    from sojourn.result import Result
-
-_ROWS, _WIDEST, _NARROWEST = 8, 60, 20
-# A feasible candidate, an infeasible one, the optimum, a tick, the upright, the corner and the base.
-_FINE, _PLAIN = "•·◆┤│└─", "*.O+|+-"
+_ROWS, _MAX_COLUMNS, _MIN_COLUMNS = 8, 60, 20
 
 
-def curve(result: "Result", width: int) -> str | None:
-    """The objective near its optimum, where one number was searched for. Otherwise None."""
+class _Glyphs(NamedTuple):
+    feasible: str
+    infeasible: str
+    optimum: str
+    tick: str
+    y_axis: str
+    corner: str
+    x_axis: str
+
+
+_UNICODE, _ASCII = _Glyphs(*"•·◆┤│└─"), _Glyphs(*"*.O+|+-")
+
+
+def objective_plot(result: Result, width: int) -> str | None:
+    """The objective near its optimum, if one number was searched for and `width` leaves room."""
     if result.best is None:
         return None
-    search = Search(result)
-    name, points = search.variables[0], search.points(result._curve)
-    if (
-        search.variables != search.ordered[:1]
-        or len(search.aims) > 1
-        or search.aim.name == name
-        or not points
-    ):
+    search = SearchView(result)
+    name, points = search.variables[0], search.points(result.objective_curve)
+    if not search.is_over_one_number or len(search.objectives) > 1 or search.objective.name == name:
+        return None
+    if not points:
         return None
     point = points[search.selector(points).default]
-    rows = search.curve(point)
-    if not point.best["feasible"] or (window := search.window(point, rows, name)) is None:
+    curve = search.curve(point)
+    if not point.best["feasible"] or (view := search.close_up(point, curve, name)) is None:
         return None
-    top, bottom = number(window.top, 4), number(window.bottom, 4)
+    top, bottom = number(view.top, 4), number(view.bottom, 4)
     if top == bottom:
-        top, bottom = number(window.top, 12), number(window.bottom, 12)
+        top, bottom = number(view.top, 12), number(view.bottom, 12)
     margin = max(len(top), len(bottom))
-    if (columns := min(width - margin - 3, _WIDEST)) < _NARROWEST:
+    if (columns := min(width - margin - 3, _MAX_COLUMNS)) < _MIN_COLUMNS:
         return None
-    dot, faint, mark, tick, upright, corner, base = tuple(_glyphs())
 
-    def height(value: float) -> int:
-        return round(min((window.top - value) / (window.top - window.bottom), 2) * (_ROWS - 1))
-
-    xs, places = rows[name].to_numpy(float), np.linspace(window.left, window.right, columns)
-    values, feasible = (np.interp(places, xs, rows[key].to_numpy(float)) for key in ("objective", "feasible"))
-    cells = {
-        (height(v), n): dot if feasible[n] == 1 else faint for n, v in enumerate(values.clip(-1e300, 1e300))
-    }
-    chosen = int(np.abs(places - point.best[name]).argmin())
-    cells = {at: glyph for at, glyph in cells.items() if at[1] != chosen}
-    cells[height(point.best["objective"]), chosen] = mark
-
+    glyphs = _glyphs()
     where = ", ".join(f"{dim} = {number(value)}" for dim, value in point.labels.items())
-    lines = [printable(f"{search.aim.title}{f' at {where}' if where else ''}")[:width]]
-    for row in range(_ROWS):
+    title = f"{search.objective.title} at {where}" if where else search.objective.title
+    lines = [printable(title)[:width]]
+    for row, drawn in enumerate(_plot_area(curve, point, name, view, columns, glyphs)):
         scale = {0: top, _ROWS - 1: bottom}.get(row, "")
-        drawn = "".join(cells.get((row, column), " ") for column in range(columns))
-        lines.append(f"{scale:>{margin}} {tick if scale else upright}{drawn}".rstrip())
-    left, right = number(window.left, 4), number(window.right, 4)
-    middle = f"{mark} {name} = {number(point.best[name])}"[: max(columns - len(left) - len(right) - 2, 0)]
-    lines.append(f"{'':{margin}} {corner}{base * columns}")
-    lines.append(f"{'':{margin}}  {left}{middle:^{max(columns - len(left) - len(right), 1)}}{right}")
+        lines.append(f"{scale:>{margin}} {glyphs.tick if scale else glyphs.y_axis}{drawn}".rstrip())
+    left, right = number(view.left, 4), number(view.right, 4)
+    between = columns - len(left) - len(right)
+    legend = f"{glyphs.optimum} {name} = {number(point.best[name])}"[: max(between - 2, 0)]
+    lines.append(f"{'':{margin}} {glyphs.corner}{glyphs.x_axis * columns}")
+    lines.append(f"{'':{margin}}  {left}{legend:^{max(between, 1)}}{right}")
     return "\n".join(lines)
 
 
-def _glyphs() -> str:
+def _plot_area(
+    curve: pd.DataFrame, point: GridPoint, name: str, view: CloseUp, columns: int, glyphs: _Glyphs
+) -> list[str]:
+    """The rows inside the axes, top first. Each column has one glyph, unless that is off the scale."""
+
+    def row_of(value: float) -> int:
+        return round(min((view.top - value) / (view.top - view.bottom), 2) * (_ROWS - 1))
+
+    known, xs = curve[name].to_numpy(float), np.linspace(view.left, view.right, columns)
+    values = np.interp(xs, known, curve["objective"].to_numpy(float)).clip(-1e300, 1e300)
+    feasible = np.interp(xs, known, curve["feasible"].to_numpy(float)) == 1
+    marks = [
+        (row_of(value), glyphs.feasible if holds else glyphs.infeasible)
+        for value, holds in zip(values, feasible, strict=True)
+    ]
+    marks[np.abs(xs - point.best[name]).argmin()] = row_of(point.best["objective"]), glyphs.optimum
+    return ["".join(glyph if at == row else " " for at, glyph in marks) for row in range(_ROWS)]
+
+
+def _glyphs() -> _Glyphs:
     try:
-        _FINE.encode(getattr(sys.stdout, "encoding", None) or "ascii")
+        "".join(_UNICODE).encode(getattr(sys.stdout, "encoding", None) or "ascii")
     except (UnicodeError, LookupError):
-        return _PLAIN
-    return _FINE
+        return _ASCII
+    return _UNICODE

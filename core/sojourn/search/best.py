@@ -1,6 +1,5 @@
 """The dataset `best`: a search's choices, the outputs there, and what is known of them."""
 
-import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,7 +8,8 @@ from numpy.typing import NDArray
 
 from sojourn.plugin import domain
 from sojourn.plugin.batch import Batch
-from sojourn.search.optima import Findings, objective_names
+from sojourn.search.optima import Optima, objective_names
+from sojourn.search.summary import SEARCH_ATTRIBUTE, ObjectiveSummary, SearchSummary
 from sojourn.store.failures import failure_summary
 from sojourn.store.folder import BEST, Folder
 from sojourn.store.memory import Store
@@ -27,52 +27,56 @@ _MEANINGS = {
     "proven": "Whether every candidate was evaluated exactly, or ruled out by a bound",
     "estimated": "Whether any candidate's outputs were estimates",
     "evaluations": "Candidates evaluated",
-    "broken": "The constraints that the nearest design breaks, where none is feasible",
-    "binding": "The constraints that keep a better design out",
+    "broken": "The constraints that the nearest design violates, where none is feasible",
+    "binding": "The constraints that exclude a better design",
     "marginal": "The constraints that lie within two standard errors of their limits",
-    "advice": "The way out, where no design is feasible",
+    "advice": "The model's suggested fix, where no design is feasible",
 }
 # Advice may cost the model several solves.
-_MOST_ADVISED = 12
+_MAX_ADVISED = 12
+_MAX_FAILURE_REASONS = 100
 
 
-def store_best(findings: Findings, outputs: tuple[str, ...], folder: Folder, sweeper: Sweeper) -> Store:
-    space = findings.space
-    grid = space.at(findings.choices)
+def store_best(optima: Optima, outputs: tuple[str, ...], folder: Folder, sweeper: Sweeper) -> Store:
+    """Store the optima, and evaluate there the outputs that the search did not compute."""
+    space = optima.space
+    grid = space.at(optima.choices)
     dims, shape = tuple(grid.axes), grid.shape({})
     store = folder.store(BEST, grid, outputs)
     store.set_chosen(grid)
-    for name in findings.outputs.keys() & set(outputs):
+    for name in optima.outputs.keys() & set(outputs):
+        # Along a dimension that an output does not depend on, take any value that is not NaN.
         ignored = tuple(axis for axis, dim in enumerate(dims) if dim not in store.variables[name].dims)
-        store.merge(name, {}, np.asarray(np.fmax.reduce(findings.outputs[name].reshape(shape), axis=ignored)))
+        values = np.fmax.reduce(optima.outputs[name].reshape(shape), axis=ignored)
+        store.merge(name, {}, np.asarray(values))
     sweeper.sweep(store, "Evaluating the optima")
 
-    facts = dict(findings.facts)
+    variables = dict(optima.diagnostics)
     if space.goal.constraints:
-        facts["advice"] = _advice(findings)
+        variables["advice"] = _advice(optima)
     for variable in space.goal.variables:
         if variable.name == CASE:
-            facts[CASE] = variable.labels(findings.choices[CASE])
+            variables[CASE] = variable.labels(optima.choices[CASE])
     numbers = grid.numbers(grid.mesh({}))
     for name in grid.derived:
         if grid.sources([name]) & set(store.chosen):
-            facts[name] = np.broadcast_to(numbers[name], shape)
-    for name, values in facts.items():
+            variables[name] = np.broadcast_to(numbers[name], shape)
+    for name, values in variables.items():
         store.put(name, dims, values.reshape(shape), best_attrs(space, name))
 
-    notes = findings.notes | set(_edge_warnings(findings))
-    if findings.failures:
-        notes.add(failure_summary(findings.failures, "of the search's candidates"))
+    notes = optima.notes | set(_edge_warnings(optima))
+    if optima.failures:
+        notes.add(failure_summary(optima.failures, "of the search's candidates"))
     if failures := store.failures():
         notes.add(failure_summary(failures, "of the optima's own evaluations"))
-    store.attrs |= {"search": json.dumps(_description(findings) | {"notes": sorted(notes)})}
+    store.attrs |= {SEARCH_ATTRIBUTE: _summary(optima, notes).to_json()}
     store.save_attrs()
     return store
 
 
-def design(grid: Grid, row: int) -> Batch | None:
-    """One point of a grid as a batch, unless a derived parameter has no valid value there."""
-    index = np.unravel_index(row, grid.shape({})) if grid.axes else ()
+def batch_at(grid: Grid, point: int) -> Batch | None:
+    """The grid point of a flat index as a batch; None if a derived parameter is invalid there."""
+    index = np.unravel_index(point, grid.shape({})) if grid.axes else ()
     region = {dim: slice(i, i + 1) for dim, i in zip(grid.axes, index, strict=True)}
     columns = {
         name: column.values[box(region, column.dims)].reshape(1) for name, column in grid.columns.items()
@@ -81,20 +85,25 @@ def design(grid: Grid, row: int) -> Batch | None:
     return None if isinstance(batch, str) else batch
 
 
-def _advice(findings: Findings) -> NDArray[Any]:
-    space = findings.space
-    grid = space.at(findings.choices)
+def _advice(optima: Optima) -> NDArray[Any]:
+    """The model's suggested fix at the first few grid points where no design is feasible."""
+    space = optima.space
+    grid = space.at(optima.choices)
     advice = np.full(grid.size, "", dtype=object)
-    for row in np.flatnonzero(findings.facts["broken"] != "")[:_MOST_ADVISED]:
-        rows = np.array([row])
-        values = grid.numbers(space.columns(rows, {name: c[rows] for name, c in findings.choices.items()}))
-        values.update({name: found[rows] for name, found in findings.outputs.items()})
-        broken = [constraint for constraint in space.goal.constraints if constraint.excess(values).item() > 0]
+    for point in np.flatnonzero(optima.diagnostics["broken"] != "")[:_MAX_ADVISED]:
+        points = np.array([point])
+        choices = {name: chosen[points] for name, chosen in optima.choices.items()}
+        values = grid.numbers(space.columns(points, choices))
+        values.update({name: found[points] for name, found in optima.outputs.items()})
         limits = {
-            name: side(values).item() for c in broken for name, side in _limits(c) if name in findings.outputs
+            name: limit(values).item()
+            for constraint in space.goal.constraints
+            if constraint.excess(values).item() > 0
+            for name, limit in _limits(constraint)
+            if name in optima.outputs
         }
-        if batch := design(grid, row):
-            advice[row] = " ".join(grid.signature.model.advise(batch, limits))
+        if batch := batch_at(grid, point):
+            advice[point] = " ".join(grid.signature.model.advise(batch, limits))
     return advice
 
 
@@ -105,9 +114,9 @@ def _limits(constraint: Constraint) -> Iterator[tuple[str, Any]]:
             yield side.name, other
 
 
-def _edge_warnings(findings: Findings) -> Iterator[str]:
+def _edge_warnings(optima: Optima) -> Iterator[str]:
     """An optimum at the end of its range may lie beyond it, unless the parameter ends there too."""
-    space = findings.space
+    space = optima.space
     for variable in space.goal.variables:
         if not variable.ordered or variable.count == 1 or len(space.goal.objectives) > 1:
             continue
@@ -115,7 +124,8 @@ def _edge_warnings(findings: Findings) -> Iterator[str]:
         for side, sign, end in zip(("lower", "upper"), (-1, 1), variable.ends, strict=True):
             label = float(variable.labels(end))
             beyond = label + sign if parameter.type is int else np.nextafter(label, sign * np.inf)
-            count = np.count_nonzero((findings.choices[variable.name] == end) & findings.facts["feasible"])
+            on_edge = optima.choices[variable.name] == end
+            count = np.count_nonzero(on_edge & optima.diagnostics["feasible"])
             if count and np.isfinite(label) and not domain.outside(parameter, beyond):
                 where = f" at {count:,} of {space.outer.size:,} points" if space.outer.size > 1 else ""
                 yield (
@@ -127,7 +137,7 @@ def _edge_warnings(findings: Findings) -> Iterator[str]:
 def best_attrs(space: SearchSpace, name: str) -> dict[str, Any]:
     """The attributes of a variable of `best` that is not an output."""
     if name == "objective":
-        return _objectives(space)[0]["attrs"]
+        return _objective_summaries(space)[0].attrs
     if name in _MEANINGS:
         return {"long_name": _MEANINGS[name]}
     if name in space.grid.signature.inputs or name == CASE:
@@ -137,33 +147,28 @@ def best_attrs(space: SearchSpace, name: str) -> dict[str, Any]:
     return input_attrs(space.grid, variable) | {"long_name": meaning}
 
 
-def _objectives(space: SearchSpace) -> list[dict[str, Any]]:
-    grid, described = space.sample, []
+def _objective_summaries(space: SearchSpace) -> tuple[ObjectiveSummary, ...]:
+    grid, summaries = space.sample, []
     for column, objective in zip(objective_names(space), space.goal.objectives, strict=True):
-        name = objective.expression.name
-        attrs = {}
+        name, text = objective.expression.name, str(objective.expression)
+        # Only an objective that is a bare name has a declared meaning and units.
+        attrs: dict[str, Any] = {}
         if name:
-            attrs = (output_attrs if name in grid.signature.outputs else input_attrs)(grid, name)
-        text = str(objective.expression)
-        described.append(
-            {
-                "column": column,
-                "text": text,
-                "maximize": objective.maximize,
-                "attrs": {"long_name": attrs.get("long_name", text), "units": attrs.get("units", "1")},
-            }
-        )
-    return described
+            attrs = output_attrs(grid, name) if name in grid.signature.outputs else input_attrs(grid, name)
+        long_name, units = attrs.get("long_name", text), attrs.get("units", "1")
+        summaries.append(ObjectiveSummary(column, text, objective.maximize, long_name, units))
+    return tuple(summaries)
 
 
-def _description(findings: Findings) -> dict[str, Any]:
-    goal = findings.space.goal
-    return {
-        "method": findings.method,
-        "objectives": _objectives(findings.space),
-        "constraints": [str(constraint) for constraint in goal.constraints],
-        "variables": [variable.name for variable in goal.variables],
-        "candidates": findings.space.count,
-        "tolerance": goal.tolerance,
-        "failures": dict(findings.failures.most_common(100)),
-    }
+def _summary(optima: Optima, notes: set[str]) -> SearchSummary:
+    goal = optima.space.goal
+    return SearchSummary(
+        method=optima.method,
+        objectives=_objective_summaries(optima.space),
+        constraints=tuple(str(constraint) for constraint in goal.constraints),
+        variables=tuple(variable.name for variable in goal.variables),
+        candidates=optima.space.count,
+        tolerance=goal.tolerance,
+        failures=dict(optima.failures.most_common(_MAX_FAILURE_REASONS)),
+        notes=tuple(sorted(notes)),
+    )

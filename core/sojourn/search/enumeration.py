@@ -1,4 +1,12 @@
-"""Search by sweeping every candidate, or every one that the model's bounds leave in doubt."""
+"""Search by evaluating every candidate, or every one that a lower bound does not rule out.
+
+The candidates are further axes of the grid, so the sweeper evaluates, stores and resumes them.
+
+If the model can bound the objective cheaply, there are two passes, as in branch and bound. The first
+evaluates the candidates with the least lower bounds, and the best feasible one is the incumbent. The
+second evaluates every candidate whose lower bound is within the tolerance of the incumbent's cost.
+No other can be optimal or near-optimal, so the answer is that of full enumeration.
+"""
 
 import math
 from collections.abc import Iterator
@@ -6,8 +14,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.search.candidates import Candidates, slackened
-from sojourn.search.optima import Findings
+from sojourn.search.candidates import Candidates, plus_tolerance
+from sojourn.search.optima import Optima
 from sojourn.store.memory import Store
 from sojourn.store.schema import PENDING, STATUS
 from sojourn.study.grid.grid import box
@@ -17,80 +25,79 @@ from sojourn.sweep.blocks import Block
 from sojourn.sweep.solve import output_bounds
 from sojourn.sweep.sweeper import Sweeper
 
-_SLAB_POINTS = 2**21
+_CANDIDATES_AT_ONCE = 2**21
 # The bounds of all candidates are in memory together.
-_MOST_TO_BOUND = 100_000_000
-# The first pass takes this many with the best bounds, and as many again spread evenly for the curve.
+_MAX_TO_BOUND = 100_000_000
+# The first pass takes this many with the least bounds, and as many again spread evenly for the curve.
 _FIRST_PASS = 32
 # A bound is trusted no further than the accuracy of the values that it is compared with.
 _BOUND_SLACK = 1e-8
 
 
 def enumerate_space(
-    space: SearchSpace, store: Store, sweeper: Sweeper, floors: NDArray[np.float64] | None
-) -> Findings:
-    """Sweep the candidates into `store`. One whose cost has a floor above the best is left out."""
+    space: SearchSpace, store: Store, sweeper: Sweeper, lower_bounds: NDArray[np.float64] | None
+) -> Optima:
+    """Sweep the candidates into `store`, except those that `lower_bounds` rules out."""
     wanted = None
-    if floors is None:
+    if lower_bounds is None:
         sweeper.sweep(store, "Enumerating")
     else:
-        wanted = _promising(floors)
+        wanted = _first_pass(lower_bounds)
         sweeper.sweep(store, "Bounding", wanted.reshape(store.grid.shape({})))
-        for found in _slabs(space, store, wanted):
-            best = np.where(found.at(found.feasible), found.at(found.costs[0]), np.inf)[:, np.newaxis]
-            wanted[found.rows] |= ~(floors[found.rows] > slackened(best, space.goal.tolerance + _BOUND_SLACK))
+        for found in _stored_candidates(space, store, wanted):
+            incumbent = np.where(found.at_best(found.feasible), found.at_best(found.costs[0]), np.inf)
+            cutoff = plus_tolerance(incumbent[:, np.newaxis], space.goal.tolerance + _BOUND_SLACK)
+            # Negated, so that a bound of NaN rules nothing out.
+            wanted[found.points] |= ~(lower_bounds[found.points] > cutoff)
         sweeper.sweep(store, "Enumerating", wanted.reshape(store.grid.shape({})))
-    findings = Findings(space, "grid")
-    for found in _slabs(space, store, wanted):
-        findings.add(found, exhaustive=True)
-    findings.failures, findings.notes = store.failures(), set(store.notes)
-    return findings
+    optima = Optima(space, "grid")
+    for found in _stored_candidates(space, store, wanted):
+        optima.add(found, exhaustive=True)
+    optima.failures, optima.notes = store.failures(), set(store.notes)
+    return optima
 
 
-def cost_floors(space: SearchSpace) -> NDArray[np.float64] | None:
-    """A lower bound on the cost of every candidate of every row, if the model has one to give."""
+def cost_lower_bounds(space: SearchSpace) -> NDArray[np.float64] | None:
+    """A lower bound on each cost, in the shape (points, candidates), if the model has one to give."""
     objective, *others = space.goal.objectives
     output, count = objective.expression.name, space.count or 0
     if others or output not in space.grid.signature.outputs:
         return None
-    if count <= 2 * _FIRST_PASS or count * space.outer.size > _MOST_TO_BOUND:
+    if count <= 2 * _FIRST_PASS or count * space.outer.size > _MAX_TO_BOUND:
         return None
     grid = space.enumerated()
-    floors = np.empty(grid.shape({}))
+    bounds = np.empty(grid.shape({}))
     dims = tuple(grid.axes)
     for tile in tiles(grid.sizes, chunk_sizes(grid)):
         block = Block(tile, range(math.prod(grid.shape(tile, grid.point_dims))), (output,), {})
         low, high = output_bounds(grid, block.points(grid), output)
-        floors[box(tile, dims)] = block.in_tile(grid, -high if objective.maximize else low, np.nan, dims)
-    return floors.reshape(-1, count) if np.isfinite(floors).any() else None
+        bounds[box(tile, dims)] = block.in_tile(grid, -high if objective.maximize else low, np.nan, dims)
+    return bounds.reshape(-1, count) if np.isfinite(bounds).any() else None
 
 
-def _promising(floors: NDArray[np.float64]) -> NDArray[np.bool_]:
-    wanted = np.zeros(floors.shape, dtype=bool)
-    np.put_along_axis(wanted, np.argpartition(floors, _FIRST_PASS, axis=1)[:, :_FIRST_PASS], True, axis=1)
-    wanted[:, np.linspace(0, floors.shape[1] - 1, _FIRST_PASS).astype(np.intp)] = True
+def _first_pass(lower_bounds: NDArray[np.float64]) -> NDArray[np.bool_]:
+    wanted = np.zeros(lower_bounds.shape, dtype=bool)
+    least = np.argpartition(lower_bounds, _FIRST_PASS, axis=1)[:, :_FIRST_PASS]
+    np.put_along_axis(wanted, least, True, axis=1)
+    wanted[:, np.linspace(0, lower_bounds.shape[1] - 1, _FIRST_PASS).astype(np.intp)] = True
     return wanted
 
 
-def _slabs(space: SearchSpace, store: Store, wanted: NDArray[np.bool_] | None) -> Iterator[Candidates]:
-    """All candidates of a few rows at a time.
+def _stored_candidates(
+    space: SearchSpace, store: Store, wanted: NDArray[np.bool_] | None
+) -> Iterator[Candidates]:
+    """All candidates of a few grid points at a time.
 
-    Only `wanted` ones count, so that a resumed search sees just what an unbroken one would.
+    Only `wanted` ones count as evaluated, so that a resumed search sees just what a fresh one would.
     """
     outer, variables = space.outer, space.goal.variables
     counts = [variable.count or 0 for variable in variables]
     choices = {v.name: c.ravel() for v, c in zip(variables, np.indices(counts), strict=True)}
-    all_rows = np.arange(outer.size).reshape(outer.shape({}))
-    for slab in tiles(outer.sizes, tile_sizes(outer.sizes, _SLAB_POINTS // math.prod(counts))):
-        rows = all_rows[box(slab, outer.axes)].ravel()
-        arrays = {
-            name: store.read_broadcast(name, slab).reshape(len(rows), -1) for name in (*store.outputs, STATUS)
-        }
-        status = arrays.pop(STATUS)
-        yield Candidates(
-            space,
-            rows,
-            choices,
-            arrays,
-            status if wanted is None else np.where(wanted[rows], status, PENDING),
-        )
+    all_points = np.arange(outer.size).reshape(outer.shape({}))
+    for tile in tiles(outer.sizes, tile_sizes(outer.sizes, _CANDIDATES_AT_ONCE // math.prod(counts))):
+        points = all_points[box(tile, outer.axes)].ravel()
+        outputs = {name: store.read_broadcast(name, tile).reshape(len(points), -1) for name in store.outputs}
+        status = store.read_broadcast(STATUS, tile).reshape(len(points), -1)
+        if wanted is not None:
+            status = np.where(wanted[points], status, PENDING)
+        yield Candidates(space, points, choices, outputs, status)

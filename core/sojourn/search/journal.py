@@ -1,4 +1,4 @@
-"""Finished trials, kept in a journal that optuna-dashboard opens, with one study for each row.
+"""Finished trials, kept in a journal that optuna-dashboard opens, with one study for each grid point.
 
 Only a finished trial is written, and as one line. So a kill leaves none running, and a search that
 is replayed finds here all that it need not evaluate again.
@@ -27,15 +27,19 @@ from sojourn.text import number
 class Journal:
     def __init__(self, path: Path, retry_failed: bool) -> None:
         _drop_torn_line(path)
-        lock: Any = _FolderLock()
+        lock: Any = _NoLock()
         self._storage = JournalStorage(JournalFileBackend(str(path), lock))
         self._names = {s.user_attrs.get("point"): s.study_name for s in self._storage.get_all_studies()}
         self._retry_failed = retry_failed
 
-    def page(self, history: History) -> "Page":
+    def at_point(self, history: History) -> "PointJournal":
+        """The Optuna study of a grid point. It is found by the point's labels, since axes may grow."""
         space = history.space
-        where = {dim: space.outer.axes[dim][i[0]] for dim, i in space.index(np.array([history.row])).items()}
-        point = _digest({name: _key(label) for name, label in (fixed_labels(space.outer) | where).items()})
+        index = space.index(np.array([history.point]))
+        where = {dim: space.outer.axes[dim][positions[0]] for dim, positions in index.items()}
+        point = _digest(
+            {name: _label_key(label) for name, label in (fixed_labels(space.outer) | where).items()}
+        )
         title = ", ".join(f"{dim}={number(label, 12)}" for dim, label in where.items()) or "search"
         study = optuna.create_study(
             storage=self._storage,
@@ -47,16 +51,18 @@ class Journal:
         )
         if point not in self._names:
             study.set_user_attr("point", point)
-        return Page(study, history, self._retry_failed)
+        return PointJournal(study, history, self._retry_failed)
 
 
-class Page:
-    """The trials of one row."""
+class PointJournal:
+    """The stored trials of one grid point."""
 
     def __init__(self, study: optuna.Study, history: History, retry_failed: bool) -> None:
         self._study, self._history = study, history
         self._variables = history.space.goal.variables
-        self._distributions = {variable.name: _shown_as(variable) for variable in self._variables}
+        self._distributions = {
+            variable.name: _dashboard_distribution(variable) for variable in self._variables
+        }
         self._known: dict[str, Trial] = {}
         for stored in study.get_trials(deepcopy=False):
             attrs = stored.user_attrs
@@ -65,12 +71,12 @@ class Page:
                 self._known[attrs["candidate"]] = Trial(outputs, attrs["reason"], tuple(attrs["notes"]))
 
     def find(self, choice: Choice) -> Trial | None:
-        return self._known.get(self._candidate(choice))
+        return self._known.get(self._candidate_key(choice))
 
     def add(self, choice: Choice, trial: Trial) -> None:
-        judged = self._history.judged([choice], [trial])
+        found = self._history.candidates([choice], [trial])
         attrs = {
-            "candidate": self._candidate(choice),
+            "candidate": self._candidate_key(choice),
             "outputs": {name: v if math.isfinite(v) else str(v) for name, v in trial.outputs.items()},
             "reason": trial.reason,
             "notes": list(trial.notes),
@@ -80,28 +86,29 @@ class Page:
             params[name] = (
                 str(label) if isinstance(self._distributions[name], CategoricalDistribution) else label
             )
-        objectives = judged.space.goal.objectives
+        objectives = found.space.goal.objectives
         values = [
             objective.sign * float(cost[0, 0])
-            for objective, cost in zip(objectives, judged.costs, strict=True)
+            for objective, cost in zip(objectives, found.costs, strict=True)
         ]
-        ending = {"values": values} if judged.valued.all() else {"state": TrialState.FAIL}
+        outcome = {"values": values} if found.has_value.all() else {"state": TrialState.FAIL}
         self._study.add_trial(
-            frozen_trial(judged, 0, params, self._distributions, user_attrs=attrs, **ending)
+            frozen_trial(found, 0, params, self._distributions, user_attrs=attrs, **outcome)
         )
 
-    def finished(self) -> list[Choice] | None:
-        """What this very search asked for, in order, if it came to its end and all of it stands."""
+    def finished_search(self) -> list[Choice] | None:
+        """The candidates, in order, of a finished search with the same settings, if its trials still hold."""
         record = self._study.user_attrs.get("finished", {})
         choices = [tuple(choice) for choice in record.get("choices", ())]
         if record.get("search") != _search_digest(self._history.space):
             return None
         trials = [self.find(choice) for choice in choices]
         # A retried trial may have another result, from which the search would go another way.
-        same = None not in trials and record["failed"] == sum(bool(t and t.reason) for t in trials)
-        return choices if same else None
+        failed = sum(bool(trial and trial.reason) for trial in trials)
+        return choices if None not in trials and failed == record["failed"] else None
 
-    def finish(self) -> None:
+    def mark_finished(self) -> None:
+        """Record the order of the trials, so that running the study again need not replay the sampler."""
         trials = self._history.trials
         record = {
             "search": _search_digest(self._history.space),
@@ -114,13 +121,16 @@ class Page:
     def _labels(self, choice: Choice) -> dict[str, Any]:
         return {v.name: v.labels(c).item() for v, c in zip(self._variables, choice, strict=True)}
 
-    def _candidate(self, choice: Choice) -> str:
+    def _candidate_key(self, choice: Choice) -> str:
         """By labels and not by positions, so that trials outlive a change of range."""
         return json.dumps(self._labels(choice), sort_keys=True)
 
 
-class _FolderLock:
-    """The run holds its folder's lock already. Optuna's own would outlive a kill."""
+class _NoLock:
+    """The run holds its folder's lock already, and Optuna's lock file would outlive a kill.
+
+    Optuna does not export the base class of its locks, so a test checks that these are its methods.
+    """
 
     def acquire(self) -> bool:
         return True
@@ -130,21 +140,23 @@ class _FolderLock:
 
 
 def _drop_torn_line(path: Path) -> None:
+    """Cut off a half-written last line, after which Optuna would append and then fail to read."""
     if not path.exists():
         return
     content = path.read_bytes()
     start = content.rfind(b"\n", 0, len(content) - 1) + 1
     try:
         json.loads(content[start:])
-        whole = content.endswith(b"\n")
+        complete = content.endswith(b"\n")
     except ValueError:
-        whole = False
-    if not whole:
+        complete = False
+    if not complete:
         with path.open("r+b") as file:
             file.truncate(start)
 
 
-def _shown_as(variable: DecisionVariable) -> BaseDistribution:
+def _dashboard_distribution(variable: DecisionVariable) -> BaseDistribution:
+    """The distribution of a variable's own values, which the dashboard shows, and not of their positions."""
     low, high = variable.labels(list(variable.ends)).tolist()
     if not variable.ordered or math.isinf(high):
         return CategoricalDistribution([str(label) for label in variable.listed.tolist()])
@@ -153,12 +165,13 @@ def _shown_as(variable: DecisionVariable) -> BaseDistribution:
 
 
 def _search_digest(space: SearchSpace) -> str:
+    """A hash of the settings that decide which candidates a search proposes."""
     goal = space.goal
     variables = [(v.name, repr(v.span), v.listed.tolist()) for v in goal.variables]
     return _digest([variables, goal.trials, goal.batch, goal.seed, goal.tolerance])
 
 
-def _key(label: Any) -> str:
+def _label_key(label: Any) -> str:
     return label if isinstance(label, str) else number_key(label)
 
 

@@ -1,121 +1,137 @@
-"""Local moves that finish what the sampler began.
+"""Local search from the best of Optuna's trials, and the ends of the near-optimal range.
 
-Each is a generator. It yields candidates, and finds them in the history when it is resumed.
+A sampler finds the right region quickly, but hits the optimum itself only by luck. Compass search
+finishes the work: it tries one step up and one down in each variable, and moves to the best of those
+neighbours. An integer step doubles after a move and halves otherwise, until no neighbour at distance 1
+is better. A real step shrinks to a quarter whenever it fails. The outcome is a local optimum.
+
+The searches here are generators, so that those of many grid points can share the workers. One yields a
+batch of candidates, and finds their trials in the history when it is resumed.
 """
 
 import itertools
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from typing import Any
 
-from sojourn.search.optima import ranged_variable
-from sojourn.search.trials import Choice, History
+from sojourn.search.optima import variable_with_range
+from sojourn.search.trials import Choice, History, Proposals
 from sojourn.study.optimization.variable import DecisionVariable
 
-Steps = Iterator[list[Choice]]
-
-# A descent starts from the best trial of each combination of choices, up to this many.
-_MOST_STARTS = 6
-_MOST_ROUNDS = 400
-_MOST_DIAGONAL_VARIABLES = 4
+# The search starts from the best trial of each combination of categorical choices, up to this many.
+_MAX_STARTS = 6
+_MAX_ROUNDS = 400
+_MAX_DIAGONAL_VARIABLES = 4
 # A real variable's steps, as shares of its range: the first, enough to compare designs, and the last.
 _FIRST_STEP, _ROUGH_STEP, _FINEST_STEP = 2**-5, 2**-11, 2**-31
 
-_Walk = Generator[list[Choice], None, Choice]
+_Descent = Generator[list[Choice], None, Choice]
+"""Yields batches of candidates, and returns the candidate at which it stops."""
 
 
-def descend(history: History, budget: int) -> Steps:
-    """Move to better neighbours until there are none. Real variables stop once `budget` is spent."""
-    descent = _Descent(history, budget)
-    groups: dict[Choice, list[Choice]] = {}
+def local_search(history: History, budget: int) -> Proposals:
+    """Move to better neighbours until there are none. Real variables stop at `budget` trials."""
+    variables = history.space.goal.variables
+    by_category: dict[Choice, list[Choice]] = {}
     for choice in history.trials:
-        kind = (c for variable, c in zip(descent.variables, choice, strict=True) if not variable.ordered)
-        groups.setdefault(tuple(kind), []).append(choice)
-    starts, ends = [history.best(group) for group in groups.values()], []
-    for _ in range(min(len(starts), _MOST_STARTS)):
-        starts.remove(start := history.best(starts))
-        ends.append((yield from descent.among_integers(start)))
-    yield from descent.polish(history.best(ends), _ROUGH_STEP, _FINEST_STEP)
+        category = tuple(c for variable, c in zip(variables, choice, strict=True) if not variable.ordered)
+        by_category.setdefault(category, []).append(choice)
+    starts = [history.best(choices) for choices in by_category.values()]
+
+    compass = _CompassSearch(history, budget)
+    local_optima = []
+    for _ in range(min(len(starts), _MAX_STARTS)):
+        start = history.best(starts)
+        starts.remove(start)
+        local_optima.append((yield from compass.descend(start)))
+    yield from compass.refine_reals(history.best(local_optima), _ROUGH_STEP, _FINEST_STEP)
 
 
-class _Descent:
-    """Compass search: a step grows while it helps and shrinks when it does not."""
-
+class _CompassSearch:
     def __init__(self, history: History, budget: int) -> None:
         self._history, self._budget = history, budget
-        self.variables = history.space.goal.variables
-        self._whole = [i for i, v in enumerate(self.variables) if v.ordered and v.count]
-        self._real = [i for i, v in enumerate(self.variables) if not v.count]
+        self._variables = history.space.goal.variables
+        self._discrete = [i for i, v in enumerate(self._variables) if v.ordered and v.count]
+        self._real = [i for i, v in enumerate(self._variables) if not v.count]
 
-    def among_integers(self, here: Choice) -> _Walk:
-        here, step = (yield from self.polish(here, _FIRST_STEP, _ROUGH_STEP)), 1
-        for _ in range(_MOST_ROUNDS):
-            neighbours = self._moves(here, self._whole, step, 1)
+    def descend(self, start: Choice) -> _Descent:
+        """Move the discrete variables, and roughly refine the real ones after each move."""
+        current = yield from self.refine_reals(start, _FIRST_STEP, _ROUGH_STEP)
+        step = 1
+        for _ in range(_MAX_ROUNDS):
+            neighbours = self._neighbours(current, self._discrete, step, together=1)
             yield neighbours
-            there = self._history.best([here, *neighbours])
-            if there == here and step == 1 and len(self._whole) <= _MOST_DIAGONAL_VARIABLES:
+            best = self._history.best([current, *neighbours])
+            if best == current and step == 1 and len(self._discrete) <= _MAX_DIAGONAL_VARIABLES:
                 # Along a constraint or a valley, two variables must move together.
-                yield (diagonals := self._moves(here, self._whole, 1, 2))
-                there = self._history.best([here, *diagonals])
+                diagonals = self._neighbours(current, self._discrete, 1, together=2)
+                yield diagonals
+                best = self._history.best([current, *diagonals])
             for neighbour in neighbours:
-                # For the same reason, a neighbour is judged with the real values that suit it.
-                if there == here or self._history.best([there, neighbour]) == neighbour:
-                    suited = yield from self.polish(neighbour, _FIRST_STEP, _ROUGH_STEP)
-                    there = self._history.best([there, suited])
-            if there == here and step == 1:
+                # For the same reason, a neighbour is compared with its own best real values.
+                if best == current or self._history.best([best, neighbour]) == neighbour:
+                    refined = yield from self.refine_reals(neighbour, _FIRST_STEP, _ROUGH_STEP)
+                    best = self._history.best([best, refined])
+            if best != current:
+                current, step = best, 2 * step
+            elif step > 1:
+                step //= 2
+            else:
                 break
-            here, step = there, 2 * step if there != here else step // 2
-        return here
+        return current
 
-    def polish(self, here: Choice, first: float, finest: float) -> _Walk:
+    def refine_reals(self, current: Choice, step: float, finest_step: float) -> _Descent:
         """Move the real variables alone."""
-        step = first
         visited: set[Choice] = set()
-        while self._real and step >= finest and (room := self._budget - len(self._history.trials)) > 0:
-            together = (1, 2) if len(self._real) <= _MOST_DIAGONAL_VARIABLES else (1,)
-            yield (moves := [m for n in together for m in self._moves(here, self._real, step, n)][:room])
-            there = self._history.best([here, *moves])
-            visited, fresh = visited | {here}, there not in visited | {here}
-            here, step = there, step if fresh else step / 4
-        return here
+        while self._real and step >= finest_step and len(self._history.trials) < self._budget:
+            neighbours = self._neighbours(current, self._real, step, together=1)
+            if len(self._real) <= _MAX_DIAGONAL_VARIABLES:
+                neighbours += self._neighbours(current, self._real, step, together=2)
+            neighbours = neighbours[: self._budget - len(self._history.trials)]
+            yield neighbours
+            visited.add(current)
+            current = self._history.best([current, *neighbours])
+            if current in visited:
+                step /= 4
+        return current
 
-    def _moves(self, here: Choice, among: list[int], step: Any, together: int) -> list[Choice]:
-        moves = []
-        for which in itertools.combinations(among, together):
+    def _neighbours(self, centre: Choice, movable: list[int], step: float, together: int) -> list[Choice]:
+        """The candidates that differ from `centre` by one step in `together` of the movable variables."""
+        neighbours = []
+        for moved in itertools.combinations(movable, together):
             for signs in itertools.product((-1, 1), repeat=together):
-                move = list(here)
-                for i, sign in zip(which, signs, strict=True):
-                    move[i] = _shifted(self.variables[i], here[i], sign * step)
-                moves.append(tuple(move))
-        return [move for move in dict.fromkeys(moves) if move != here]
+                neighbour = list(centre)
+                for i, sign in zip(moved, signs, strict=True):
+                    neighbour[i] = _shifted(self._variables[i], centre[i], sign * step)
+                neighbours.append(tuple(neighbour))
+        return [neighbour for neighbour in dict.fromkeys(neighbours) if neighbour != centre]
 
 
-def _shifted(variable: DecisionVariable, choice: Any, step: Any) -> Any:
+def _shifted(variable: DecisionVariable, choice: Any, step: float) -> Any:
     """A choice some positions away, or for a real variable some share of its range away."""
     low, high = variable.ends
     if variable.count:
-        moved = choice + step
-    elif variable.span and variable.span.log:
-        moved = choice * (high / low) ** step
-    else:
-        moved = choice + (high - low) * step
+        return min(max(choice + step, low), high)
+    log = variable.span and variable.span.log
+    moved = choice * (high / low) ** step if log else choice + (high - low) * step
     # Rounded, so that a step there and back meets the trial that it left.
-    return min(max(moved if variable.count else float(f"{moved:.14g}"), low), high)
+    return min(max(float(f"{moved:.14g}"), low), high)
 
 
-def find_near_range(history: History) -> Steps:
-    """Find where the near-best run ends on each side, by doubling steps and then halving them."""
-    variable = ranged_variable(history.space)
+def find_near_optimal_range(history: History) -> Proposals:
+    """Find each end of the near-optimal range by exponential search, and then by bisection."""
+    variable = variable_with_range(history.space)
     best = history.best(list(history.trials))
-    if variable is None or not history.judged([best]).feasible.all():
+    if variable is None or not history.candidates([best]).feasible.all():
         return
     axis = [v.name for v in history.space.goal.variables].index(variable.name)
     for sign, end in zip((-1, 1), variable.ends, strict=True):
+        # Distances from the optimum that are known to lie inside the range, and outside it.
         inside, outside = 0, abs(end - best[axis]) + 1
         while outside - inside > 1:
             distance = min(2 * inside + 1, (inside + outside) // 2)
             choice = (*best[:axis], best[axis] + sign * distance, *best[axis + 1 :])
             yield [choice]
-            if history.judged(sorted([best, choice])).near_best().all():
+            if history.candidates(sorted([best, choice])).near_optimal().all():
                 inside = distance
             else:
                 outside = distance

@@ -1,4 +1,12 @@
-"""Search with Optuna. The rows advance in step, so that their trials share the workers."""
+"""Search with Optuna.
+
+Each grid point has a search of its own: TPE proposes `trials` candidates, and local search goes on
+from the best of them. The searches advance in lockstep, a batch at a time, so that their trials share
+the workers.
+
+What a search proposes depends only on the seed and on its earlier trials. So a resumed search is not
+restored but replayed, with the journal as a cache of the trials that it has finished.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,101 +15,112 @@ import numpy as np
 import optuna
 
 from sojourn.search.journal import Journal
-from sojourn.search.local_search import Steps, descend, find_near_range
-from sojourn.search.optima import Findings, table
-from sojourn.search.proposals import Sampler
-from sojourn.search.trials import Choice, Evaluator, History, Trial
-from sojourn.store.folder import JOURNAL, Folder
+from sojourn.search.local_search import find_near_optimal_range, local_search
+from sojourn.search.optima import Optima, candidate_table
+from sojourn.search.proposals import TpeProposer
+from sojourn.search.trials import Choice, History, Proposals, Trial, TrialEvaluator
+from sojourn.store.folder import JOURNAL, TRIALS, Folder
 from sojourn.study.optimization.space import SearchSpace
 from sojourn.sweep.sweeper import Sweeper
 
-_ROWS_AT_ONCE = 256
-# With a real variable, the sampler leaves the rest of the budget for polishing.
-_SAMPLED_FIRST = 0.35
+_POINTS_AT_ONCE = 256
+# With a real variable, TPE gets this share of the budget first, and local search may use the rest.
+_TPE_SHARE = 0.35
 
 
 def search_with_optuna(
     space: SearchSpace, outputs: tuple[str, ...], folder: Folder, sweeper: Sweeper
-) -> Findings:
-    findings = Findings(space, "optuna")
-    evaluator = Evaluator(space, outputs, sweeper)
+) -> Optima:
+    optima = Optima(space, "optuna")
+    evaluator = TrialEvaluator(space, outputs, sweeper)
     budget = min(space.goal.trials, space.count or space.goal.trials)
     sweeper.progress.start("Searching", budget * space.outer.size)
-    with _quiet():
+    with _optuna_logging_errors_only():
         journal = Journal(folder.path / JOURNAL, folder.retry_failed) if folder.path else None
-        for first in range(0, space.outer.size, _ROWS_AT_ONCE):
-            rows = range(first, min(first + _ROWS_AT_ONCE, space.outer.size))
-            searches = running = [_RowSearch(History(space, row, outputs), journal) for row in rows]
+        for first in range(0, space.outer.size, _POINTS_AT_ONCE):
+            points = range(first, min(first + _POINTS_AT_ONCE, space.outer.size))
+            searches = [_PointSearch(History(space, point, outputs), journal) for point in points]
+            running, reported = searches, 0
             while running:
-                before = sum(min(len(search.history.trials), budget) for search in searches)
                 running = _advance(running, evaluator)
-                sweeper.progress.advance(sum(min(len(s.history.trials), budget) for s in searches) - before)
+                spent = sum(min(len(search.history.trials), budget) for search in searches)
+                sweeper.progress.advance(spent - reported)
+                reported = spent
             for search in searches:
-                _conclude(search.history, findings)
-    return findings
+                _add_optimum(search.history, optima)
+    return optima
 
 
-class _RowSearch:
+class _PointSearch:
+    """The search at one grid point."""
+
     def __init__(self, history: History, journal: Journal | None) -> None:
         self.history = history
-        self.page = journal.page(history) if journal else None
-        self.steps = self._steps()
+        self.journal = journal.at_point(history) if journal else None
+        self.proposals = self._propose()
 
-    def _steps(self) -> Steps:
+    def _propose(self) -> Proposals:
         history, goal = self.history, self.history.space.goal
-        if self.page and (finished := self.page.finished()):
+        if self.journal and (finished := self.journal.finished_search()):
             yield finished
             return
-        sampler = Sampler(history)
+        tpe = TpeProposer(history)
         if history.space.count is None and len(goal.objectives) == 1:
-            yield from sampler.sample(int(goal.trials * _SAMPLED_FIRST) or 1)
-            yield from descend(history, goal.trials)
-        yield from sampler.sample(goal.trials)
-        best = None
-        # Finding the range can turn up a better candidate, if the objective has several dips.
-        while best != (best := history.best(list(history.trials))):
-            yield from descend(history, goal.trials)
-            yield from find_near_range(history)
-        if self.page:
-            self.page.finish()
+            yield from tpe.propose(int(goal.trials * _TPE_SHARE) or 1)
+            yield from local_search(history, goal.trials)
+        yield from tpe.propose(goal.trials)
+        # Finding the range can turn up a better candidate, if the objective has several local optima.
+        previous = None
+        while (best := history.best(list(history.trials))) != previous:
+            previous = best
+            yield from local_search(history, goal.trials)
+            yield from find_near_optimal_range(history)
+        if self.journal:
+            self.journal.mark_finished()
 
 
-def _advance(searches: list[_RowSearch], evaluator: Evaluator) -> list[_RowSearch]:
-    """Take one step of each search, and give back those that go on."""
-    steps = {search: step for search in searches if (step := next(search.steps, None)) is not None}
-    asked = [(s, choice) for s, step in steps.items() for choice in step if choice not in s.history.trials]
-    trials: dict[tuple[_RowSearch, Choice], Trial | None] = {
-        (search, choice): search.page.find(choice) if search.page else None for search, choice in asked
-    }
+def _advance(searches: list[_PointSearch], evaluator: TrialEvaluator) -> list[_PointSearch]:
+    """Evaluate the next batch of each search, and return the searches that had one."""
+    running = []
+    trials: dict[tuple[_PointSearch, Choice], Trial | None] = {}
+    for search in searches:
+        batch = next(search.proposals, None)
+        if batch is None:
+            continue
+        running.append(search)
+        for choice in batch:
+            if choice not in search.history.trials:
+                trials[search, choice] = search.journal.find(choice) if search.journal else None
     missing = [key for key, trial in trials.items() if trial is None]
 
-    def keep(position: int, trial: Trial) -> None:
+    def record(position: int, trial: Trial) -> None:
         search, choice = missing[position]
         trials[search, choice] = trial
-        if search.page:
-            search.page.add(choice, trial)
+        if search.journal:
+            search.journal.add(choice, trial)
 
-    evaluator.evaluate([(search.history.row, choice) for search, choice in missing], keep)
-    # In the order asked, and not the order in which the workers happened to finish.
+    evaluator.evaluate([(search.history.point, choice) for search, choice in missing], record)
+    # In the order proposed, and not the order in which the workers happened to finish.
     for (search, choice), trial in trials.items():
         assert trial is not None
         search.history.trials[choice] = trial
-    return list(steps)
+    return running
 
 
-def _conclude(history: History, findings: Findings) -> None:
-    findings.add(
-        history.judged(sorted(history.trials)), exhaustive=len(history.trials) == history.space.count
-    )
-    order = np.arange(len(history.trials))
-    findings.tables["trials"].append({"trial": order} | table(history.judged(list(history.trials)), 0, order))
+def _add_optimum(history: History, optima: Optima) -> None:
+    exhaustive = len(history.trials) == history.space.count
+    optima.add(history.candidates(sorted(history.trials)), exhaustive)
+    numbers = np.arange(len(history.trials))
+    in_order_tried = history.candidates(list(history.trials))
+    optima.tables[TRIALS].append({"trial": numbers} | candidate_table(in_order_tried, 0, numbers))
     for trial in history.trials.values():
-        findings.notes.update(trial.notes)
-        findings.failures.update([trial.reason] if trial.reason else [])
+        optima.notes.update(trial.notes)
+        if trial.reason:
+            optima.failures[trial.reason] += 1
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
+def _optuna_logging_errors_only() -> Iterator[None]:
     before = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     try:

@@ -1,4 +1,9 @@
-"""Optuna's proposals for one row, with no candidate proposed twice."""
+"""Candidates for one grid point from Optuna's tree-structured Parzen estimator (TPE).
+
+TPE fits one density to the good trials and one to the rest, and proposes where their ratio is
+greatest. Among discrete candidates it soon proposes the same ones again, so a repeat is replaced by
+an untried neighbour. The Optuna study here is the sampler's memory alone; the journal has its own.
+"""
 
 from typing import Any
 
@@ -8,12 +13,11 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 from optuna.trial import FrozenTrial, TrialState
 
 from sojourn.search.candidates import Candidates
-from sojourn.search.local_search import Steps
-from sojourn.search.trials import Choice, History
+from sojourn.search.trials import Choice, History, Proposals
 from sojourn.study.optimization.variable import DecisionVariable
 
 
-class Sampler:
+class TpeProposer:
     """What it proposes depends on the seed and the history alone, so a resumed search repeats it."""
 
     def __init__(self, history: History) -> None:
@@ -26,12 +30,12 @@ class Sampler:
         self._distributions = {variable.name: _distribution(variable) for variable in self._goal.variables}
         self._told = 0
 
-    def sample(self, budget: int) -> Steps:
+    def propose(self, budget: int) -> Proposals:
         """Propose batches until the history has `budget` trials, or every candidate."""
         trials = self._history.trials
         budget = min(budget, self._history.space.count or budget)
         while len(trials) < budget:
-            self._tell()
+            self._tell_new_trials()
             asked = [
                 self._study.ask(self._distributions)
                 for _ in range(min(self._goal.batch, budget - len(trials)))
@@ -40,47 +44,50 @@ class Sampler:
             for trial in asked:
                 choice = tuple(trial.params[v.name] - _offset(v) for v in self._goal.variables)
                 batch.append(self._untried_near(choice, batch))
-                # It has kept the rest of its batch away. What was really tried is told later.
+                # While running, it steered the rest of the batch elsewhere. Failed, it is ignored;
+                # the candidate that was really tried is added once it has a value.
                 self._study.tell(trial, state=TrialState.FAIL)
             yield batch
 
-    def _tell(self) -> None:
-        if not (new := list(self._history.trials)[self._told :]):
+    def _tell_new_trials(self) -> None:
+        new = list(self._history.trials)[self._told :]
+        if not new:
             return
-        judged = self._history.judged(new)
+        found = self._history.candidates(new)
         for index, choice in enumerate(new):
             params = {v.name: c + _offset(v) for v, c in zip(self._goal.variables, choice, strict=True)}
-            costs = [float(cost[0, index]) if judged.valued[0, index] else np.inf for cost in judged.costs]
-            self._study.add_trial(frozen_trial(judged, index, params, self._distributions, values=costs))
+            costs = [float(cost[0, index]) if found.has_value[0, index] else np.inf for cost in found.costs]
+            self._study.add_trial(frozen_trial(found, index, params, self._distributions, values=costs))
         self._told += len(new)
 
     def _untried_near(self, choice: Choice, batch: list[Choice]) -> Choice:
-        """The sampler repeats itself near an optimum, so look ever further around what it said."""
-        near, reach = choice, 1.0
+        """The proposal itself if it is new, or else a random untried candidate within a growing radius."""
+        variables = self._goal.variables
+        near, radius = choice, 1.0
         while near in self._history.trials or near in batch:
-            near = tuple(self._around(v, c, reach) for v, c in zip(self._goal.variables, choice, strict=True))
-            reach = min(reach * 1.3, 2.0**60)
+            near = tuple(self._random_near(v, c, radius) for v, c in zip(variables, choice, strict=True))
+            radius = min(radius * 1.3, 2.0**60)
         return near
 
-    def _around(self, variable: DecisionVariable, choice: Any, reach: float) -> Any:
+    def _random_near(self, variable: DecisionVariable, choice: Any, radius: float) -> Any:
         low, high = variable.ends
         if not variable.count:
             return float(self._random.uniform(low, high))
-        steps = int(reach)
+        steps = int(radius)
         return int(self._random.integers(max(low, choice - steps), min(high, choice + steps), endpoint=True))
 
 
 def frozen_trial(
-    judged: Candidates,
+    found: Candidates,
     index: int,
     params: dict[str, Any],
     distributions: dict[str, BaseDistribution],
     **more: Any,
 ) -> FrozenTrial:
-    """One judged candidate as a finished trial. Optuna takes one without constraints for feasible."""
+    """One candidate as a finished Optuna trial. Its constraints go with it, or it would count as feasible."""
     constraints = {
         str(constraint): float(np.clip(excess[0, index], -1e30, 1e30))
-        for constraint, excess in zip(judged.space.goal.constraints, judged.excesses, strict=True)
+        for constraint, excess in zip(found.space.goal.constraints, found.excesses, strict=True)
     }
     return optuna.trial.create_trial(
         params=params, distributions=distributions, constraints=constraints or None, **more

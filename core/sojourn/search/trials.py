@@ -1,4 +1,4 @@
-"""The candidates that have been tried at one row, and how more are evaluated."""
+"""The candidates that have been tried at one grid point, and how more are evaluated."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -15,7 +15,10 @@ from sojourn.sweep.job import Outcome, Points
 from sojourn.sweep.sweeper import Sweeper
 
 Choice = tuple[Any, ...]
-"""One choice for each variable."""
+"""A candidate: one choice for each decision variable."""
+
+Proposals = Iterator[list[Choice]]
+"""Batches of candidates to try. The trials of one batch are in the history before the next is drawn."""
 
 
 @dataclass(frozen=True)
@@ -28,21 +31,23 @@ class Trial:
 
 
 class History:
-    """The trials of one row, in the order in which the search asked for them."""
+    """The trials of one grid point, in the order proposed. `point` is its flat index in `space.outer`."""
 
-    def __init__(self, space: SearchSpace, row: int, outputs: tuple[str, ...]) -> None:
-        self.space, self.row, self.outputs = space, row, outputs
+    def __init__(self, space: SearchSpace, point: int, outputs: tuple[str, ...]) -> None:
+        self.space, self.point, self.outputs = space, point, outputs
         self.trials: dict[Choice, Trial] = {}
 
-    def judged(self, choices: Sequence[Choice], trials: Sequence[Trial] | None = None) -> Candidates:
+    def candidates(self, choices: Sequence[Choice], trials: Sequence[Trial] | None = None) -> Candidates:
+        """Some trials with their costs and feasibility. They are looked up here unless given."""
         trials = trials or [self.trials[choice] for choice in choices]
         outputs = {name: np.array([[t.outputs.get(name, np.nan) for t in trials]]) for name in self.outputs}
         status = np.array([[FAILED if trial.reason else DONE for trial in trials]], dtype=np.uint8)
-        return Candidates(self.space, np.array([self.row]), by_variable(self.space, choices), outputs, status)
+        by_name = by_variable(self.space, choices)
+        return Candidates(self.space, np.array([self.point]), by_name, outputs, status)
 
     def best(self, among: Sequence[Choice]) -> Choice:
         ascending = sorted(among)
-        return ascending[self.judged(ascending).best[0]]
+        return ascending[self.candidates(ascending).best[0]]
 
 
 def by_variable(space: SearchSpace, choices: Sequence[Choice]) -> dict[str, NDArray[Any]]:
@@ -50,7 +55,7 @@ def by_variable(space: SearchSpace, choices: Sequence[Choice]) -> dict[str, NDAr
     return {v.name: np.array(column) for v, column in zip(space.goal.variables, columns, strict=True)}
 
 
-class Evaluator:
+class TrialEvaluator:
     """Sends single candidates to the workers, as many to a task as their cost allows."""
 
     def __init__(self, space: SearchSpace, outputs: tuple[str, ...], sweeper: Sweeper) -> None:
@@ -60,7 +65,7 @@ class Evaluator:
         self.seconds = 0.0
 
     def evaluate(self, wanted: Sequence[tuple[int, Choice]], done: Callable[[int, Trial], None]) -> None:
-        """Call `done` with the position in `wanted` of each row and choice, as its trial ends."""
+        """Evaluate pairs of grid point and candidate. As each ends, `done` gets its position and trial."""
         starts: dict[Points, int] = {}
         self._sizer.expect(len(wanted))
 
@@ -68,9 +73,10 @@ class Evaluator:
             start = 0
             while start < len(wanted):
                 size = self._sizer.take(len(wanted) - start)
-                rows, choices = zip(*wanted[start : start + size], strict=True)
-                columns = self._space.columns(np.array(rows), by_variable(self._space, choices))
-                starts[points := Points(size, columns, self._outputs)] = start
+                indices, choices = zip(*wanted[start : start + size], strict=True)
+                columns = self._space.columns(np.array(indices), by_variable(self._space, choices))
+                points = Points(size, columns, self._outputs)
+                starts[points] = start
                 start += size
                 yield points
 

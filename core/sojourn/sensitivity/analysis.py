@@ -1,225 +1,175 @@
 """How the answer moves when parameters are known only to lie in ranges.
 
-The ranges are sampled by Saltelli's scheme along a dimension `sample`, and the sweeper does the
-rest. The first two blocks of samples are a fair draw, and only those are kept in the result.
+The samples of `sobol.py` become one more axis of the grid, so the sweeper evaluates, stores and
+resumes them. Without a search, the responses are the model's outputs. With one, the candidates are
+enumerated at every sample, and the responses are the optimal objective and the optimal choices.
+
+The Sobol indices use all the samples. The result keeps, and takes its means over, only the unbiased
+ones: Saltelli's blocks A and B.
 """
 
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from scipy.stats import qmc, sobol_indices
 
 from sojourn.plugin.signature import ESTIMATED
 from sojourn.search.best import best_attrs
-from sojourn.search.enumeration import cost_floors, enumerate_space
-from sojourn.search.optima import Findings
-from sojourn.sensitivity.robust import SAMPLE, Design, Trier, least_expected_cost, mean_of_known
+from sojourn.search.enumeration import cost_lower_bounds, enumerate_space
+from sojourn.search.optima import NamedArrays, Optima
+from sojourn.sensitivity.robust import SAMPLE, DesignEvaluator, regret_variables, robust_design
+from sojourn.sensitivity.sobol import first_and_total_order, saltelli_samples
 from sojourn.store.failures import failure_summary
 from sojourn.store.folder import CANDIDATES, Folder
 from sojourn.store.schema import Arrays, input_attrs, output_attrs
 from sojourn.study.grid.grid import Column, Grid
 from sojourn.study.optimization.space import SearchSpace
-from sojourn.study.optimization.uncertainty import Uncertainty
 from sojourn.study.optimization.variable import DecisionVariable
 from sojourn.study.study import Study
 from sojourn.sweep.sweeper import Sweeper
 
 # Candidates over all samples together. A range that would need more is thinned.
-_MOST_CANDIDATES = 20_000_000
+_MAX_CANDIDATES = 20_000_000
 _POINTS_OF_A_REAL_RANGE = 129
+_FIRST_ORDER = {"long_name": "Share of the variance due to this input alone"}
+_TOTAL_ORDER = {"long_name": "Share of the variance in which this input has a part"}
 
 
-def sensitivity(study: Study, nominal: Findings | None, folder: Folder, sweeper: Sweeper) -> xr.Dataset:
+@dataclass(frozen=True)
+class _SampledValues:
+    """The variables to store, and the responses to find Sobol indices of, at all the samples."""
+
+    variables: Arrays
+    responses: NamedArrays
+    notes: set[str]
+
+
+def sensitivity(study: Study, nominal: Optima | None, folder: Folder, sweeper: Sweeper) -> xr.Dataset:
+    """The dataset `sensitivity`. `nominal` has the optima at the values given, if there is a search."""
     uncertainty = study.uncertainty
     assert uncertainty is not None
-    samples = _saltelli(uncertainty)
-    fair = {name: values[: 2 * uncertainty.samples] for name, values in samples.items()}
+    samples = saltelli_samples(uncertainty)
+    in_a_and_b = slice(2 * uncertainty.samples)
+    unbiased = {name: values[in_a_and_b] for name, values in samples.items()}
+    # Stored work is found again by this text, so the names in the repr are part of the format.
     folder = folder.work_folder(hashlib.sha256(repr(uncertainty).encode()).hexdigest()[:16])
     if nominal is None:
         grid = study.grid
-        variables, responses, notes = _of_outputs(_sampled(grid, samples), study.outputs, folder, sweeper)
+        sampled = _sample_outputs(_with_samples(grid, samples), study.outputs, folder, sweeper)
     else:
         grid = nominal.space.outer
-        variables, responses, notes = _of_optima(
-            nominal, study.search_outputs, samples, fair, folder, sweeper
-        )
+        sampled = _sample_optima(nominal, study.search_outputs, samples, unbiased, folder, sweeper)
 
-    dataset = xr.Dataset(variables).isel({SAMPLE: slice(2 * uncertainty.samples)}, missing_dims="ignore")
+    dataset = xr.Dataset(sampled.variables).isel({SAMPLE: in_a_and_b}, missing_dims="ignore")
     dims = ("response", "uncertain", *grid.axes)
-    first, total = _indices(np.array(list(responses.values()), dtype=float), uncertainty)
-    dataset["first_order"] = dims, first, {"long_name": "Share of the variance due to this input alone"}
-    dataset["total_order"] = (
-        dims,
-        total,
-        {"long_name": "Share of the variance in which this input has a part"},
-    )
+    first, total = first_and_total_order(np.array(list(sampled.responses.values()), dtype=float), uncertainty)
+    dataset["first_order"] = dims, first, _FIRST_ORDER
+    dataset["total_order"] = dims, total, _TOTAL_ORDER
     coordinates: Arrays = {dim: ((dim,), labels, input_attrs(grid, dim)) for dim, labels in grid.axes.items()}
-    coordinates |= {name: ((SAMPLE,), values, input_attrs(grid, name)) for name, values in fair.items()}
-    names = {
-        "response": np.array(list(responses), dtype=object),
-        "uncertain": np.array(list(fair), dtype=object),
-    }
-    return (
-        dataset.assign_coords(coordinates).assign_coords(names).assign_attrs(notes=json.dumps(sorted(notes)))
+    coordinates |= {name: ((SAMPLE,), values, input_attrs(grid, name)) for name, values in unbiased.items()}
+    dataset = dataset.assign_coords(coordinates).assign_coords(
+        response=np.array(list(sampled.responses), dtype=object),
+        uncertain=np.array(list(unbiased), dtype=object),
     )
+    return dataset.assign_attrs(notes=json.dumps(sorted(sampled.notes)))
 
 
-def _saltelli(uncertainty: Uncertainty) -> dict[str, NDArray[Any]]:
-    """Blocks A and B, and then for each input the block A with that input taken from B."""
-    inputs = len(uncertainty.ranges)
-    quantiles = qmc.Sobol(2 * inputs, rng=uncertainty.seed).random(uncertainty.samples).T
-    samples = {}
-    for index, name in enumerate(uncertainty.ranges):
-        a, b = quantiles[index], quantiles[inputs + index]
-        blocks = [a, b, *(b if other == index else a for other in range(inputs))]
-        samples[name] = uncertainty.values(name, np.concatenate(blocks))
-    return samples
-
-
-def _sampled(grid: Grid, samples: Mapping[str, NDArray[Any]]) -> Grid:
+def _with_samples(grid: Grid, samples: Mapping[str, NDArray[Any]]) -> Grid:
     count = len(next(iter(samples.values())))
     columns = {name: Column((SAMPLE,), values) for name, values in samples.items()}
     return grid.changed(axes={SAMPLE: np.arange(count)}, columns=columns)
 
 
-def _of_outputs(
-    grid: Grid, outputs: tuple[str, ...], folder: Folder, sweeper: Sweeper
-) -> tuple[Arrays, dict[str, NDArray[Any]], set[str]]:
+def _sample_outputs(grid: Grid, outputs: tuple[str, ...], folder: Folder, sweeper: Sweeper) -> _SampledValues:
     store = folder.store("samples", grid, outputs)
     sweeper.sweep(store, "Sampling the ranges")
     variables = {
         name: (store.variables[name].dims, store.read(name, {}), output_attrs(grid, name)) for name in outputs
     }
-    own = (name for name in outputs if name not in grid.signature.estimate_of)
-    responses = {name: store.read_broadcast(name, {}) for name in own}
-    failures = store.failures()
-    return (
-        variables,
-        responses,
-        store.notes | ({failure_summary(failures, "sampled points")} if failures else set()),
-    )
+    # A standard error gets no indices of its own.
+    responses = {
+        name: store.read_broadcast(name, {}) for name in outputs if name not in grid.signature.estimate_of
+    }
+    notes = set(store.notes)
+    if failures := store.failures():
+        notes.add(failure_summary(failures, "sampled points"))
+    return _SampledValues(variables, responses, notes)
 
 
-def _of_optima(
-    nominal: Findings,
+def _sample_optima(
+    nominal: Optima,
     outputs: tuple[str, ...],
-    samples: Mapping[str, NDArray[Any]],
-    fair: Mapping[str, NDArray[Any]],
+    samples: NamedArrays,
+    unbiased: NamedArrays,
     folder: Folder,
     sweeper: Sweeper,
-) -> tuple[Arrays, dict[str, NDArray[Any]], set[str]]:
+) -> _SampledValues:
     goal, outer = nominal.space.goal, nominal.space.outer
-    space, notes = _enumerable(SearchSpace(_sampled(nominal.space.grid, samples), goal))
+    space, notes = _discretized(SearchSpace(_with_samples(nominal.space.grid, samples), goal))
     store = folder.store(CANDIDATES, space.enumerated(), (*outputs, ESTIMATED.name))
-    found = enumerate_space(space, store, sweeper, cost_floors(space))
-    notes |= {failure_summary(found.failures, "sampled candidates")} if found.failures else set()
+    optima = enumerate_space(space, store, sweeper, cost_lower_bounds(space))
+    notes |= optima.notes
+    if optima.failures:
+        notes.add(failure_summary(optima.failures, "sampled candidates"))
 
-    trier = Trier(SearchSpace(_sampled(nominal.space.grid, fair), goal), outputs, folder, sweeper)
-    moving = {v.name: v.labels(found.choices[v.name]) for v in space.goal.variables}
-    moving |= {name: found.facts[name] for name in ("objective", "feasible")}
+    unbiased_space = SearchSpace(_with_samples(nominal.space.grid, unbiased), goal)
+    evaluator = DesignEvaluator(unbiased_space, outputs, folder, sweeper)
 
-    def at_fair_samples(values: NDArray[Any]) -> NDArray[Any]:
-        return values.reshape(outer.size, -1)[:, : trier.samples]
+    def at_unbiased_samples(values: NDArray[Any]) -> NDArray[Any]:
+        return values.reshape(outer.size, -1)[:, : evaluator.samples]
 
-    optima = {
-        v.name: at_fair_samples(v.choices(moving[v.name]) if v.span else found.choices[v.name])
+    optimal = {v.name: v.labels(optima.choices[v.name]) for v in space.goal.variables}
+    optimal |= {name: optima.diagnostics[name] for name in ("objective", "feasible")}
+    # A discretized range has other positions than the study's own, so go by the labels there.
+    optimal_choices = {
+        v.name: at_unbiased_samples(v.choices(optimal[v.name]) if v.span else optima.choices[v.name])
         for v in goal.variables
     }
-    if (lost := np.isnan(moving["objective"])).any():
-        # Where every candidate failed there is no optimum.
-        moving |= {
-            v.name: np.where(lost, np.nan if v.ordered else "", moving[v.name]) for v in goal.variables
-        }
-    arrays = {
-        name: (at_fair_samples(values), best_attrs(nominal.space, name)) for name, values in moving.items()
+    if (all_failed := np.isnan(optimal["objective"])).any():
+        for v in goal.variables:
+            optimal[v.name] = np.where(all_failed, np.nan if v.ordered else "", optimal[v.name])
+    least_costs = np.where(optimal["feasible"], goal.objectives[0].sign * optimal["objective"], np.inf)
+
+    designs = {
+        "nominal": evaluator.best_of({name: c[:, np.newaxis] for name, c in nominal.choices.items()}),
+        "robust": robust_design(evaluator, nominal.choices, optimal_choices),
     }
-    costs = np.where(moving["feasible"], goal.objectives[0].sign * moving["objective"], np.inf)
-    arrays |= _regrets(
-        nominal.space, least_expected_cost(trier, nominal.choices, optima), at_fair_samples(costs)
-    )
-    variables: Arrays = {
-        name: (
-            (*outer.axes, SAMPLE)[: len(outer.axes) + v.ndim - 1],
-            v.reshape(outer.shape({}) + v.shape[1:]),
-            attrs,
-        )
-        for name, (v, attrs) in arrays.items()
-    }
+    flat = {name: (at_unbiased_samples(v), best_attrs(nominal.space, name)) for name, v in optimal.items()}
+    flat |= regret_variables(nominal.space, designs, at_unbiased_samples(least_costs))
+    variables: Arrays = {}
+    for name, (values, attrs) in flat.items():
+        dims = (*outer.axes, SAMPLE) if values.ndim == 2 else tuple(outer.axes)
+        variables[name] = dims, values.reshape(outer.shape({}) + values.shape[1:]), attrs
     numeric = ["objective", *(variable.name for variable in goal.variables if variable.ordered)]
-    return (
-        variables,
-        {name: moving[name].reshape(space.outer.shape({})) for name in numeric},
-        notes | found.notes,
-    )
+    responses = {name: optimal[name].reshape(space.outer.shape({})) for name in numeric}
+    return _SampledValues(variables, responses, notes)
 
 
-def _regrets(
-    space: SearchSpace, designs: Mapping[str, Design], least: NDArray[np.float64]
-) -> dict[str, tuple[NDArray[Any], dict[str, Any]]]:
-    """How each design that is kept fares against the `least` cost at each sample."""
-    for design in designs.values():
-        # On a thinned range, it can beat the best of the lattice.
-        least = np.minimum(least, np.where(design.feasible, design.costs, np.inf))
-    arrays = {}
-    sign, objective = space.goal.objectives[0].sign, best_attrs(space, "objective")
-    for kind, design in designs.items():
-        for v in space.goal.variables:
-            attrs = best_attrs(space, v.name) | {"long_name": f"The {kind} choice of {v.name}"}
-            arrays[f"{v.name}_{kind}"] = v.labels(design.choices[v.name]), attrs
-        with np.errstate(invalid="ignore"):
-            regret = np.where(design.feasible, design.costs - least, np.nan)
-        for name, values, like, meaning in (
-            ("objective", sign * design.costs, objective, "Mean objective of the {} choice"),
-            ("regret", regret, objective, "Mean regret of the {} choice, where it is feasible"),
-            ("feasible", design.feasible * 1.0, {}, "Share of samples where the {} choice holds"),
-        ):
-            arrays[f"{name}_{kind}"] = mean_of_known(values), like | {"long_name": meaning.format(kind)}
-        if kind == "nominal":
-            meaning = "How much worse the nominal choice is than the best one"
-            arrays["regret"] = regret, objective | {"long_name": meaning}
-    return arrays
-
-
-def _enumerable(space: SearchSpace) -> tuple[SearchSpace, set[str]]:
-    """The space with each range thinned as far as enumeration at every sample needs."""
-    variables, notes = list(space.goal.variables), set()
-    spans = sorted((v for v in variables if v.span), key=lambda v: v.count or _POINTS_OF_A_REAL_RANGE)
-    room = _MOST_CANDIDATES / space.outer.size / np.prod([len(v.listed) for v in variables if not v.span])
-    for done, variable in enumerate(spans):
-        assert variable.span is not None
-        points = min(
-            max(int(room ** (1 / (len(spans) - done))), 3), variable.count or _POINTS_OF_A_REAL_RANGE
-        )
-        room /= points
-        if points != variable.count:
-            log = variable.span.log or (variable.span.whole and variable.span.low > 0)
-            values = replace(variable.span, points=points, log=log).values()
-            thinned = DecisionVariable.of_numbers(
-                variable.name, values.astype(np.int64) if variable.span.whole else values
-            )
-            variables[[v.name for v in variables].index(variable.name)] = thinned
+def _discretized(space: SearchSpace) -> tuple[SearchSpace, set[str]]:
+    """The space with its ranges thinned until every sample can be enumerated, and notes that say so."""
+    variables, notes = {variable.name: variable for variable in space.goal.variables}, set()
+    listed = [len(variable.listed) for variable in variables.values() if not variable.span]
+    budget = _MAX_CANDIDATES / space.outer.size / np.prod(listed)
+    # Each range gets an equal share of what is left. The shortest go first, and may leave some over.
+    ranges = sorted((v for v in variables.values() if v.span), key=_values_wanted)
+    for done, variable in enumerate(ranges):
+        span = variable.span
+        assert span is not None
+        share = int(budget ** (1 / (len(ranges) - done)))
+        count = min(max(share, 3), _values_wanted(variable))
+        budget /= count
+        if count != variable.count:
+            values = replace(span, points=count, log=span.log or (span.whole and span.low > 0)).values()
+            values = values.astype(np.int64) if span.whole else values
+            variables[variable.name] = DecisionVariable.of_numbers(variable.name, values)
             notes.add(f"At each uncertain sample, {variable.name} was tried at {len(values):,} values.")
-    return SearchSpace(space.grid, replace(space.goal, variables=tuple(variables))), notes
+    return SearchSpace(space.grid, replace(space.goal, variables=tuple(variables.values()))), notes
 
 
-def _indices(responses: NDArray[np.float64], uncertainty: Uncertainty) -> list[NDArray[np.float64]]:
-    """First-order and total Sobol indices, of responses whose last axis is the samples."""
-    inputs, count = len(uncertainty.ranges), uncertainty.samples
-    flat = responses.reshape(-1, inputs + 2, count)
-    finite = np.isfinite(flat).all(axis=(1, 2), keepdims=True)
-    # Less its first value, a response that does not move has no rounding for a variance.
-    flat = np.where(finite, flat, 0)
-    flat = flat - flat[:, :1, :1]
-    # SciPy cannot take one response of one input, so it gets a spare one.
-    blocks = np.moveaxis(np.concatenate([flat, flat[:1]]), 1, 0)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        found = sobol_indices(func={"f_A": blocks[0], "f_B": blocks[1], "f_AB": blocks[2:]}, n=count)
-    indices = (np.reshape(index, (-1, 1, inputs))[:-1] for index in (found.first_order, found.total_order))
-    shape = (*responses.shape[:-1], inputs)
-    return [np.moveaxis(np.where(finite, index, np.nan).reshape(shape), -1, 1) for index in indices]
+def _values_wanted(variable: DecisionVariable) -> int:
+    return variable.count or _POINTS_OF_A_REAL_RANGE

@@ -1,11 +1,20 @@
-"""The one design that does best on average over samples of the uncertain parameters."""
+"""The robust design, and the regret of keeping one design whatever the uncertain parameters turn out to be.
 
+The robust design is feasible at the most samples, and among such designs has the least mean cost: a
+sample average approximation. It is sought among the nominal design and a shortlist of the samples' own
+optima, and then improved by coordinate descent, so it is a local optimum.
+
+A design's regret at a sample is its cost there less that of the sample's own optimum.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sojourn.search.best import best_attrs
 from sojourn.search.candidates import Candidates
 from sojourn.store.folder import Folder
 from sojourn.store.schema import STATUS
@@ -15,15 +24,16 @@ from sojourn.sweep.sweeper import Sweeper
 
 SAMPLE, _CANDIDATE = "sample", "candidate"
 _SHORTLIST = 32
-_REACH = np.array([0, -1, 1, -2, 2, -4, 4, -16, 16])
-_MOST_ROUNDS = 30
+# The moves of coordinate descent. Staying put comes first, so that it wins a tie.
+_STEPS = np.array([0, -1, 1, -2, 2, -4, 4, -16, 16])
+_MAX_ROUNDS = 30
 
 
 @dataclass(frozen=True)
-class Design:
-    """One choice for each row, and how it fares: the arrays have the shape (rows, samples).
+class EvaluatedDesign:
+    """One design for each grid point. `costs` and `feasible` have the shape (points, samples).
 
-    A cost is NaN where the point failed.
+    A cost is NaN where the evaluation failed.
     """
 
     choices: Choices
@@ -31,8 +41,8 @@ class Design:
     feasible: NDArray[np.bool_]
 
 
-class Trier:
-    """Sweeps a few designs for each row across all samples. `space` has the samples as its last axis."""
+class DesignEvaluator:
+    """Evaluates a few designs for each grid point at every sample. The samples are `space`'s last axis."""
 
     def __init__(
         self, space: SearchSpace, outputs: tuple[str, ...], folder: Folder, sweeper: Sweeper
@@ -41,73 +51,98 @@ class Trier:
         self.samples = space.outer.sizes[SAMPLE]
         self._sweeps = 0
 
-    def best(self, designs: Choices) -> Design:
-        """Of designs in the shape (rows, some): the most often feasible, and then the least in mean cost."""
-        found = self._judged(designs)
+    def best_of(self, designs: Choices) -> EvaluatedDesign:
+        """Of designs in the shape (points, designs): the most often feasible, then the least in mean cost."""
+        found = self._evaluate(designs)
         shape = (-1, self.samples, found.status.shape[1])
-        costs = np.where(found.valued, found.costs[0], np.nan).reshape(shape)
+        costs = np.where(found.has_value, found.costs[0], np.nan).reshape(shape)
         feasible = found.feasible.reshape(shape)
-        best = np.lexsort((mean_of_known(costs), -feasible.sum(axis=1)))[:, 0]
-        rows = np.arange(len(best))
-        return Design(
-            {n: c[rows, best] for n, c in designs.items()}, costs[rows, :, best], feasible[rows, :, best]
-        )
+        best = np.lexsort((_mean_over_samples(costs), -feasible.sum(axis=1)))[:, 0]
+        points = np.arange(len(best))
+        choices = {name: values[points, best] for name, values in designs.items()}
+        return EvaluatedDesign(choices, costs[points, :, best], feasible[points, :, best])
 
-    def _judged(self, designs: Choices) -> Candidates:
+    def _evaluate(self, designs: Choices) -> Candidates:
         outer, count = self.space.outer, next(iter(designs.values())).shape[1]
-        dims = (*(dim for dim in outer.axes if dim != SAMPLE), _CANDIDATE)
+        grid_dims = tuple(dim for dim in outer.axes if dim != SAMPLE)
         columns: dict[str, Column] = {}
         for variable in self.space.goal.variables:
-            columns |= variable.columns(
-                designs[variable.name].reshape(*outer.shape({}, dims[:-1]), count), dims
-            )
+            values = designs[variable.name].reshape(*outer.shape({}, grid_dims), count)
+            columns |= variable.columns(values, (*grid_dims, _CANDIDATE))
         chosen = {name: replace(column, chosen=True) for name, column in columns.items()}
         grid = outer.changed(axes={_CANDIDATE: np.arange(count)}, columns=chosen)
+        # A resumed analysis makes the same sweeps in the same order, and so finds each one's store.
         self._sweeps += 1
         store = self._folder.store(f"designs-{self._sweeps}", grid, self._outputs)
         store.set_chosen(grid)
-        self._sweeper.sweep(store, "Weighing designs")
-        arrays = {
-            name: store.read_broadcast(name, {}).reshape(-1, count) for name in (*self._outputs, STATUS)
-        }
-        status = arrays.pop(STATUS)
+        self._sweeper.sweep(store, "Comparing designs")
+        outputs = {name: store.read_broadcast(name, {}).reshape(-1, count) for name in self._outputs}
+        status = store.read_broadcast(STATUS, {}).reshape(-1, count)
         choices = {name: values.repeat(self.samples, axis=0) for name, values in designs.items()}
-        return Candidates(self.space, np.arange(outer.size), choices, arrays, status)
+        return Candidates(self.space, np.arange(outer.size), choices, outputs, status)
 
 
-def least_expected_cost(trier: Trier, nominal: Choices, optima: Choices) -> dict[str, Design]:
-    """The nominal design and the robust one. `optima` has each row's best choice at each sample.
-
-    The robust one is the best of a spread of those optima, improved by steps to its neighbours.
-    """
-    kept = {name: choices[:, np.newaxis] for name, choices in nominal.items()}
-    designs = {"nominal": trier.best(kept)}
-    robust = trier.best({name: np.hstack([kept[name], some]) for name, some in _shortlist(optima).items()})
-    stepped = [v for v in trier.space.goal.variables if v.ordered and v.count]
-    for _ in range(_MOST_ROUNDS if stepped else 0):
-        start = robust.choices
-        for variable in stepped:
-            around = {n: c[:, np.newaxis].repeat(len(_REACH), axis=1) for n, c in robust.choices.items()}
-            around[variable.name] = (around[variable.name] + _REACH).clip(*variable.ends)
-            robust = trier.best(around)
-        if all((robust.choices[name] == choices).all() for name, choices in start.items()):
+def robust_design(evaluator: DesignEvaluator, nominal: Choices, optima: Choices) -> EvaluatedDesign:
+    """The robust design at each grid point. `optima` has the best choices in the shape (points, samples)."""
+    starts = {name: np.column_stack([nominal[name], listed]) for name, listed in _shortlist(optima).items()}
+    robust = evaluator.best_of(starts)
+    discrete = [v for v in evaluator.space.goal.variables if v.ordered and v.count]
+    for _ in range(_MAX_ROUNDS):
+        before = robust.choices
+        for variable in discrete:
+            neighbours = {
+                name: choices[:, np.newaxis].repeat(len(_STEPS), axis=1)
+                for name, choices in robust.choices.items()
+            }
+            neighbours[variable.name] = (neighbours[variable.name] + _STEPS).clip(*variable.ends)
+            robust = evaluator.best_of(neighbours)
+        if all((robust.choices[name] == choices).all() for name, choices in before.items()):
             break
-    return designs | {"robust": robust}
+    return robust
 
 
-def mean_of_known(values: NDArray[Any]) -> NDArray[np.float64]:
-    """The mean over the samples that have a value, which lie along axis 1; NaN if none has."""
+def regret_variables(
+    space: SearchSpace, designs: Mapping[str, EvaluatedDesign], least_costs: NDArray[np.float64]
+) -> dict[str, tuple[NDArray[Any], dict[str, Any]]]:
+    """The values and attributes that compare the `nominal` and the `robust` design with each optimum."""
+    for design in designs.values():
+        # The optima come from a discretized range, so a design between its values can beat them.
+        least_costs = np.minimum(least_costs, np.where(design.feasible, design.costs, np.inf))
+    variables = {}
+    sign, objective_attrs = space.goal.objectives[0].sign, best_attrs(space, "objective")
+    for kind, design in designs.items():
+        for v in space.goal.variables:
+            attrs = best_attrs(space, v.name) | {"long_name": f"The {kind} choice of {v.name}"}
+            variables[f"{v.name}_{kind}"] = v.labels(design.choices[v.name]), attrs
+        with np.errstate(invalid="ignore"):
+            regret = np.where(design.feasible, design.costs - least_costs, np.nan)
+        for name, values, attrs, meaning in (
+            ("objective", sign * design.costs, objective_attrs, f"Mean objective of the {kind} choice"),
+            ("regret", regret, objective_attrs, f"Mean regret of the {kind} choice, where it is feasible"),
+            ("feasible", design.feasible * 1.0, {}, f"Share of samples where the {kind} choice holds"),
+        ):
+            variables[f"{name}_{kind}"] = _mean_over_samples(values), attrs | {"long_name": meaning}
+        if kind == "nominal":
+            meaning = "How much worse the nominal choice is than the best one"
+            variables["regret"] = regret, objective_attrs | {"long_name": meaning}
+    return variables
+
+
+def _mean_over_samples(values: NDArray[Any]) -> NDArray[np.float64]:
+    """`numpy.nanmean` along axis 1, without its warning where every sample is NaN."""
     with np.errstate(invalid="ignore"):
         return np.nansum(values, axis=1) / np.count_nonzero(~np.isnan(values), axis=1)
 
 
 def _shortlist(optima: Choices) -> dict[str, NDArray[Any]]:
-    """For each row, an even spread of its distinct optima, from the first to the last."""
-    picks = []
-    for row in zip(*optima.values(), strict=True):
-        picks.append(np.unique(np.column_stack(row), axis=0, return_index=True)[1])
-    count = min(max(map(len, picks)), _SHORTLIST)
-    spread = np.array(
-        [first[np.linspace(0, len(first) - 1, count).round().astype(np.intp)] for first in picks]
+    """For each grid point, evenly spaced ones of its distinct optima, from the least to the greatest."""
+    # For each grid point, the first sample at which each distinct optimum occurs.
+    distinct = [
+        np.unique(np.column_stack(choices), axis=0, return_index=True)[1]
+        for choices in zip(*optima.values(), strict=True)
+    ]
+    count = min(max(map(len, distinct)), _SHORTLIST)
+    picked = np.array(
+        [samples[np.linspace(0, len(samples) - 1, count).round().astype(np.intp)] for samples in distinct]
     )
-    return {name: np.take_along_axis(choices, spread, axis=1) for name, choices in optima.items()}
+    return {name: np.take_along_axis(choices, picked, axis=1) for name, choices in optima.items()}

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 # For a code whose text was dropped, since a store keeps only so many.
-_UNKNOWN_REASON = "evaluate the point alone to see why"
+UNKNOWN_REASON = "evaluate the point alone to see why"
 
 
 def stored_reason_texts(dataset: "xr.Dataset") -> dict[int, str]:
@@ -38,7 +38,7 @@ def count_reasons(tiles: Iterable[NDArray[np.uint32]], texts: Mapping[int, str])
         return counts
     for codes in tiles:
         for code, count in zip(*np.unique(codes[codes > 0], return_counts=True), strict=True):
-            counts[texts.get(int(code), _UNKNOWN_REASON)] += int(count)
+            counts[texts.get(int(code), UNKNOWN_REASON)] += int(count)
     return counts
 
 

@@ -70,7 +70,7 @@ def test_ties_go_to_the_smallest_value(method):
 
 
 @BOTH
-def test_a_constraint_binds_or_is_broken(method):
+def test_a_constraint_binds_or_is_violated(method):
     model, _ = recording(bowl)
     best = searched(model, method=method, subject_to=["1 <= n < 25"]).best
     assert (best.n, best.feasible, best.binding, best.broken, best.n_high) == (24, True, "n < 25", "", 24)
@@ -138,7 +138,7 @@ def test_integers_reals_and_choices_together():
     assert len(calls) == len(set(calls))
 
 
-def test_a_real_variable_is_polished_within_the_budget():
+def test_a_real_variable_is_refined_within_the_budget():
     model, calls = recording(lambda x: 1 + (x - np.pi) ** 2)
     assert searched(model, over={"x": {"from": 0, "to": 10}}, trials=60).best.x.item() == pytest.approx(
         np.pi, 1e-4
@@ -159,7 +159,7 @@ def test_a_search_over_cases(method):
 
 @pytest.mark.parametrize("objectives", [2, 3])
 @BOTH
-def test_the_front_is_what_no_other_design_beats(method, objectives):
+def test_the_front_is_the_non_dominated_designs(method, objectives):
     table = np.random.default_rng(objectives).integers(0, 1000, (7, 7, 3))
 
     def looked_up(n: int, k: int):
@@ -177,10 +177,10 @@ def test_the_front_is_what_no_other_design_beats(method, objectives):
     costs = {
         p: (table[p] * [1, objectives - 2, -1]) for p in itertools.product(range(7), repeat=2) if sum(p) > 1
     }
-    unbeaten = {
+    non_dominated = {
         p for p, c in costs.items() if not any((o <= c).all() and (o < c).any() for o in costs.values())
     }
-    assert set(zip(result.front.n, result.front.k, strict=True)) == unbeaten
+    assert set(zip(result.front.n, result.front.k, strict=True)) == non_dominated
 
 
 class Bounded(sojourn.Model):
@@ -228,7 +228,7 @@ class Sampled(sojourn.Model):
 
 
 @pytest.mark.parametrize(("limit", "marginal"), [(0.101, True), (0.105, False)])
-def test_an_estimate_is_never_proven_and_a_close_call_is_said(limit, marginal):
+def test_an_estimate_is_never_proven_and_a_marginal_constraint_is_reported(limit, marginal):
     result = searched(Sampled(), minimize="n", subject_to=f"value <= {limit}")
     assert (result.best.n, result.best.proven, result.best.value_error) == (10, False, 0.001)
     assert ("met only within the sampling error" in result.answer) == marginal

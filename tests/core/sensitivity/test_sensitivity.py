@@ -72,7 +72,7 @@ def test_under_a_constraint_the_robust_choice_holds_most_often():
     np.testing.assert_allclose(found.feasible_nominal, 0.5, rtol=0.05)
 
 
-def test_a_real_variable_is_tried_on_a_lattice():
+def test_a_real_variable_is_discretized():
     study = {
         "model": recording(lambda x, centre: 1 + (x - centre) ** 2)[0],
         "parameters": {"centre": 2},

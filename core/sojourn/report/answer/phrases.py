@@ -1,7 +1,7 @@
 """Pieces of sentences about single points of a dataset."""
 
 import math
-from typing import Any
+from collections.abc import Hashable, Iterable, Sequence
 
 import xarray as xr
 
@@ -14,13 +14,15 @@ def value_of(array: xr.DataArray) -> str:
     if array.attrs.get("type") == "bool" and value in (0, 1):
         return number(bool(value))
     units = array.attrs.get("units")
-    bare = isinstance(value, int) or units == array.name or value == math.inf
-    return quantity(value, None if bare else units)
+    is_bare = isinstance(value, int) or units == array.name or value == math.inf
+    return quantity(value, None if is_bare else units)
 
 
-def settings(point: xr.Dataset | xr.DataArray, names: Any, suffix: str = "") -> str:
+def assignments(point: xr.Dataset | xr.DataArray, names: Iterable[Hashable], suffix: str = "") -> str:
+    """Such as `devices = 13 and mttr = 24 h`. Each value is read from the variable `name + suffix`."""
     return listing(f"{name} = {value_of(point[f'{name}{suffix}'])}" for name in names)
 
 
-def opening(point: xr.Dataset | xr.DataArray, dims: Any, sentence: str) -> str:
-    return f"At {settings(point, dims)}, {sentence}" if dims else sentence[0].upper() + sentence[1:]
+def sentence_at(point: xr.Dataset | xr.DataArray, dims: Sequence[Hashable], sentence: str) -> str:
+    """A sentence that opens with the grid point that it is about, or else with a capital."""
+    return f"At {assignments(point, dims)}, {sentence}" if dims else sentence[0].upper() + sentence[1:]

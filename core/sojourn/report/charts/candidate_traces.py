@@ -6,24 +6,24 @@ import numpy as np
 import pandas as pd
 
 from sojourn.report.charts.chart import Trace
-from sojourn.report.charts.search_view import Point, Search
+from sojourn.report.charts.search_view import GridPoint, SearchView
 from sojourn.report.charts.style import (
     FAINT,
     colours,
     finite,
     label,
     numbers,
-    optimum,
+    optimum_trace,
+    plain_label,
     scatter,
-    short,
 )
 
-MOST_CURVES, MOST_DRAWN, FEW_VALUES = 8, 600, 20
-REJECTED = {"color": FAINT, "size": 6, "symbol": "circle-open"}
-_MOST_MARKERS = 45
+MAX_CURVES, MAX_DRAWN, FEW_VALUES = 8, 600, 20
+INFEASIBLE_MARKER = {"color": FAINT, "size": 6, "symbol": "circle-open"}
+_MAX_MARKERS = 45
 
 
-def designs(search: Search, rows: pd.DataFrame, x: str, y: str, **style: Any) -> Trace:
+def candidate_trace(search: SearchView, rows: pd.DataFrame, x: str, y: str, **style: Any) -> Trace:
     """Candidates as a trace, whose hover gives the whole design."""
     others = [name for name in search.variables if name not in (x, y)]
     hover = [search.measure(y).hover("y"), search.measure(x).hover("x")]
@@ -33,68 +33,78 @@ def designs(search: Search, rows: pd.DataFrame, x: str, y: str, **style: Any) ->
     return scatter(rows[x], rows[y], hover, **{"mode": "markers", **style})
 
 
-def rejected(search: Search, rows: pd.DataFrame, x: str, y: str) -> list[Trace]:
+def infeasible_traces(search: SearchView, rows: pd.DataFrame, x: str, y: str) -> list[Trace]:
     rows = rows[~rows["feasible"]]
-    return [designs(search, rows, x, y, marker=REJECTED, name="not feasible")] if len(rows) else []
+    return (
+        [candidate_trace(search, rows, x, y, marker=INFEASIBLE_MARKER, name="not feasible")]
+        if len(rows)
+        else []
+    )
 
 
-def mark(search: Search, point: Point, x: str, y: str, value: Any) -> Trace:
-    design = [f"{name} = {short(point.best[name])}" for name in search.variables]
+def best_trace(search: SearchView, point: GridPoint, x: str, y: str, value: Any) -> Trace:
+    """The diamond at a grid point's optimum, or at its nearest design if none is feasible."""
+    design = [f"{name} = {plain_label(point.best[name])}" for name in search.variables]
     kind = "optimum" if point.best["feasible"] else "nearest design"
     hover = [search.measure(y).hover("y"), *map(label, design)]
-    return optimum(
+    return optimum_trace(
         [point.best[x]], [value], hover, name=label(f"{kind}: {design[0]}" if len(design) == 1 else kind)
     )
 
 
-def along(search: Search, rows: pd.DataFrame, x: str, y: str) -> list[Trace]:
-    """A curve for each named choice, faint where it is not feasible; dots if a second number varies too."""
-    groups = list(rows.groupby(search.named)) if search.named else []
-    joined, data = len(search.ordered) == 1 and len(groups) <= MOST_CURVES, []
-    groups = groups if 0 < len(groups) <= MOST_CURVES else [((), rows)]
+def curve_traces(search: SearchView, rows: pd.DataFrame, x: str, y: str) -> list[Trace]:
+    """A curve for each categorical choice, faint where infeasible; dots if a second number varies too."""
+    groups = list(rows.groupby(search.categorical)) if search.categorical else []
+    joined = len(search.numeric) == 1 and len(groups) <= MAX_CURVES
+    groups = groups if 0 < len(groups) <= MAX_CURVES else [((), rows)]
+    data = []
     for (names, group), colour in zip(groups, colours(len(groups), ordered=False), strict=True):
-        mode = "markers" if not joined else "lines+markers" if len(group) <= _MOST_MARKERS else "lines"
-        style: dict[str, Any] = {"mode": mode, "legendgroup": colour}
+        line_mode = "lines+markers" if len(group) <= _MAX_MARKERS else "lines"
+        style: dict[str, Any] = {"mode": line_mode if joined else "markers", "legendgroup": colour}
         if not group["feasible"].all():
-            faint = style | {"line": {"color": colour, "width": 1}, "marker": REJECTED | {"color": colour}}
+            faint = style | {
+                "line": {"color": colour, "width": 1},
+                "marker": INFEASIBLE_MARKER | {"color": colour},
+            }
             shown = group if joined else group[~group["feasible"]]
-            data.append(designs(search, shown, x, y, opacity=0.45, **faint))
+            data.append(candidate_trace(search, shown, x, y, opacity=0.45, **faint))
         style |= {"marker": {"color": colour, "size": 6}, "line": {"color": colour, "width": 2}}
-        style |= {"name": label(", ".join(map(short, names)), 40)} if names else {}
-        trace = designs(search, group, x, y, **style)
+        style |= {"name": label(", ".join(map(plain_label, names)), 40)} if names else {}
+        trace = candidate_trace(search, group, x, y, **style)
         data.append(trace | {"y": numbers(group[y].where(group["feasible"]))})
     return data
 
 
-def faint_remark(rows: pd.DataFrame) -> str:
+def infeasible_remark(rows: pd.DataFrame) -> str:
     return "" if rows["feasible"].all() else "The faint candidates are not feasible."
 
 
-def variable_axis(search: Search, name: str, values: Any, chosen: Any) -> dict[str, Any]:
+def variable_axis(search: SearchView, name: str, values: Any, chosen: Any) -> dict[str, Any]:
     """Logarithmic if an optimum would otherwise be pressed against the axis's start."""
     values = finite(values)
-    log = len(values) > 2 and 0 < 30 * values.min() <= values.max() and np.min(chosen) < values.max() / 6
+    wide = len(values) > 2 and 0 < 30 * values.min() <= values.max()
+    log = wide and np.min(chosen) < values.max() / 6
     return search.measure(name).axis(values, bool(log))
 
 
-def objective_axis(search: Search, values: Any, optima: Any) -> dict[str, Any]:
+def objective_axis(search: SearchView, values: Any, optima: Any) -> dict[str, Any]:
     """Logarithmic if the optima would otherwise be lost beside far greater values."""
     values, optima = finite(values), finite(optima)
     if not len(optima) or not len(values) or values.min() <= 0 or optima.min() > values.max() / 10:
-        return search.aim.axis(values)
-    axis = search.aim.axis(values, log=True)
+        return search.objective.axis(values)
+    axis = search.objective.axis(values, log=True)
     # However high the curves climb, the optima stay in view, with room for their labels.
     low = np.log10(max(values.min(), optima.min() / 1e3))
     high = np.log10(min(values.max(), optima.max() * 1e3))
-    axis["dtick"] = search.aim.axis([10**low, 10**high], log=True)["dtick"]
+    axis["dtick"] = search.objective.axis([10**low, 10**high], log=True)["dtick"]
     return axis | {"range": [low - 0.1 * (high - low), high + 0.06 * (high - low)]}
 
 
-def bulk(search: Search, values: Any) -> list[float] | None:
+def range_without_outliers(search: SearchView, values: Any) -> list[float] | None:
     """The range without the worst values, where a few of those would take up most of the scale."""
     if len(costs := finite(search.sign * values)) < FEW_VALUES:
         return None
-    least, most, worst = np.quantile(costs, [0, 0.85, 1])
-    return (
-        sorted([search.sign * least, search.sign * most]) if 0 < 3 * (most - least) < worst - least else None
-    )
+    least, typical, worst = np.quantile(costs, [0, 0.85, 1])
+    if 0 < 3 * (typical - least) < worst - least:
+        return sorted([search.sign * least, search.sign * typical])
+    return None

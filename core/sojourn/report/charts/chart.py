@@ -1,4 +1,4 @@
-"""What the report draws: a chart is one figure for each setting of its selectors."""
+"""What the report draws: charts, their figures and their selectors."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
@@ -20,7 +20,7 @@ class Figure:
 
 @dataclass(frozen=True)
 class Selector:
-    """`of_grid` is whether it chooses among the grid's points, and not among ways to draw them."""
+    """A drop-down list. `of_grid` is whether it chooses a grid point, and not a way to draw it."""
 
     name: str
     options: list[str]
@@ -30,7 +30,7 @@ class Selector:
 
 @dataclass(frozen=True)
 class Chart:
-    """`draw` takes the position of one option from each selector."""
+    """A figure for each setting of the selectors. `draw` takes the position of each one's option."""
 
     draw: Callable[..., Figure]
     selectors: list[Selector] = field(default_factory=list)
@@ -38,13 +38,14 @@ class Chart:
     def first(self) -> Figure:
         return self.draw(*(selector.default for selector in self.selectors))
 
-    def titled(self, pattern: str) -> "Chart":
+    def with_title_prefix(self, prefix: str) -> "Chart":
         def draw(*at: int) -> Figure:
             figure = self.draw(*at)
-            return replace(figure, title=pattern.format(figure.title))
+            return replace(figure, title=prefix + figure.title)
 
         return Chart(draw, self.selectors)
 
     def figures(self) -> Iterator[Figure]:
         """Every figure, with the last selector changing fastest."""
-        return (self.draw(*at) for at in product(*(range(len(s.options)) for s in self.selectors)))
+        positions = [range(len(selector.options)) for selector in self.selectors]
+        return (self.draw(*at) for at in product(*positions))

@@ -19,16 +19,17 @@ from sojourn.report.charts.style import (
     scatter,
     spans_decades,
 )
+from sojourn.report.variables import is_numeric
 
 Floats = NDArray[np.float64]
 Drawing = tuple[list[Trace], dict[str, Any]]
 
-_MOST_MARKERS = 25
+_MAX_MARKERS = 25
 
 
 @dataclass(frozen=True)
 class Series:
-    """One line. `name` is its entry in the legend, and `setting` tells it from the others in a hover."""
+    """One line. `name` is its entry in the legend, and `setting` identifies it in a hover."""
 
     values: Floats
     colour: str
@@ -45,7 +46,7 @@ class Series:
         hover = [*hover, label(self.setting, 120)] if self.setting else hover
         return scatter(x, y, hover, marker=marker, legendgroup=self.colour, **more)
 
-    def bars(self, where: Any) -> dict[str, Any]:
+    def error_bars(self, where: Any) -> dict[str, Any]:
         if self.error is None or not finite(self.error).any():
             return {"visible": False}
         return {"array": numbers(self.error[where]), "color": self.colour, "thickness": 1, "width": 3}
@@ -53,35 +54,35 @@ class Series:
 
 def is_ordered(labels: NDArray[Any]) -> bool:
     """Whether labels are numbers, and enough of them for a curve."""
-    return labels.dtype.kind in "iuf" and len(finite(labels)) >= 3
+    return is_numeric(labels) and len(finite(labels)) >= 3
 
 
 def curves(x: Measure, labels: NDArray[Any], y: Measure, series: list[Series]) -> Drawing:
     order = np.argsort(labels)
-    drawn, endless = order[np.isfinite(labels[order])], order[labels[order] == np.inf]
+    drawn, infinite = order[np.isfinite(labels[order])], order[labels[order] == np.inf]
     values = np.concatenate([line.values for line in series])
-    # Along a logarithmic axis, plain proportion would look like a steep rise.
+    # With only the x axis logarithmic, a straight line would look like a steep rise.
     log = spans_decades(values) or (is_geometric(labels) and spans_decades(values, 10, crowded=1))
     hover = [y.hover("y"), x.hover("x")]
     data = [trace for line in series for trace in _band(labels, line, drawn, log, len(series))]
     for line in series:
         # A value between two gaps would not show in a plain line.
-        dotted = len(drawn) <= _MOST_MARKERS or _has_lone_value(line.values[drawn])
+        dotted = len(drawn) <= _MAX_MARKERS or _has_isolated_value(line.values[drawn])
         stroke = {"color": line.colour, "width": 2, "dash": "dot" if line.dashed else "solid"}
         style: dict[str, Any] = {
             "mode": "lines+markers" if dotted else "lines",
             "line": stroke,
-            "error_y": line.bars(drawn),
+            "error_y": line.error_bars(drawn),
         }
         data.append(line.trace(labels[drawn], line.values[drawn], hover, **style))
     layout = {"xaxis": x.axis(labels, is_geometric(labels)), "yaxis": y.axis(values, log)}
-    if len(endless):
+    if len(infinite):
         # Infinity gets a strip of its own, past the end of the axis.
         layout["xaxis"]["domain"] = [0, 0.9]
         layout["xaxis2"] = {"domain": [0.93, 1], "tickvals": [0], "ticktext": ["∞"], "anchor": "y"}
         hover = [y.hover("y"), f"{label(x.name)} = ∞"]
         style = {"mode": "markers", "xaxis": "x2", "showlegend": False, "size": 8}
-        data += [line.trace([0], line.values[endless], hover, **style) for line in series]
+        data += [line.trace([0], line.values[infinite], hover, **style) for line in series]
     return data, layout
 
 
@@ -93,7 +94,7 @@ def dots(x: Measure, labels: NDArray[Any], y: Measure, series: list[Series]) -> 
     hover = [y.hover("x"), x.hover("hovertext")]
     style = {"mode": "markers", "size": 10, "hovertext": names}
     data = [
-        line.trace(line.values, rows + shift, hover, error_x=line.bars(rows), **style)
+        line.trace(line.values, rows + shift, hover, error_x=line.error_bars(rows), **style)
         for line, shift in zip(series, shifts, strict=True)
     ]
     layout = rows_layout(list(labels))
@@ -101,34 +102,35 @@ def dots(x: Measure, labels: NDArray[Any], y: Measure, series: list[Series]) -> 
     return data, layout | {"xaxis": y.axis(values, spans_decades(values, 30))}
 
 
-def dash_key(names: list[str]) -> Iterator[Trace]:
+def dash_legend(names: list[str]) -> Iterator[Trace]:
     """Legend entries that say what solid and dotted lines stand for."""
     for name, dash in zip(names, ("solid", "dot"), strict=True):
         line = {"color": MUTED, "width": 2, "dash": dash}
         yield scatter([np.nan], [np.nan], mode="lines", line=line, name=label(name, 40))
 
 
-def _band(labels: NDArray[Any], line: Series, drawn: Any, log: bool, among: int) -> Iterator[Trace]:
+def _band(labels: NDArray[Any], line: Series, drawn: Any, log: bool, lines: int) -> Iterator[Trace]:
     if line.band is None:
         return
     low, high = line.band
     known = np.isfinite(low[drawn]) & np.isfinite(high[drawn])
     if log and known.any():
         low = np.maximum(low, finite(line.values).min() / 2)
-    # One outline for each unbroken stretch, with a gap after it.
-    stretches = [run[known[run]] for run in np.split(np.arange(len(drawn)), np.flatnonzero(~known))]
-    outlines = [(drawn[run], drawn[run][::-1]) for run in stretches if len(run) > 1]
+    # One outline for each run of known values, with a gap after it.
+    runs = [run[known[run]] for run in np.split(np.arange(len(drawn)), np.flatnonzero(~known))]
+    outlines = [(drawn[run], drawn[run][::-1]) for run in runs if len(run) > 1]
     if outlines:
         yield scatter(
             np.concatenate([np.r_[labels[out], labels[back], np.nan] for out, back in outlines]),
             np.concatenate([np.r_[low[out], high[back], np.nan] for out, back in outlines]),
             mode="none",
             fill="toself",
-            fillcolor=line.colour + ("26" if among <= 3 else "12"),
+            # Two more hex digits make it translucent, the more so where many bands overlap.
+            fillcolor=line.colour + ("26" if lines <= 3 else "12"),
             legendgroup=line.colour,
         )
 
 
-def _has_lone_value(values: Floats) -> bool:
+def _has_isolated_value(values: Floats) -> bool:
     known = np.r_[False, np.isfinite(values), False]
     return bool((known[1:-1] & ~known[:-2] & ~known[2:]).any())

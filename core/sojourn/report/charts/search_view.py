@@ -1,28 +1,29 @@
-"""A search's candidates, point by point of the grid, as the figures and the terminal need them."""
+"""A search's candidates at each grid point, as the figures and the terminal need them."""
 
-import json
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from sojourn.report.charts.chart import Selector
-from sojourn.report.charts.style import Measure, short
+from sojourn.report.charts.style import Measure, plain_label
 from sojourn.report.thinning import thinned
+from sojourn.report.variables import is_numeric
+from sojourn.result import Result
 from sojourn.store.schema import STATUS
+from sojourn.store.stored_provenance import StoredRange
 
-if TYPE_CHECKING:
-    from sojourn.result import Result
-
-_MOST_POINTS, _MOST_FROM_GRID = 30, 300
-# A close view takes in the candidates within this share of the optimum, and some on each side in any case.
-_CLOSE, _FEWEST_NEIGHBOURS = 0.15, 3
+_MAX_POINTS = 30
+# Of the grid's own values of the objective: how many evenly spaced, and on each side of the optimum.
+_EVEN_FROM_GRID, _NEIGHBOURS_FROM_GRID = 150, 50
+# A close-up takes in the candidates within this share of the optimum, and some on each side in any case.
+_CLOSE, _MIN_NEIGHBOURS = 0.15, 3
 
 
 @dataclass(frozen=True)
-class Point:
+class GridPoint:
     """One point of `best`: its position, its labels, and the value of each variable there."""
 
     index: dict[str, int]
@@ -31,17 +32,18 @@ class Point:
 
     @property
     def name(self) -> str:
-        return ", ".join(map(short, self.labels.values()))
+        return ", ".join(map(plain_label, self.labels.values()))
 
     def rows(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The rows of a table of candidates that belong to this point."""
         for dim, value in self.labels.items():
             table = table[table[dim] == value]
         return table
 
 
 @dataclass(frozen=True)
-class Window:
-    """The stretch of a variable around its optimum, and the objective's values worth showing there."""
+class CloseUp:
+    """The limits of the axes in a figure of the objective near its optimum."""
 
     left: float
     right: float
@@ -49,88 +51,103 @@ class Window:
     top: float
 
 
-class Search:
-    """The stored search of a result that has one."""
+class SearchView:
+    """The stored search of a result that has one.
 
-    def __init__(self, result: "Result") -> None:
-        assert result.best is not None
-        self.result, self.best = result, result.best
-        described = result._search
-        self.variables: list[str] = described["variables"]
-        self.constraints: list[str] = described["constraints"]
-        self.tolerance: float = described["tolerance"]
-        self.aims = {aim["column"]: Measure.of(aim["text"], aim["attrs"]) for aim in described["objectives"]}
-        self.senses = {aim["column"]: -1 if aim["maximize"] else 1 for aim in described["objectives"]}
-        self.aim, self.sign = self.aims["objective"], self.senses["objective"]
+    Attributes
+    ----------
+    objectives
+        How to show each objective, by its column. `objective` and `sign` are those of the first.
+    numeric, categorical
+        The decision variables whose values are numbers, and the others.
+    """
+
+    def __init__(self, result: Result) -> None:
+        summary = result.search_summary
+        assert result.best is not None and summary is not None
+        self.result, self.best, self.summary = result, result.best, summary
+        self.objectives = {o.column: Measure.of(o.expression, o.attrs) for o in summary.objectives}
+        self.objective, self.sign = self.objectives["objective"], summary.objective.sign
         self.dims = [str(dim) for dim in self.best[STATUS].dims]
-        self.ordered = [name for name in self.variables if self.best[name].dtype.kind in "iuf"]
-        self.named = [name for name in self.variables if name not in self.ordered]
+        self.variables = list(summary.variables)
+        self.numeric = [name for name in self.variables if is_numeric(self.best[name])]
+        self.categorical = [name for name in self.variables if name not in self.numeric]
+
+    @property
+    def is_over_one_number(self) -> bool:
+        """Whether there is just one decision variable, and it is numeric."""
+        return len(self.numeric) == 1 and not self.categorical
 
     def measure(self, name: str) -> Measure:
-        return self.aims.get(name) or Measure.of(name, self.best[name].attrs if name in self.best else {})
+        if name in self.objectives:
+            return self.objectives[name]
+        return Measure.of(name, self.best[name].attrs if name in self.best else {})
 
-    def points(self, table: pd.DataFrame | None) -> list[Point]:
-        """A spread of the points at which a table has rows."""
+    def points(self, table: pd.DataFrame | None) -> list[GridPoint]:
+        """An even sample of the grid points at which a table has rows."""
         if table is None or table.empty:
             return []
         found = table[self.dims].drop_duplicates().to_dict("records") if self.dims else [{}]
-        return [self._point(found[row]) for row in thinned(len(found), _MOST_POINTS)]
+        return [self._point(found[index]) for index in thinned(len(found), _MAX_POINTS)]
 
-    def selector(self, points: list[Point]) -> Selector:
+    def selector(self, points: list[GridPoint]) -> Selector:
         """Its default is the first point with a feasible design, which the answer opens with."""
         names = ", ".join(self.measure(dim).title for dim in self.dims)
         feasible = [point.best["feasible"] for point in points]
         return Selector(names, [point.name for point in points], int(np.argmax(feasible)), of_grid=True)
 
-    def curve(self, point: Point) -> pd.DataFrame:
-        """The candidates with a finite objective, in the order of their values."""
-        assert self.result._curve is not None
-        rows = pd.concat([point.rows(self.result._curve), *self._swept(point)])
-        rows = rows[np.isfinite(rows[["objective", *self.ordered]].astype(float)).all(axis=1)]
-        return rows.drop_duplicates(self.variables).sort_values(self.ordered)
+    def curve(self, point: GridPoint) -> pd.DataFrame:
+        """The candidates with a finite objective, sorted by the numeric variables."""
+        assert self.result.objective_curve is not None
+        rows = pd.concat([point.rows(self.result.objective_curve), *self._candidates_from_grid(point)])
+        rows = rows[np.isfinite(rows[["objective", *self.numeric]].astype(float)).all(axis=1)]
+        return rows.drop_duplicates(self.variables).sort_values(self.numeric)
 
-    def window(self, point: Point, curve: pd.DataFrame, name: str) -> Window | None:
-        chosen, least = point.best[name], self.sign * point.best["objective"]
-        if curve.empty or not np.isfinite([chosen, least]).all():
+    def close_up(self, point: GridPoint, curve: pd.DataFrame, name: str) -> CloseUp | None:
+        """The part of a curve around the optimum, along the variable `name`; None if it is flat or empty."""
+        chosen, least_cost = point.best[name], self.sign * point.best["objective"]
+        if curve.empty or not np.isfinite([chosen, least_cost]).all():
             return None
-        xs, excess = curve[name].to_numpy(float), self.sign * curve["objective"].to_numpy() - least
-        margin = max(_CLOSE, 3 * self.tolerance) * abs(least)
-        close = np.r_[xs[(np.abs(excess) <= margin) & curve["feasible"].to_numpy(bool)], chosen]
-        places = np.unique(xs)
-        centre, first, last = np.searchsorted(places, [chosen, close.min(), close.max()])
-        ends = [min(first - 1, centre - _FEWEST_NEIGHBOURS), max(last + 1, centre + _FEWEST_NEIGHBOURS)]
-        left, right = places[np.clip(ends, 0, len(places) - 1)]
-        inside = excess[(xs >= left) & (xs <= right)]
-        reach = max(1.5 * margin, np.sort(np.abs(inside))[: _FEWEST_NEIGHBOURS + 1].max())
-        bottom, top = sorted(self.sign * (least + np.clip([inside.min(), inside.max()], -reach, reach)))
-        return Window(left, right, bottom, top) if left < right and bottom < top else None
+        xs, gaps = curve[name].to_numpy(float), self.sign * curve["objective"].to_numpy() - least_cost
+        margin = max(_CLOSE, 3 * self.summary.tolerance) * abs(least_cost)
 
-    def _point(self, labels: dict[Any, Any]) -> Point:
+        # Across: the close candidates, one more on each side, and a few neighbours in any case.
+        close = np.append(xs[(np.abs(gaps) <= margin) & curve["feasible"].to_numpy(bool)], chosen)
+        distinct = np.unique(xs)
+        centre, first, last = np.searchsorted(distinct, [chosen, close.min(), close.max()])
+        ends = [min(first - 1, centre - _MIN_NEIGHBOURS), max(last + 1, centre + _MIN_NEIGHBOURS)]
+        left, right = distinct[np.clip(ends, 0, len(distinct) - 1)]
+
+        # Upward: a little past the margin, or as far as it takes to show a few candidates.
+        shown = gaps[(xs >= left) & (xs <= right)]
+        height = max(1.5 * margin, np.sort(np.abs(shown))[: _MIN_NEIGHBOURS + 1].max())
+        bottom, top = sorted(self.sign * (least_cost + np.clip([shown.min(), shown.max()], -height, height)))
+        return CloseUp(left, right, bottom, top) if left < right and bottom < top else None
+
+    def _point(self, labels: dict[Any, Any]) -> GridPoint:
         index = {dim: int(np.argmax(self.best[dim].values == value)) for dim, value in labels.items()}
         values = {
             str(name): self.best.variables[name].isel(index, missing_dims="ignore").values.item()
             for name in self.best.data_vars
         }
-        return Point(index, labels, values)
+        return GridPoint(index, labels, values)
 
-    def _swept(self, point: Point) -> list[pd.DataFrame]:
+    def _candidates_from_grid(self, point: GridPoint) -> list[pd.DataFrame]:
         """The grid's values of the objective, if it sweeps the one variable and no constraint applies."""
-        grid, name = self.result.grid, self.variables[0]
-        if self.variables != self.ordered[:1] or self.constraints or self.aim.name not in grid.data_vars:
+        grid, name, objective = self.result.grid, self.variables[0], self.objective.name
+        if not self.is_over_one_number or self.summary.constraints:
             return []
-        if name not in grid[self.aim.name].dims:
+        if objective not in grid.data_vars or name not in grid[objective].dims:
+            return []
+        searched = self.result.provenance.study.searched[name]
+        if not isinstance(searched, StoredRange):
             return []
         labels: NDArray[Any] = grid[name].values
-        span = json.loads(grid.attrs["study"])["optimize"]["over"][name]
-        if "from" not in span:
-            return []
-        within = np.flatnonzero((labels >= span["from"]) & (labels <= span["to"]))
+        within = np.flatnonzero((labels >= searched.low) & (labels <= searched.high))
         if not len(within):
             return []
         centre = np.abs(labels[within] - point.best[name]).argmin()
-        around = np.arange(centre - _MOST_FROM_GRID // 6, centre + _MOST_FROM_GRID // 6).clip(
-            0, len(within) - 1
-        )
-        at = within[np.union1d(thinned(len(within), _MOST_FROM_GRID // 2), around)]
-        values = grid.variables[self.aim.name].isel(point.index | {name: at}, missing_dims="ignore").values
+        around = centre + np.arange(-_NEIGHBOURS_FROM_GRID, _NEIGHBOURS_FROM_GRID)
+        at = within[np.union1d(thinned(len(within), _EVEN_FROM_GRID), around.clip(0, len(within) - 1))]
+        values = grid.variables[objective].isel(point.index | {name: at}, missing_dims="ignore").values
         return [pd.DataFrame({name: labels[at], "objective": values, "feasible": True})]

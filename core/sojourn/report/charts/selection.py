@@ -3,49 +3,48 @@
 import html
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sojourn.report.charts.chart import Chart, Figure
 from sojourn.report.charts.grid import grid_charts
 from sojourn.report.charts.optimum import optimum_charts
 from sojourn.report.charts.search import front_charts, history_charts
-from sojourn.report.charts.search_view import Search
+from sojourn.report.charts.search_view import SearchView
 from sojourn.report.charts.sensitivity import sensitivity_charts
-from sojourn.report.charts.style import TEMPLATE, label, short
-from sojourn.report.table import main_table, output_names
+from sojourn.report.charts.style import TEMPLATE, label, plain_label
+from sojourn.report.table import main_table
+from sojourn.report.variables import output_names
+from sojourn.result import Result
 from sojourn.store.schema import STATUS
-
-if TYPE_CHECKING:
-    from sojourn.result import Result
 
 ANSWER, SENSITIVITY, MODEL, SWEEP, SEARCH = "answer", "sensitivity", "model", "sweep", "search"
 # Fewer optima than this are plain to see in the table.
-_FEWEST_OPTIMA = 3
+_MIN_OPTIMA = 3
 # In all the figures of a grid's chart. Each takes about eight bytes of the page.
-_MOST_NUMBERS = 160_000
+_MAX_NUMBERS = 160_000
 _TAG = re.compile("<[^<>]*>")
 
 
-def charts(result: "Result") -> Iterator[tuple[str, Chart]]:
-    """Each chart with the section that it belongs to, the most telling first."""
+def charts(result: Result) -> Iterator[tuple[str, Chart]]:
+    """Each chart with the section that it belongs to, the most informative first."""
     grid = result.grid
-    search = None if result.best is None else Search(result)
-    for chart in _of_optima(search) if search else grid_charts(grid, output_names(grid), _MOST_NUMBERS):
-        yield ANSWER, chart
+    search = None if result.best is None else SearchView(result)
+    main = _answer_charts(search) if search else grid_charts(grid, output_names(grid), _MAX_NUMBERS)
+    yield from ((ANSWER, chart) for chart in main)
     yield from ((SENSITIVITY, chart) for chart in sensitivity_charts(result))
-    yield from ((MODEL, _models_own(figure)) for figure in result._figures if isinstance(figure, dict))
+    yield from ((MODEL, _model_chart(figure)) for figure in result.model_figures if isinstance(figure, dict))
     if search:
-        # Without a searched axis, the grid holds the optima over again.
+        # Without a searched axis, the grid only repeats the optima.
         if grid[STATUS].size > search.best[STATUS].size:
-            best = search.best if len(search.aims) == 1 else None
+            best = search.best if len(search.objectives) == 1 else None
             # The objective has had its figures, so this opens with another output.
-            names = sorted(output_names(grid), key=lambda name: name == search.aim.name)
-            yield from ((SWEEP, chart) for chart in grid_charts(grid, names, _MOST_NUMBERS * 2 // 3, best))
-        if len(search.aims) == 1:
+            names = sorted(output_names(grid), key=lambda name: name == search.objective.name)
+            yield from ((SWEEP, chart) for chart in grid_charts(grid, names, _MAX_NUMBERS * 2 // 3, best))
+        if len(search.objectives) == 1:
             yield from ((SEARCH, chart) for chart in history_charts(search))
 
 
-def main_figure(result: "Result") -> Any:
+def main_figure(result: Result) -> Any:
     """The first chart as it opens, or the table where there is nothing to draw."""
     from plotly.graph_objects import Figure as PlotlyFigure
 
@@ -56,36 +55,40 @@ def main_figure(result: "Result") -> Any:
         return PlotlyFigure([table], {"template": TEMPLATE}, skip_invalid=True)
     figure = chart.first()
     settings = [f"{s.name} = {s.options[s.default]}" for s in chart.selectors if s.of_grid and s.name]
-    title = {
-        "text": label(", at ".join([figure.title, ", ".join(settings)] if settings else [figure.title]), 120)
-    }
-    layout = {"template": TEMPLATE, "title": title | {"y": 0.98, "yanchor": "top"}, "margin": {"t": 100}}
+    text = f"{figure.title}, at {', '.join(settings)}" if settings else figure.title
+    title = {"text": label(text, 120), "y": 0.98, "yanchor": "top"}
+    layout = {"template": TEMPLATE, "title": title, "margin": {"t": 100}}
     # An older Plotly lacks a few of the finer settings.
     return PlotlyFigure(figure.data, figure.layout | layout, skip_invalid=True)
 
 
-def _of_optima(search: Search) -> Iterator[Chart]:
-    if len(search.aims) > 1:
+def _answer_charts(search: SearchView) -> Iterator[Chart]:
+    if len(search.objectives) > 1:
         yield from front_charts(search)
         return
     yield from optimum_charts(search)
     best = search.best
-    if best["feasible"].sum() >= _FEWEST_OPTIMA:
-        names = [*search.ordered, *([] if search.aim.name in best else ["objective"]), *output_names(best)]
-        ends = [f"{name}_{end}" for name in search.ordered for end in ("low", "high")]
+    if best["feasible"].sum() >= _MIN_OPTIMA:
+        names = [
+            *search.numeric,
+            *([] if search.objective.name in best else ["objective"]),
+            *output_names(best),
+        ]
+        ends = [f"{name}_{end}" for name in search.numeric for end in ("low", "high")]
         shown = best[[*names, *(name for name in ends if name in best)]]
         if not best["feasible"].all():
             shown = shown.where(best["feasible"])
-        band = f"In the band, {search.aim.name} is within {100 * search.tolerance:.3g}% of its best."
-        for chart in grid_charts(shown, names, _MOST_NUMBERS // 3, ranges=band):
-            yield chart.titled("At the optimum: {}")
+        tolerance = search.summary.tolerance_in_percent
+        band = f"In the band, {search.objective.name} is within {tolerance} of its best."
+        for chart in grid_charts(shown, names, _MAX_NUMBERS // 3, band_caption=band):
+            yield chart.with_title_prefix("At the optimum: ")
 
 
-def _models_own(figure: dict[str, Any]) -> Chart:
+def _model_chart(figure: dict[str, Any]) -> Chart:
     """A plugin's figure, as wide as the page and with its title as a heading, like the others."""
     layout = dict(figure.get("layout") or {})
     title = layout.pop("title", None) or ""
     layout.pop("width", None)
     marked_up = str(title.get("text", "") if isinstance(title, dict) else title)
     text = " ".join(html.unescape(_TAG.sub(" ", marked_up)).split())
-    return Chart(lambda: Figure(short(text, 200), "", figure.get("data") or [], layout))
+    return Chart(lambda: Figure(plain_label(text, 200), "", figure.get("data") or [], layout))

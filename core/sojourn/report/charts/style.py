@@ -53,27 +53,28 @@ _CONTROLS = re.compile(r"[\x00-\x1f\x7f]")
 # Plotly reads tags in any text, fields after `%` in a hover, and TeX between dollars.
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "%": "&#37;", "$": "&#36;"})
 # A logarithmic axis shows no more than this, so that one vanishing tail does not flatten the rest.
-_MOST_DECADES = 12
+_MAX_DECADES = 12
 
 
-def short(value: Any, width: int = 60) -> str:
+def plain_label(value: Any, width: int = 60) -> str:
     """A label as plain text. Long ones tend to differ at their ends, so the middle is dropped."""
     text = "∞" if value == math.inf else _CONTROLS.sub(" ", number(value))
     return text if len(text) <= width else f"{text[: width // 2 - 1]}…{text[-width // 2 :]}"
 
 
 def label(value: Any, width: int = 60) -> str:
-    """A label that Plotly shows as it is."""
-    return short(value, width).translate(_ENTITIES)
+    """A label, escaped so that Plotly shows it as it is."""
+    return plain_label(value, width).translate(_ENTITIES)
 
 
-def spoken(units: str) -> str:
+def readable_units(units: str) -> str:
+    """Such as `money per h` for `money/h`, and nothing for a pure number."""
     return "" if units == "1" else units.replace("/", " per ").removeprefix("1 ").replace("^2", "²")
 
 
 @dataclass(frozen=True)
 class Measure:
-    """Something that an axis can show."""
+    """A quantity that an axis can show."""
 
     name: str
     units: str = ""
@@ -81,7 +82,7 @@ class Measure:
 
     @classmethod
     def of(cls, name: Any, attrs: Mapping[Any, Any]) -> "Measure":
-        units, meaning = spoken(attrs.get("units", "1")), attrs.get("long_name", "")
+        units, meaning = readable_units(attrs.get("units", "1")), attrs.get("long_name", "")
         return cls(str(name), "" if units in str(name).split() else units, "" if meaning == name else meaning)
 
     @property
@@ -89,7 +90,7 @@ class Measure:
         return f"{self.name} ({self.units})" if self.units else self.name
 
     @property
-    def explained(self) -> str:
+    def definition(self) -> str:
         """A sentence that says what the name stands for."""
         return f"{self.name}: {self.meaning.rstrip('.')}." if self.meaning else ""
 
@@ -101,7 +102,8 @@ class Measure:
         shown = finite(values)
         if log:
             low, high = np.log10(shown[shown > 0].min()), np.log10(shown.max())
-            decades = min(high - low, _MOST_DECADES)
+            decades = min(high - low, _MAX_DECADES)
+            # "D2" is Plotly's name for ticks at 1, 2 and 5 in each decade.
             axis["dtick"] = "D2" if decades < 2.1 else math.ceil(decades / 7)
             axis["tickformat"] = ",~r" if high - decades > -6.5 and high < 7.5 else "~e"
             if decades < high - low:
@@ -119,14 +121,18 @@ def finite(values: ArrayLike) -> NDArray[np.float64]:
 def numbers(values: ArrayLike) -> Any:
     """Nested lists with as many digits as a figure can show, and None where there is nothing to draw."""
     array = np.asarray(values, dtype=float)
+    # Halved, so that their span cannot overflow.
     shown, digits = finite(array) / 2, 6
     if len(shown) and (span := np.ptp(shown)):
         digits += int(np.log10(np.abs(shown).max() / span).clip(0, 10))
-    flat = [
-        None if not math.isfinite(v) else int(v) if v % 1 == 0 and abs(v) < 1e15 else float(f"{v:.{digits}g}")
-        for v in array.ravel().tolist()
-    ]
+    flat = [_rounded(value, digits) for value in array.ravel().tolist()]
     return np.array(flat, dtype=object).reshape(array.shape).tolist()
+
+
+def _rounded(value: float, digits: int) -> float | None:
+    if not math.isfinite(value):
+        return None
+    return int(value) if value % 1 == 0 and abs(value) < 1e15 else float(f"{value:.{digits}g}")
 
 
 def spans_decades(values: ArrayLike, ratio: float = 100, crowded: float = 1 / 8) -> bool:
@@ -155,7 +161,7 @@ def colours(count: int, ordered: bool) -> list[str]:
     return [f"#{r:02x}{g:02x}{b:02x}" for r, g, b in zip(*channels, strict=True)]
 
 
-def shades(values: ArrayLike, measure: Measure, log: bool) -> tuple[Any, dict[str, Any]]:
+def colour_scale(values: ArrayLike, measure: Measure, log: bool) -> tuple[Any, dict[str, Any]]:
     """Values to colour by, and the colour axis that reads them."""
     bar: dict[str, Any] = {"title": {"text": label(measure.title), "side": "right"}, "thickness": 12}
     bar |= {key: _AXIS[key] for key in ("exponentformat", "minexponent", "separatethousands")}
@@ -164,7 +170,7 @@ def shades(values: ArrayLike, measure: Measure, log: bool) -> tuple[Any, dict[st
         return numbers(values), axis
     powers = np.log10(values)
     high = finite(powers).max()
-    low = max(finite(powers).min(), high - _MOST_DECADES)
+    low = max(finite(powers).min(), high - _MAX_DECADES)
     steps = (1, 2, 5) if high - low < 2.1 else (1,)
     ticks = [step * 10.0**power for power in range(math.floor(low), math.floor(high) + 1) for step in steps]
     marks = {"tickvals": numbers(np.log10(ticks)), "ticktext": list(map(number, ticks))}
@@ -179,7 +185,8 @@ def scatter(x: ArrayLike, y: ArrayLike, hover: Sequence[str] = (), **more: Any) 
     return trace | shown | more
 
 
-def optimum(x: ArrayLike, y: ArrayLike, hover: Sequence[str], **more: Any) -> Trace:
+def optimum_trace(x: ArrayLike, y: ArrayLike, hover: Sequence[str], **more: Any) -> Trace:
+    """A trace of diamonds, which mark optima."""
     marker = {"color": ACCENT, "size": 11, "symbol": "diamond", "line": {"color": "white", "width": 1.5}}
     font = {"color": ACCENT, "size": 13, "weight": 600, "shadow": ", ".join(["0 0 3px white"] * 6)}
     text = {"textfont": font, "textposition": "bottom center", "cliponaxis": False}
@@ -187,7 +194,9 @@ def optimum(x: ArrayLike, y: ArrayLike, hover: Sequence[str], **more: Any) -> Tr
     return scatter(x, y, hover, **{"mode": mode, "marker": marker, **text, **more})
 
 
-def rule(axis: str, at: float, text: str, colour: str = ACCENT, place: str = "end") -> dict[str, Any]:
+def reference_line(
+    axis: str, at: float, text: str, colour: str = ACCENT, place: str = "end"
+) -> dict[str, Any]:
     """A labelled line across the figure, at a value of the axis `x` or `y`."""
     other = "y" if axis == "x" else "x"
     return {
@@ -210,4 +219,5 @@ def rows_layout(labels: Sequence[Any], row_height: int = 28) -> dict[str, Any]:
 
 
 def sentences(*parts: str) -> str:
+    """The parts that are not empty, as one caption."""
     return " ".join(part for part in parts if part)

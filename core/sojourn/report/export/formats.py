@@ -1,6 +1,5 @@
 """Writers of CSV, Parquet and NetCDF. Each holds one piece of the dataset at a time."""
 
-import json
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -10,6 +9,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from sojourn.report.variables import is_text
+from sojourn.store.failures import UNKNOWN_REASON, stored_reason_texts
 from sojourn.store.schema import REASON, STATUS
 from sojourn.study.grid.grid import align
 from sojourn.study.grid.tiles import tile_sizes, tiles
@@ -22,12 +23,12 @@ _NEEDS_NO_QUOTES = re.compile(r"[\w.+-]*")
 
 
 def write_csv(dataset: xr.Dataset, file: Path) -> None:
-    names = _columns(dataset)
+    names = _column_names(dataset)
     with file.open("w", encoding="utf-8", newline="") as stream:
-        stream.write(",".join(map(_cell, names)) + "\n")
+        stream.write(",".join(map(_csv_text, names)) + "\n")
         for shape, piece in _pieces(dataset):
-            # Formatted before they are spread, so that an axis's labels are formatted once.
-            cells = (_cells(values, dataset[name].attrs) for name, values in piece.items())
+            # Formatted before they are broadcast, so that an axis's labels are formatted once.
+            cells = (_csv_cells(values, dataset[name].attrs) for name, values in piece.items())
             columns = [np.broadcast_to(texts, shape).ravel().tolist() for texts in cells]
             stream.writelines(f"{row}\n" for row in map(",".join, zip(*columns, strict=True)))
 
@@ -37,10 +38,10 @@ def write_parquet(dataset: xr.Dataset, file: Path) -> None:
     from pyarrow.parquet import ParquetWriter
 
     def field(name: str) -> Any:
-        kind = pa.string() if _is_text(dataset, name) else pa.from_numpy_dtype(dataset[name].dtype)
-        return pa.field(name, kind, metadata=_texts(_attrs(dataset, name)))
+        kind = pa.string() if _is_written_as_text(dataset, name) else pa.from_numpy_dtype(dataset[name].dtype)
+        return pa.field(name, kind, metadata=_as_metadata(_attrs(dataset, name)))
 
-    schema = pa.schema(map(field, _columns(dataset)), metadata=_texts(dataset.attrs))
+    schema = pa.schema(map(field, _column_names(dataset)), metadata=_as_metadata(dataset.attrs))
     with ParquetWriter(file, schema) as writer:
         for shape, piece in _pieces(dataset):
             columns = [np.broadcast_to(values, shape).ravel() for values in piece.values()]
@@ -56,11 +57,13 @@ def write_netcdf(dataset: xr.Dataset, file: Path) -> None:
         netcdf.attrs.update(dataset.attrs)
         if others := [str(name) for name in dataset.coords if name not in dataset.dims]:
             netcdf.attrs["coordinates"] = " ".join(others)
-        for name in _columns(dataset):
+        for name in _column_names(dataset):
             sizes, dtype = _sizes(dataset[name]), dataset[name].dtype
-            text, flags = _is_text(dataset, name), dtype.kind == "b"
+            text, flags = _is_written_as_text(dataset, name), dtype.kind == "b"
             chunks = tuple(tile_sizes(sizes, _PIECE_POINTS).values()) if dataset[name].size > 1 else None
-            stored = h5py.string_dtype() if text else np.int8 if flags else dtype
+            stored = np.int8 if flags else dtype
+            if text:
+                stored = h5py.string_dtype()
             variable = netcdf.create_variable(name, tuple(sizes), stored, chunks=chunks)
             # NetCDF has no booleans; xarray restores them by this attribute.
             variable.attrs.update(_attrs(dataset, name) | ({"dtype": "bool"} if flags else {}))
@@ -78,58 +81,60 @@ def _tiles(sizes: Mapping[str, int]) -> Iterator[dict[str, slice]]:
     return tiles(sizes, tile_sizes(sizes, _PIECE_POINTS)) if all(sizes.values()) else iter(())
 
 
-def _widest(dataset: xr.Dataset) -> xr.DataArray:
+def _with_all_dims(dataset: xr.Dataset) -> xr.DataArray:
     """A variable that has every dimension, in the order of the study."""
     return dataset[STATUS] if STATUS in dataset else max(dataset.data_vars.values(), key=np.ndim)
 
 
-def _columns(dataset: xr.Dataset) -> list[str]:
-    """Inputs, then outputs, then each point's state."""
-    axes = (dim for dim in _widest(dataset).dims if dim in dataset.coords)
+def _column_names(dataset: xr.Dataset) -> list[str]:
+    """Inputs, then outputs, then each point's status and reason."""
+    axes = (dim for dim in _with_all_dims(dataset).dims if dim in dataset.coords)
     names = dict.fromkeys(map(str, (*axes, *dataset.coords, *dataset.data_vars)))
     return sorted(names, key=lambda name: name in (STATUS, REASON))
 
 
 def _pieces(dataset: xr.Dataset) -> Iterator[tuple[tuple[int, ...], dict[str, NDArray[Any]]]]:
-    """Runs of rows: their shape in the grid, and the columns, which broadcast to it."""
-    sizes, names = _sizes(_widest(dataset)), _columns(dataset)
+    """Consecutive rows: their shape in the grid, and the columns, which broadcast to it."""
+    sizes, names = _sizes(_with_all_dims(dataset)), _column_names(dataset)
     for tile in _tiles(sizes):
         shape = tuple(cut.stop - cut.start for cut in tile.values())
-        yield (
-            shape,
-            {n: align(_read(dataset, n, tile), tuple(_sizes(dataset[n])), tuple(sizes)) for n in names},
-        )
+        columns = {
+            name: align(_read(dataset, name, tile), tuple(_sizes(dataset[name])), tuple(sizes))
+            for name in names
+        }
+        yield shape, columns
 
 
 def _read(dataset: xr.Dataset, name: str, tile: Mapping[str, slice]) -> NDArray[Any]:
     values = dataset.variables[name].isel(tile, missing_dims="ignore").values
     if name != REASON:
-        return values.astype(object) if _is_text(dataset, name) else values
+        return values.astype(object) if _is_written_as_text(dataset, name) else values
     texts = np.full(values.shape, "", dtype=object)
     if values.any():
-        reasons = json.loads(dataset.attrs["reasons"])
+        reasons = stored_reason_texts(dataset)
         codes, inverse = np.unique(values[values > 0], return_inverse=True)
-        known = [reasons.get(str(code), "evaluate the point alone to see why") for code in codes]
+        known = [reasons.get(int(code), UNKNOWN_REASON) for code in codes]
         texts[values > 0] = np.array(known, dtype=object)[inverse]
     return texts
 
 
-def _is_text(dataset: xr.Dataset, name: str) -> bool:
-    return name == REASON or dataset[name].dtype.kind in "OUT"
+def _is_written_as_text(dataset: xr.Dataset, name: str) -> bool:
+    return name == REASON or is_text(dataset[name])
 
 
 def _attrs(dataset: xr.Dataset, name: str) -> dict[str, Any]:
     return {"long_name": "Why the point failed"} if name == REASON else dataset[name].attrs
 
 
-def _texts(attrs: Mapping[Any, Any]) -> dict[str, str]:
+def _as_metadata(attrs: Mapping[Any, Any]) -> dict[str, str]:
     return {str(key): str(value) for key, value in attrs.items()}
 
 
-def _cells(values: NDArray[Any], attrs: Mapping[Any, Any]) -> NDArray[Any]:
+def _csv_cells(values: NDArray[Any], attrs: Mapping[Any, Any]) -> NDArray[Any]:
     flat = values.ravel().tolist()
     if values.dtype == object:
-        cells = list(map({text: _cell(text) for text in set(flat)}.__getitem__, flat))
+        quoted = {text: _csv_text(text) for text in set(flat)}
+        cells = [quoted[text] for text in flat]
     elif attrs.get("type") in ("int", "bool"):
         cells = [repr(value).removesuffix(".0") for value in flat]
     else:
@@ -138,7 +143,7 @@ def _cells(values: NDArray[Any], attrs: Mapping[Any, Any]) -> NDArray[Any]:
     return np.where(np.isnan(values), "", texts) if values.dtype.kind == "f" else texts
 
 
-def _cell(text: str) -> str:
+def _csv_text(text: str) -> str:
     """Text that a spreadsheet will neither run as a formula nor split at a semicolon or a space."""
     if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
         text = f"'{text}"

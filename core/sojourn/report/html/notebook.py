@@ -1,22 +1,18 @@
 """A result as a notebook shows it."""
 
-from typing import TYPE_CHECKING
-
 from sojourn.report.answer import answer
 from sojourn.report.html import tables
 from sojourn.report.html.markup import render
-
-if TYPE_CHECKING:
-    from sojourn.result import Result
+from sojourn.result import Result
 
 _PARTS = ("grid", "best", "trials", "front", "sensitivity")
 
 
-def summary_html(result: "Result") -> str:
+def summary_html(result: Result) -> str:
     """The answer and the short table. It has no script or colours, so it suits any notebook's theme."""
     return render(
         "notebook.html",
-        attrs=result.grid.attrs,
+        provenance=result.provenance,
         answer=answer(result),
         notes=result.notes,
         results=tables.results(result),

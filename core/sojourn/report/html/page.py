@@ -3,10 +3,12 @@
 import json
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+from plotly.offline import get_plotlyjs
 
 from sojourn.atomic import atomic_output
 from sojourn.errors import InputError
@@ -16,20 +18,19 @@ from sojourn.report.charts.selection import charts
 from sojourn.report.charts.style import TEMPLATE
 from sojourn.report.html import tables
 from sojourn.report.html.markup import render
+from sojourn.result import Result
+from sojourn.search.summary import SearchSummary
 from sojourn.store.folder import REPORT
 from sojourn.store.schema import STATUS
 from sojourn.text import listing
 
-if TYPE_CHECKING:
-    from sojourn.result import Result
-
 # With Plotly's script of about 5 MB, this keeps any page under 10 MB.
-_MOST_CHART_BYTES = 4_000_000
-_MOST_ROWS = 500
+_MAX_CHART_BYTES = 4_000_000
+_MAX_ROWS = 500
 
 
 @dataclass(frozen=True)
-class _Placed:
+class _EmbeddedChart:
     """A chart in the page: what it opens with, and all its figures as JSON."""
 
     selectors: list[Selector]
@@ -37,7 +38,7 @@ class _Placed:
     figures: str
 
 
-def write_report(result: "Result", file: Path | None) -> Path:
+def write_report(result: Result, file: Path | None) -> Path:
     if file is None:
         if result.path is None:
             raise InputError('this result is in memory, so name the file: result.report("report.html")')
@@ -48,43 +49,49 @@ def write_report(result: "Result", file: Path | None) -> Path:
     return file
 
 
-def _page(result: "Result") -> str:
-    sections, left_out, room = defaultdict(list), [], _MOST_CHART_BYTES
+def _page(result: Result) -> str:
+    sections, left_out, bytes_left = defaultdict(list), [], _MAX_CHART_BYTES
     for section, chart in charts(result):
         figures, first = _script_json([vars(figure) for figure in chart.figures()]), chart.first()
-        if len(figures) > room:
+        if len(figures) > bytes_left:
             left_out.append(first.title or "a figure of the model's")
         else:
-            room -= len(figures)
-            sections[section].append(_Placed(chart.selectors, first, figures))
-    attrs = result.grid.attrs
+            bytes_left -= len(figures)
+            sections[section].append(_EmbeddedChart(chart.selectors, first, figures))
+    search = result.search_summary
+    variables = search.variables if search else ()
     given, defaults = tables.inputs(result)
     return render(
         "page.html",
-        attrs=attrs,
-        answer=[_around_choices(text, result._search.get("variables", [])) for text in answer(result)],
+        provenance=result.provenance,
+        answer=[_split_at_choices(text, variables) for text in answer(result)],
         notes=result.notes,
         sections=sections,
-        several=(result.grid if result.best is None else result.best)[STATUS].size > 1,
-        chosen=listing(name for name in result._search.get("variables", ()) if name not in result.grid.dims),
+        several_points=(result.grid if result.best is None else result.best)[STATUS].size > 1,
+        chosen=listing(name for name in variables if name not in result.grid.dims),
         left_out=left_out,
-        results=tables.results(result, _MOST_ROWS),
+        results=tables.results(result, _MAX_ROWS),
         constants=tables.constants(result),
         regrets=tables.regrets(result),
-        assumptions=json.loads(attrs["assumptions"]),
-        goal=tables.goal(result),
+        goal=_goal(search) if search else "",
         given=given,
         defaults=defaults,
         cases=tables.cases(result),
         outputs=tables.outputs(result),
         failures=tables.failures(result),
-        provenance=list(tables.provenance(result)),
+        footer=list(tables.provenance(result)),
         template=_script_json(TEMPLATE),
-        plotly=_plotly_script() if sections else "",
+        plotly=get_plotlyjs() if sections else "",
     )
 
 
-def _around_choices(paragraph: str, variables: list[str]) -> list[str]:
+def _goal(search: SearchSummary) -> str:
+    objectives = (f"{'maximize' if o.maximize else 'minimize'} {o.expression}" for o in search.objectives)
+    constraints = f", subject to {listing(search.constraints)}" if search.constraints else ""
+    return f"The search chose {listing(search.variables)} to {listing(objectives)}{constraints}."
+
+
+def _split_at_choices(paragraph: str, variables: Sequence[str]) -> list[str]:
     """A paragraph in parts, of which every second is a choice such as `devices = 13`, to be set in bold."""
     if not variables:
         return [paragraph]
@@ -94,10 +101,3 @@ def _around_choices(paragraph: str, variables: list[str]) -> list[str]:
 def _script_json(value: Any) -> str:
     """JSON in which no text can end the script element that holds it."""
     return json.dumps(value, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
-
-
-def _plotly_script() -> str:
-    """Read as a file, since importing Plotly takes longer than the rest of a small report."""
-    package = find_spec("plotly")
-    assert package is not None and package.origin is not None
-    return (Path(package.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")

@@ -1,95 +1,224 @@
 """The report's tables, as plain text in rows."""
 
-import json
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, Literal
 
 from sojourn.plugin.declaration import ERROR_SUFFIX
-from sojourn.report.charts.style import Measure, short, spoken
-from sojourn.report.table import SHORT, Table, main_table, of_dataset, output_names
+from sojourn.report.charts.style import Measure, plain_label, readable_units
+from sojourn.report.table import SHORT_TABLE_ROWS, ResultTable, main_table
+from sojourn.report.variables import output_names
+from sojourn.result import Result
+from sojourn.search.summary import SearchSummary
 from sojourn.store.failures import count_failures
 from sojourn.store.schema import STATUS
-from sojourn.text import listing, number
+from sojourn.store.stored_provenance import AbridgedList, Label, StoredExpression, StoredRange, StoredValues
+from sojourn.text import number
 
-if TYPE_CHECKING:
-    from sojourn.result import Result
-
-_MOST_LISTED, _MOST_REASONS, _WIDEST_CELL = 8, 20, 200
+_MAX_LISTED, _MAX_REASONS, _MAX_CELL_LENGTH = 8, 20, 200
 
 
 @dataclass(frozen=True)
-class Column:
-    """`kind` is how the page sets it: `number`, `name` or `text`."""
+class Heading:
+    """The head of a column. `kind` is the CSS class of its cells."""
 
     name: str
-    kind: str = "text"
+    kind: Literal["number", "name", "text"] = "text"
     units: str = ""
 
 
 @dataclass(frozen=True)
-class Facts:
-    columns: list[Column]
+class HtmlTable:
+    """What the template `table.html` takes. The remark stands below the table."""
+
+    headings: list[Heading]
     rows: Sequence[tuple[str, ...]]
     remark: str = ""
 
 
-def results(result: "Result", most: int = SHORT) -> Facts:
-    """The optima, the front or the grid: whole up to `most` rows, and otherwise a short spread.
+def results(result: Result, max_rows: int = SHORT_TABLE_ROWS) -> HtmlTable:
+    """The optima, the front or the grid: whole up to `max_rows` rows, and otherwise a short sample.
 
-    One row alone is turned on its side, with the meanings.
+    A single row is transposed, and gets a column of meanings.
     """
     table = main_table(result)
-    if SHORT < table.total <= most:
-        table = main_table(result, most)
-    for error in [name + ERROR_SUFFIX for name in table.columns] if table.total <= most else ():
+    if SHORT_TABLE_ROWS < table.total <= max_rows:
+        table = main_table(result, max_rows)
+    if table.total <= max_rows:
         # An exact value needs no column of zeros beside it.
-        if not any(table.columns.get(error, ())):
-            table.columns.pop(error, None)
+        for error in [name + ERROR_SUFFIX for name in table.columns]:
+            if not any(table.columns.get(error, ())):
+                table.columns.pop(error, None)
+    for name in _constant_outputs(result):
+        table.columns.pop(name, None)
+    search = result.search_summary
+    added = _join_range_columns(table, search) if search else {}
     if table.total > 1:
-        table.columns = {
-            name: cells for name, cells in table.columns.items() if name not in _constant(result)
-        }
-    meanings = _join_ranges(table, result._search)
-    if table.total > 1:
-        return _of_table(table)
-    like = result.grid if result.best is None else result.best
+        return _html_table(table)
+    dataset = result.grid if result.best is None else result.best
     return _named_values(
-        _named_value(name, value, like[name].attrs if name in like.variables else meanings.get(name, {}))
+        _named_value(name, value, dataset[name].attrs if name in dataset.variables else added.get(name, {}))
         for name, (value,) in table.columns.items()
     )
 
 
-def constants(result: "Result") -> Facts | None:
+def constants(result: Result) -> HtmlTable | None:
     grid = result.grid
-    if not (names := _constant(result)):
+    if not (names := _constant_outputs(result)):
         return None
-    columns = of_dataset(grid[names].squeeze(), (), names, None).columns
+    columns = ResultTable.from_dataset(grid[names].squeeze(), (), names).columns
     return _named_values(_named_value(name, value, grid[name].attrs) for name, (value,) in columns.items())
 
 
-def _constant(result: "Result") -> list[str]:
+def regrets(result: Result) -> HtmlTable | None:
+    """The nominal and the robust choice at each grid point, and how they do over the uncertain ranges."""
+    dataset, search = result.sensitivity, result.search_summary
+    if dataset is None or search is None:
+        return None
+    dims = dataset["regret_nominal"].dims
+    headings = {name: name for name in search.variables}
+    headings |= {"objective": f"mean {search.objective.expression}", "regret": "mean regret"}
+    if search.constraints:
+        headings["feasible"] = "share feasible"
+    both = ResultTable(0)
+    for kind in ("nominal", "robust"):
+        stored = {f"{name}_{kind}": heading for name, heading in headings.items()}
+        table = ResultTable.from_dataset(dataset, dims, stored, SHORT_TABLE_ROWS // 2)
+        table.columns["choice"] = [kind] * len(table.columns[f"regret_{kind}"])
+        both.total += table.total
+        for name, heading in ({str(dim): str(dim) for dim in (*dims, "choice")} | stored).items():
+            both.columns.setdefault(heading, []).extend(table.columns[name])
+            both.units[heading] = table.units.get(name, "1")
+    stacked = _html_table(both)
+    half = len(stacked.rows) // 2
+    interleaved = [row for pair in zip(stacked.rows[:half], stacked.rows[half:], strict=True) for row in pair]
+    remark = "Regret is how much worse a choice is than the best one for the values that turn out true."
+    return HtmlTable(stacked.headings, interleaved, f"{remark} {stacked.remark}".rstrip())
+
+
+def inputs(result: Result) -> tuple[HtmlTable, HtmlTable]:
+    """The parameters that the study gives or searches, and those that it leaves at their defaults."""
+    stored = result.provenance
+    study = stored.study
+    sources: dict[str, Mapping[str, StoredValues]] = {
+        "": study.parameters,
+        "searched: ": study.searched,
+        "uncertain: ": study.uncertain,
+    }
+    given: list[tuple[str, ...]] = []
+    defaults: list[tuple[str, ...]] = []
+    for name in dict.fromkeys([*stored.inputs, *study.searched]):
+        if declared := stored.inputs.get(name):
+            about = Measure.of(name, declared.attrs)
+        else:
+            about = Measure.of(name, result.best[name].attrs if result.best and name in result.best else {})
+        values = [
+            prefix + _values_text(source[name], about.units)
+            for prefix, source in sources.items()
+            if name in source
+        ]
+        row = name, "; ".join(values) or "by case", about.meaning
+        derived = isinstance(study.parameters.get(name), StoredExpression)
+        if declared and not declared.given and values and not derived and name not in study.searched:
+            defaults.append(row)
+        else:
+            given.append(row)
+    return _named_values(given), _named_values(defaults)
+
+
+def cases(result: Result) -> HtmlTable | None:
+    stored = result.provenance
+    if not (listed := stored.study.cases):
+        return None
+    table = ResultTable(result.grid.sizes.get("case", len(listed)))
+    for name in listed[0]:
+        table.columns["case" if name == "name" else name] = [case[name] for case in listed[:SHORT_TABLE_ROWS]]
+        table.units[name] = stored.inputs[name].units if name in stored.inputs else "1"
+    return _html_table(table)
+
+
+def outputs(result: Result) -> HtmlTable:
+    about = (Measure.of(name, result.grid[name].attrs) for name in output_names(result.grid))
+    headings = [Heading("output", "name"), Heading("units"), Heading("meaning")]
+    return HtmlTable(headings, [(output.name, output.units, output.meaning) for output in about])
+
+
+def failures(result: Result) -> HtmlTable | None:
+    counted = {f"of {result.grid[STATUS].size:,} points": Counter(result.failures)}
+    if result.best is not None:
+        counted["of the optima"] = count_failures(result.best)
+    if search := result.search_summary:
+        counted["of the search's candidates"] = Counter(search.failures)
+    rows = [
+        (f"{count:,} {of_what}", reason)
+        for of_what, counts in counted.items()
+        for reason, count in counts.most_common(_MAX_REASONS)
+    ]
+    more = sum(len(counts) for counts in counted.values()) - len(rows)
+    remark = f"There are {more:,} rarer reasons; `sojourn export` gives each point's." if more else ""
+    return HtmlTable([Heading("failed"), Heading("reason")], rows, remark) if rows else None
+
+
+def provenance(result: Result) -> Iterator[tuple[str, str]]:
+    """The terms and descriptions of the page's footer."""
+    stored, sizes = result.provenance, result.grid[STATUS].sizes
+    yield "Study", stored.name
+    yield "Model", f"{stored.model}, version {stored.model_version}"
+    yield "Begun", stored.created.replace("T", " ").replace("+00:00", " UTC")
+    yield "Grid", " × ".join(f"{dim} ({size:,})" for dim, size in sizes.items()) or "one point"
+    if search := result.search_summary:
+        assert result.best is not None
+        method = "Optuna" if search.method == "optuna" else "enumeration"
+        yield "Search", f"{method}, {int(result.best['evaluations'].sum()):,} evaluations"
+    if stored.seeds:
+        yield "Seeds", ", ".join(f"{name} {seed}" for name, seed in stored.seeds.items())
+    for name, digest in list(stored.files.items())[:SHORT_TABLE_ROWS]:
+        yield "Input file", f"{name} (SHA-256 {digest})"
+    yield "Software", ", ".join(f"{name} {version}" for name, version in stored.versions.items())
+
+
+def _constant_outputs(result: Result) -> list[str]:
     """The outputs of a sweep that are the same at every point, and so are in no figure."""
     if result.best is not None or result.grid[STATUS].size == 1:
         return []
     return [name for name in output_names(result.grid) if result.grid.variables[name].size == 1]
 
 
-def _join_ranges(table: Table, search: Mapping[str, Any]) -> dict[str, dict[str, str]]:
-    """Make one column, next to the variable's own, of the two ends of its near-optimal range."""
-    for name in search.get("variables", ()):
-        if f"{name}_low" in table.columns:
-            ends = zip(table.columns.pop(f"{name}_low"), table.columns.pop(f"{name}_high"), strict=True)
-            within = f"within {100 * search['tolerance']:.3g}%"
-            ranges = [" to ".join(map(_cell, dict.fromkeys(pair))) for pair in ends]
-            feasible = table.columns.get("feasible", [True] * len(ranges))
-            columns = list(table.columns.items())
-            joined = within, [text if holds else "–" for text, holds in zip(ranges, feasible, strict=True)]
-            columns.insert(list(table.columns).index(name) + 1, joined)
-            table.columns = dict(columns)
-            return {within: {"long_name": f"Values of {name} that come {within} of the optimum"}}
-    return {}
+def _join_range_columns(table: ResultTable, search: SearchSummary) -> dict[str, dict[str, str]]:
+    """Join the ends of a near-optimal range in one column after its variable, and return its attributes."""
+    name = next((name for name in search.variables if f"{name}_low" in table.columns), None)
+    if name is None:
+        return {}
+    lows, highs = table.columns.pop(f"{name}_low"), table.columns.pop(f"{name}_high")
+    feasible = table.columns.get("feasible", [True] * len(lows))
+    cells = [
+        " to ".join(map(_cell, dict.fromkeys([low, high]))) if holds else "–"
+        for low, high, holds in zip(lows, highs, feasible, strict=True)
+    ]
+    within = f"within {search.tolerance_in_percent}"
+    columns = list(table.columns.items())
+    columns.insert(list(table.columns).index(name) + 1, (within, cells))
+    table.columns = dict(columns)
+    return {within: {"long_name": f"Values of {name} that come {within} of the optimum"}}
+
+
+def _html_table(table: ResultTable) -> HtmlTable:
+    headings = []
+    for name, values in table.columns.items():
+        units = readable_units(table.units.get(name, "1"))
+        has_text = any(isinstance(value, str) for value in values)
+        headings.append(
+            Heading(name, "text" if has_text else "number", "" if name.startswith(units) else units)
+        )
+    rows = [tuple(map(_cell, row)) for row in zip(*table.columns.values(), strict=True)]
+    return HtmlTable(
+        headings, rows, f"{len(rows):,} of {table.total:,} rows." if len(rows) < table.total else ""
+    )
+
+
+def _named_values(rows: Iterable[tuple[str, ...]]) -> HtmlTable:
+    return HtmlTable([Heading("name", "name"), Heading("value"), Heading("meaning")], list(rows))
 
 
 def _named_value(name: str, value: Any, attrs: Mapping[Any, Any]) -> tuple[str, ...]:
@@ -97,150 +226,27 @@ def _named_value(name: str, value: Any, attrs: Mapping[Any, Any]) -> tuple[str, 
     return name, f"{_cell(value)} {about.units}".rstrip(), about.meaning
 
 
-def regrets(result: "Result") -> Facts | None:
-    """How the nominal and the robust choice fare over the uncertain ranges."""
-    dataset, search = result.sensitivity, result._search
-    if dataset is None or not search:
-        return None
-    dims, variables = dataset["regret_nominal"].dims, search["variables"]
-    headings = {name: name for name in variables}
-    headings |= {"objective": f"mean {search['objectives'][0]['text']}", "regret": "mean regret"}
-    headings |= {"feasible": "share feasible"} if search["constraints"] else {}
-    both = Table(0)
-    for kind in ("nominal", "robust"):
-        table = of_dataset(dataset, dims, [f"{name}_{kind}" for name in headings], SHORT // 2)
-        names = {str(dim): str(dim) for dim in dims} | {"choice": "choice"}
-        names |= {f"{name}_{kind}": heading for name, heading in headings.items()}
-        table.columns["choice"] = [kind] * len(table.columns[f"regret_{kind}"])
-        both.total += table.total
-        for name, heading in names.items():
-            both.columns.setdefault(heading, []).extend(table.columns[name])
-            both.units[heading] = table.units.get(name, "1")
-    facts = _of_table(both)
-    half = len(facts.rows) // 2
-    rows = [row for pair in zip(facts.rows[:half], facts.rows[half:], strict=True) for row in pair]
-    remark = "Regret is how much worse a choice is than the best one for the values that turn out true."
-    return Facts(facts.columns, rows, f"{remark} {facts.remark}".rstrip())
-
-
-def inputs(result: "Result") -> tuple[Facts, Facts]:
-    """The parameters that the study gives or searches, and those that it leaves at their defaults."""
-    study, declared = (json.loads(result.grid.attrs[key]) for key in ("study", "inputs"))
-    searched, uncertain = study.get("optimize", {}).get("over", {}), study.get("uncertain", {})
-    given: list[tuple[str, ...]] = []
-    defaults: list[tuple[str, ...]] = []
-    for name in dict.fromkeys([*declared, *searched]):
-        attrs = declared.get(name) or (result.best[name].attrs if result.best and name in result.best else {})
-        about = Measure.of(name, attrs)
-        sources = (("", study.get("parameters", {})), ("searched: ", searched), ("uncertain: ", uncertain))
-        values = [prefix + _described(of[name], about.units) for prefix, of in sources if name in of]
-        is_default = (
-            not attrs.get("given", True) and values and "expr" not in str(study["parameters"].get(name))
-        )
-        (defaults if is_default and name not in searched else given).append(
-            (name, "; ".join(values) or "by case", about.meaning)
-        )
-    return _named_values(given), _named_values(defaults)
-
-
-def goal(result: "Result") -> list[str]:
-    """What the search was asked for, in sentences."""
-    if not (search := result._search):
-        return []
-    aims = (f"{'maximize' if aim['maximize'] else 'minimize'} {aim['text']}" for aim in search["objectives"])
-    limits = f", subject to {listing(search['constraints'])}" if search["constraints"] else ""
-    return [f"The search chose {listing(search['variables'])} to {listing(aims)}{limits}."]
-
-
-def cases(result: "Result") -> Facts | None:
-    if not (listed := json.loads(result.grid.attrs["study"]).get("cases")):
-        return None
-    declared = json.loads(result.grid.attrs["inputs"])
-    table = Table(result.grid.sizes.get("case", len(listed)))
-    for name in listed[0]:
-        table.columns["case" if name == "name" else name] = [case[name] for case in listed[:SHORT]]
-        table.units[name] = declared.get(name, {}).get("units", "1")
-    return _of_table(table)
-
-
-def outputs(result: "Result") -> Facts:
-    about = (Measure.of(name, result.grid[name].attrs) for name in output_names(result.grid))
-    columns = [Column("output", "name"), Column("units"), Column("meaning")]
-    return Facts(columns, [(output.name, output.units, output.meaning) for output in about])
-
-
-def failures(result: "Result") -> Facts | None:
-    places = {f"of {result.grid[STATUS].size:,} points": Counter(result.failures)}
-    if result.best is not None:
-        places["of the optima"] = count_failures(result.best)
-        places["of the search's candidates"] = Counter(result._search["failures"])
-    rows = [
-        (f"{count:,} {place}", reason)
-        for place, counts in places.items()
-        for reason, count in counts.most_common(_MOST_REASONS)
-    ]
-    more = sum(len(counts) for counts in places.values()) - len(rows)
-    remark = f"There are {more:,} rarer reasons; `sojourn export` gives each point's." if more else ""
-    return Facts([Column("failed"), Column("reason")], rows, remark) if rows else None
-
-
-def provenance(result: "Result") -> Iterator[tuple[str, str]]:
-    attrs, sizes = result.grid.attrs, result.grid[STATUS].sizes
-    yield "Study", attrs["name"]
-    yield "Model", f"{attrs['model']}, version {attrs['model_version']}"
-    yield "Begun", attrs["created"].replace("T", " ").replace("+00:00", " UTC")
-    yield "Grid", " × ".join(f"{dim} ({size:,})" for dim, size in sizes.items()) or "one point"
-    if search := result._search:
-        assert result.best is not None
-        how = "Optuna" if search["method"] == "optuna" else "enumeration"
-        yield "Search", f"{how}, {int(result.best['evaluations'].sum()):,} evaluations"
-    if seeds := json.loads(attrs["seeds"]):
-        yield "Seeds", ", ".join(f"{name} {seed}" for name, seed in seeds.items())
-    for name, digest in list(json.loads(attrs["files"]).items())[:SHORT]:
-        yield "Input file", f"{name} (SHA-256 {digest})"
-    yield (
-        "Software",
-        ", ".join(f"{name} {version}" for name, version in json.loads(attrs["versions"]).items()),
-    )
-
-
-def _cell(value: Any) -> str:
-    return "–" if value != value else short(value, _WIDEST_CELL)
-
-
-def _of_table(table: Table) -> Facts:
-    columns = [
-        Column(
-            name,
-            "text" if any(isinstance(value, str) for value in values) else "number",
-            "" if name.startswith(units := spoken(table.units.get(name, "1"))) else units,
-        )
-        for name, values in table.columns.items()
-    ]
-    rows = [tuple(map(_cell, row)) for row in zip(*table.columns.values(), strict=True)]
-    if len(rows) < table.total:
-        return Facts(columns, rows, f"{len(rows):,} of {table.total:,} rows.")
-    return Facts(columns, rows)
-
-
-def _named_values(rows: Iterable[tuple[str, ...]]) -> Facts:
-    return Facts([Column("name", "name"), Column("value"), Column("meaning")], list(rows))
-
-
-def _described(value: Any, units: str) -> str:
-    """A parameter's value, list, range or expression, as the stored study has it."""
-    if isinstance(value, list) and len(value) > _MOST_LISTED:
-        value = {"first": value[0], "last": value[-1], "count": len(value)}
-    if isinstance(value, Mapping) and "expr" in value:
-        return f"= {value['expr']}"
-    if isinstance(value, Mapping) and "from" in value:
-        text = f"{_label(value['from'])} to {_label(value['to'])}"
-    elif isinstance(value, Mapping) and "count" in value:
-        text = f"{number(value['count'])} values, {_label(value['first'])} to {_label(value['last'])}"
-    else:
-        text = " · ".join(map(_label, value if isinstance(value, list) else [value]))
+def _values_text(values: StoredValues, units: str) -> str:
+    if isinstance(values, tuple) and len(values) > _MAX_LISTED:
+        values = AbridgedList(values[0], values[-1], len(values))
+    match values:
+        case StoredExpression(expression):
+            return f"= {expression}"
+        case StoredRange(low, high):
+            text = f"{_label(low)} to {_label(high)}"
+        case AbridgedList(first, last, count):
+            text = f"{number(count)} values, {_label(first)} to {_label(last)}"
+        case _:
+            text = " · ".join(map(_label, values))
     return f"{text} {units}".rstrip()
 
 
-def _label(value: Any) -> str:
-    return "∞" if value == "inf" else "none" if value is None else _cell(value)
+def _label(value: Label) -> str:
+    if value is None:
+        return "none"
+    return "∞" if value == "inf" else _cell(value)
+
+
+def _cell(value: Any) -> str:
+    is_nan = value != value
+    return "–" if is_nan else plain_label(value, _MAX_CELL_LENGTH)

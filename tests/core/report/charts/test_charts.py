@@ -6,7 +6,7 @@ import pytest
 import sojourn
 from sojourn.report.charts.selection import charts
 from sojourn.report.charts.style import is_geometric, numbers
-from sojourn.report.thinning import shared_out, thinned
+from sojourn.report.thinning import positions_per_dimension, thinned
 from tests.core.report.support import chart_titled, least_loss, optima, shop
 from tests.core.toys import quietly
 
@@ -76,13 +76,13 @@ def test_the_front_is_drawn_whole():
     np.testing.assert_allclose(front.y, [size / (size + 10) for size in range(10, 41)], rtol=1e-5)
 
 
-def test_named_choices_are_ranked():
+def test_categorical_choices_are_ranked():
     figure = shop(optimize={"minimize": "loss", "over": {"sign": ["ccc", "a", "bb"]}}).plot()
     assert figure.layout.yaxis.ticktext == ("a", "bb", "ccc")
     assert figure.data[0].x == (178, 179, 180)
 
 
-def test_sensitivity_shows_the_spread_the_kept_choices_and_the_indices():
+def test_sensitivity_shows_the_distribution_the_nominal_and_robust_choices_and_the_indices():
     ranges = {"demand": {"from": 10, "to": 30}, "wage": {"from": 1, "to": 2}}
     result = shop(None, {"demand": 12, "wage": 1}, optimize=least_loss(40), uncertain=ranges)
     found = result.sensitivity
@@ -107,7 +107,7 @@ def test_thinning_keeps_what_it_is_told_to():
         kept = thinned(size, most, keep)
         assert set(keep) <= set(kept) <= set(range(size))
         assert len(kept) <= most
-    assert shared_out({"a": 1000, "b": 2, "c": 50}, 200) == {"a": 10, "b": 2, "c": 10}
+    assert positions_per_dimension({"a": 1000, "b": 2, "c": 50}, 200) == {"a": 10, "b": 2, "c": 10}
 
 
 def test_numbers_keep_the_digits_in_which_they_differ():
@@ -150,9 +150,9 @@ def test_any_shape_of_result_can_be_shown(seed, tmp_path):
         "b": pick({"from": 1, "to": 5}, [1, np.inf]),
         "c": ["x", "yy"],
     }
-    endless = sojourn.Parameter("b", "Any size", default=1.0, infinite=True)
+    may_be_infinite = sojourn.Parameter("b", "Any size", default=1.0, infinite=True)
     study = {
-        "model": sojourn.model(outputs=["value", "other"], parameters=[endless])(wild),
+        "model": sojourn.model(outputs=["value", "other"], parameters=[may_be_infinite])(wild),
         "parameters": axes,
     }
     if searched := pick("", "", "a", "a", "b", "c", "ab", "ac"):
@@ -168,6 +168,6 @@ def test_any_shape_of_result_can_be_shown(seed, tmp_path):
 
     page = result.report(tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<h2>Assumptions</h2>" in page
-    assert ('id="failures"' in page) == result._failed
+    assert ('id="failures"' in page) == result.any_failed
     assert json.loads(result.plot().to_json())["data"]
     assert "<table" in result._repr_html_()

@@ -9,7 +9,7 @@ import zarr
 import sojourn
 from sojourn import Output, Parameter
 from sojourn.report.html import page
-from sojourn.report.terminal import curve
+from sojourn.report.terminal import objective_plot
 from tests.core.report.support import Shop, least_loss, shop
 
 
@@ -102,7 +102,7 @@ def test_a_figure_too_large_for_the_page_is_left_out_by_name(tmp_path, monkeypat
                 for count in (9000, 3)
             ]
 
-    monkeypatch.setattr(page, "_MOST_CHART_BYTES", 20_000)
+    monkeypatch.setattr(page, "_MAX_CHART_BYTES", 20_000)
     file = sojourn.run({"model": Drawn()}, out=tmp_path).report()
     assert [chart[0]["title"] for chart in figures_of(file)] == ["3 < all"]
     assert "Left out to keep this page small: 9000 &lt; all." in words_of(file)
@@ -161,20 +161,23 @@ def test_many_outputs_leave_room_for_a_selector(tmp_path):
 
 def test_the_terminal_curve_dips_at_the_optimum(monkeypatch):
     result = shop(None, {"demand": 40}, optimize=least_loss())
-    title, *rows, _, labels = curve(result, 50).split("\n")
+    title, *rows, _, labels = objective_plot(result, 50).split("\n")
     assert title == "loss (money per h)"
     assert labels.split() == ["36", "◆", "size", "=", "40", "44"]
     assert rows[0].startswith("116 ┤•")
     assert rows[-1].startswith("100 ┤")
     assert abs(rows[-1].index("◆") - (len("116 ┤") + len(rows[0])) / 2) <= 1
     assert max(map(len, rows)) < 50
-    assert curve(result, 15) is None
+    assert objective_plot(result, 15) is None
 
     monkeypatch.setattr("sys.stdout", type("Stream", (), {"encoding": "cp1252"}))
-    assert curve(result, 80).isascii()
+    assert objective_plot(result, 80).isascii()
 
 
 def test_only_a_search_for_one_number_has_a_terminal_curve():
-    assert curve(shop(None, {"size": [1, 2, 3]}), 80) is None
-    assert curve(shop(optimize=least_loss(subject_to=["service > 2"])), 80) is None
-    assert curve(shop(optimize={"minimize": "loss", "over": {"size": [1, 2], "wage": [1, 2]}}), 80) is None
+    assert objective_plot(shop(None, {"size": [1, 2, 3]}), 80) is None
+    assert objective_plot(shop(optimize=least_loss(subject_to=["service > 2"])), 80) is None
+    assert (
+        objective_plot(shop(optimize={"minimize": "loss", "over": {"size": [1, 2], "wage": [1, 2]}}), 80)
+        is None
+    )
