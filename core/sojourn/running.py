@@ -65,7 +65,7 @@ def _compute(study: Study, notes: set[str], folder: Folder, sweeper: Sweeper) ->
         optima, candidates = search(study.space, study.search_outputs, study.outputs, folder, sweeper)
         stores[BEST] = store_best(optima, study.outputs, folder, sweeper)
         extras |= {name: _concatenated(parts) for name, parts in optima.tables.items()}
-        grid.set_chosen(study.space.completed(optima.choices))
+        grid.set_chosen(study.space.full_grid_at(optima.choices))
         _reuse_evaluations(grid, candidates, stores[BEST], optima)
     sweeper.sweep(grid)
     if study.uncertainty:
@@ -85,7 +85,7 @@ def _compute(study: Study, notes: set[str], folder: Folder, sweeper: Sweeper) ->
 
 def _reuse_evaluations(grid: Store, candidates: Store | None, best: Store, optima: Optima) -> None:
     """Copy into the grid the points that the search has evaluated already."""
-    if set(grid.chosen) == {variable.name for variable in optima.space.goal.variables}:
+    if set(grid.chosen) == {variable.name for variable in optima.space.problem.variables}:
         transfer(best.dataset(), grid)
     elif candidates and candidates.grid.sizes == grid.grid.sizes:
         transfer(candidates.dataset(), grid, complete=False)

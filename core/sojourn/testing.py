@@ -126,9 +126,9 @@ class _Checks:
         outputs = OutputRequest(grid, Location()).possible()
         _require(outputs, "the examples leave no output to ask for; pass the parameters that they lack")
         count = int(np.prod(grid.shape({}, grid.point_dims)))
-        rows = np.unique(np.linspace(0, count - 1, _MAX_POINTS).astype(np.intp))
+        positions = np.unique(np.linspace(0, count - 1, _MAX_POINTS).astype(np.intp))
         whole = {dim: slice(0, size) for dim, size in grid.sizes.items()}
-        self.points = Block(whole, rows, outputs, {}).points(grid)
+        self.points = Block(whole, positions, outputs, {}).points(grid)
         self.baseline = self._evaluate(self.points, "on its examples")
 
     def run(self) -> None:
@@ -171,10 +171,10 @@ class _Checks:
             _require(np.all(close, where=answered), f"{name} {violation}: {shown}")
 
     def _points_alone(self) -> None:
-        for row in range(self.points.size):
-            alone = self._evaluate(self.points.take(np.array([row])), "on one point")
+        for point in range(self.points.size):
+            alone = self._evaluate(self.points.take(np.array([point])), "on one point")
             self._require_same(
-                alone, slice(row, row + 1), "differs between a batch and one of its points alone"
+                alone, slice(point, point + 1), "differs between a batch and one of its points alone"
             )
 
     def _questions_alone(self) -> None:

@@ -15,7 +15,7 @@ from sojourn.store.folder import BEST, Folder
 from sojourn.store.memory import Store
 from sojourn.store.schema import input_attrs, output_attrs
 from sojourn.study.grid.grid import CASE, Grid, box
-from sojourn.study.optimization.goal import Constraint
+from sojourn.study.optimization.problem import Constraint
 from sojourn.study.optimization.space import SearchSpace
 from sojourn.sweep.batching import split_into_batches
 from sojourn.sweep.job import Points
@@ -40,7 +40,7 @@ _MAX_FAILURE_REASONS = 100
 def store_best(optima: Optima, outputs: tuple[str, ...], folder: Folder, sweeper: Sweeper) -> Store:
     """Store the optima, and evaluate there the outputs that the search did not compute."""
     space = optima.space
-    grid = space.at(optima.choices)
+    grid = space.outer_grid_at(optima.choices)
     dims, shape = tuple(grid.axes), grid.shape({})
     store = folder.store(BEST, grid, outputs)
     store.set_chosen(grid)
@@ -52,9 +52,9 @@ def store_best(optima: Optima, outputs: tuple[str, ...], folder: Folder, sweeper
     sweeper.sweep(store, "Evaluating the optima")
 
     variables = dict(optima.diagnostics)
-    if space.goal.constraints:
+    if space.problem.constraints:
         variables["advice"] = _advice(optima)
-    for variable in space.goal.variables:
+    for variable in space.problem.variables:
         if variable.name == CASE:
             variables[CASE] = variable.labels(optima.choices[CASE])
     numbers = grid.numbers(grid.mesh({}))
@@ -88,7 +88,7 @@ def batch_at(grid: Grid, point: int) -> Batch | None:
 def _advice(optima: Optima) -> NDArray[Any]:
     """The model's suggested fix at the first few grid points where no design is feasible."""
     space = optima.space
-    grid = space.at(optima.choices)
+    grid = space.outer_grid_at(optima.choices)
     advice = np.full(grid.size, "", dtype=object)
     for point in np.flatnonzero(optima.diagnostics["broken"] != "")[:_MAX_ADVISED]:
         points = np.array([point])
@@ -97,7 +97,7 @@ def _advice(optima: Optima) -> NDArray[Any]:
         values.update({name: found[points] for name, found in optima.outputs.items()})
         limits = {
             name: limit(values).item()
-            for constraint in space.goal.constraints
+            for constraint in space.problem.constraints
             if constraint.excess(values).item() > 0
             for name, limit in _limits(constraint)
             if name in optima.outputs
@@ -117,8 +117,8 @@ def _limits(constraint: Constraint) -> Iterator[tuple[str, Any]]:
 def _edge_warnings(optima: Optima) -> Iterator[str]:
     """An optimum at the end of its range may lie beyond it, unless the parameter ends there too."""
     space = optima.space
-    for variable in space.goal.variables:
-        if not variable.ordered or variable.count == 1 or len(space.goal.objectives) > 1:
+    for variable in space.problem.variables:
+        if not variable.ordered or variable.count == 1 or len(space.problem.objectives) > 1:
             continue
         parameter = space.grid.signature.inputs[variable.name]
         for side, sign, end in zip(("lower", "upper"), (-1, 1), variable.ends, strict=True):
@@ -127,7 +127,9 @@ def _edge_warnings(optima: Optima) -> Iterator[str]:
             on_edge = optima.choices[variable.name] == end
             count = np.count_nonzero(on_edge & optima.diagnostics["feasible"])
             if count and np.isfinite(label) and not domain.outside(parameter, beyond):
-                where = f" at {count:,} of {space.outer.size:,} points" if space.outer.size > 1 else ""
+                where = (
+                    f" at {count:,} of {space.outer_grid.size:,} points" if space.outer_grid.size > 1 else ""
+                )
                 yield (
                     f"The best {variable.name} lies on the {side} edge of the range given "
                     f"({number(label)}){where}; a wider range may hold a better one."
@@ -148,8 +150,8 @@ def best_attrs(space: SearchSpace, name: str) -> dict[str, Any]:
 
 
 def _objective_summaries(space: SearchSpace) -> tuple[ObjectiveSummary, ...]:
-    grid, summaries = space.sample, []
-    for column, objective in zip(objective_names(space), space.goal.objectives, strict=True):
+    grid, summaries = space.endpoint_grid, []
+    for column, objective in zip(objective_names(space), space.problem.objectives, strict=True):
         name, text = objective.expression.name, str(objective.expression)
         # Only an objective that is a bare name has a declared meaning and units.
         attrs: dict[str, Any] = {}
@@ -161,14 +163,14 @@ def _objective_summaries(space: SearchSpace) -> tuple[ObjectiveSummary, ...]:
 
 
 def _summary(optima: Optima, notes: set[str]) -> SearchSummary:
-    goal = optima.space.goal
+    problem = optima.space.problem
     return SearchSummary(
         method=optima.method,
         objectives=_objective_summaries(optima.space),
-        constraints=tuple(str(constraint) for constraint in goal.constraints),
-        variables=tuple(variable.name for variable in goal.variables),
-        candidates=optima.space.count,
-        tolerance=goal.tolerance,
+        constraints=tuple(str(constraint) for constraint in problem.constraints),
+        variables=tuple(variable.name for variable in problem.variables),
+        candidates=optima.space.candidate_count,
+        tolerance=problem.tolerance,
         failures=dict(optima.failures.most_common(_MAX_FAILURE_REASONS)),
         notes=tuple(sorted(notes)),
     )

@@ -30,7 +30,7 @@ class Candidates:
     Attributes
     ----------
     points
-        The flat index of each grid point in `space.outer`.
+        The flat index of each grid point in `space.outer_grid`.
     values
         The inputs and outputs by name, as expressions take them.
     costs
@@ -53,10 +53,10 @@ class Candidates:
     ) -> None:
         self.space, self.points, self.choices, self.status = space, points, choices, status
         self.outputs = outputs
-        self.values = space.sample.numbers(space.columns(points[:, np.newaxis], choices))
+        self.values = space.endpoint_grid.numbers(space.columns(points[:, np.newaxis], choices))
         self.values.update(outputs)
-        self.costs = [self._broadcast(cost) for cost in space.goal.costs(self.values)]
-        self.excesses = [self._broadcast(c.excess(self.values)) for c in space.goal.constraints]
+        self.costs = [self._broadcast(cost) for cost in space.problem.costs(self.values)]
+        self.excesses = [self._broadcast(c.excess(self.values)) for c in space.problem.constraints]
         self.has_value = reduce(np.logical_and, (~np.isnan(cost) for cost in self.costs), status == DONE)
         total = sum(np.maximum(excess, 0) for excess in self.excesses)
         self.violation = np.where(self.has_value, np.minimum(total, np.finfo(float).max), np.inf)
@@ -78,9 +78,9 @@ class Candidates:
         return self._take(values, self.best)
 
     def near_optimal(self) -> NDArray[np.bool_]:
-        """The feasible candidates within the goal's tolerance of the best."""
+        """The feasible candidates within the problem's tolerance of the best."""
         least = self.at_best(self.costs[0])[:, np.newaxis]
-        tolerance = max(self.space.goal.tolerance, _COST_TIE)
+        tolerance = max(self.space.problem.tolerance, _COST_TIE)
         return self.feasible & (self.costs[0] <= plus_tolerance(least, tolerance))
 
     def near_optimal_range(self, name: str) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

@@ -46,7 +46,7 @@ def enumerate_space(
         sweeper.sweep(store, "Bounding", wanted.reshape(store.grid.shape({})))
         for found in _stored_candidates(space, store, wanted):
             incumbent = np.where(found.at_best(found.feasible), found.at_best(found.costs[0]), np.inf)
-            cutoff = plus_tolerance(incumbent[:, np.newaxis], space.goal.tolerance + _BOUND_SLACK)
+            cutoff = plus_tolerance(incumbent[:, np.newaxis], space.problem.tolerance + _BOUND_SLACK)
             # Negated, so that a bound of NaN rules nothing out.
             wanted[found.points] |= ~(lower_bounds[found.points] > cutoff)
         sweeper.sweep(store, "Enumerating", wanted.reshape(store.grid.shape({})))
@@ -59,13 +59,13 @@ def enumerate_space(
 
 def cost_lower_bounds(space: SearchSpace) -> NDArray[np.float64] | None:
     """A lower bound on each cost, in the shape (points, candidates), if the model has one to give."""
-    objective, *others = space.goal.objectives
-    output, count = objective.expression.name, space.count or 0
+    objective, *others = space.problem.objectives
+    output, count = objective.expression.name, space.candidate_count or 0
     if others or output not in space.grid.signature.outputs:
         return None
-    if count <= 2 * _FIRST_PASS or count * space.outer.size > _MAX_TO_BOUND:
+    if count <= 2 * _FIRST_PASS or count * space.outer_grid.size > _MAX_TO_BOUND:
         return None
-    grid = space.enumerated()
+    grid = space.candidate_grid()
     bounds = np.empty(grid.shape({}))
     dims = tuple(grid.axes)
     for tile in tiles(grid.sizes, chunk_sizes(grid)):
@@ -90,7 +90,7 @@ def _stored_candidates(
 
     Only `wanted` ones count as evaluated, so that a resumed search sees just what a fresh one would.
     """
-    outer, variables = space.outer, space.goal.variables
+    outer, variables = space.outer_grid, space.problem.variables
     counts = [variable.count or 0 for variable in variables]
     choices = {v.name: c.ravel() for v, c in zip(variables, np.indices(counts), strict=True)}
     all_points = np.arange(outer.size).reshape(outer.shape({}))

@@ -35,17 +35,17 @@ class Journal:
     def at_point(self, history: History) -> "PointJournal":
         """The Optuna study of a grid point. It is found by the point's labels, since axes may grow."""
         space = history.space
-        index = space.index(np.array([history.point]))
-        where = {dim: space.outer.axes[dim][positions[0]] for dim, positions in index.items()}
+        index = space.unravel(np.array([history.point]))
+        where = {dim: space.outer_grid.axes[dim][positions[0]] for dim, positions in index.items()}
         point = _digest(
-            {name: _label_key(label) for name, label in (fixed_labels(space.outer) | where).items()}
+            {name: _label_key(label) for name, label in (fixed_labels(space.outer_grid) | where).items()}
         )
         title = ", ".join(f"{dim}={number(label, 12)}" for dim, label in where.items()) or "search"
         study = optuna.create_study(
             storage=self._storage,
             study_name=self._names.get(point, title),
             directions=[
-                "maximize" if objective.maximize else "minimize" for objective in space.goal.objectives
+                "maximize" if objective.maximize else "minimize" for objective in space.problem.objectives
             ],
             load_if_exists=True,
         )
@@ -59,7 +59,7 @@ class PointJournal:
 
     def __init__(self, study: optuna.Study, history: History, retry_failed: bool) -> None:
         self._study, self._history = study, history
-        self._variables = history.space.goal.variables
+        self._variables = history.space.problem.variables
         self._distributions = {
             variable.name: _dashboard_distribution(variable) for variable in self._variables
         }
@@ -86,7 +86,7 @@ class PointJournal:
             params[name] = (
                 str(label) if isinstance(self._distributions[name], CategoricalDistribution) else label
             )
-        objectives = found.space.goal.objectives
+        objectives = found.space.problem.objectives
         values = [
             objective.sign * float(cost[0, 0])
             for objective, cost in zip(objectives, found.costs, strict=True)
@@ -166,9 +166,9 @@ def _dashboard_distribution(variable: DecisionVariable) -> BaseDistribution:
 
 def _search_digest(space: SearchSpace) -> str:
     """A hash of the settings that decide which candidates a search proposes."""
-    goal = space.goal
-    variables = [(v.name, repr(v.span), v.listed.tolist()) for v in goal.variables]
-    return _digest([variables, goal.trials, goal.batch, goal.seed, goal.tolerance])
+    problem = space.problem
+    variables = [(v.name, repr(v.span), v.listed.tolist()) for v in problem.variables]
+    return _digest([variables, problem.trials, problem.batch, problem.seed, problem.tolerance])
 
 
 def _label_key(label: Any) -> str:

@@ -30,7 +30,7 @@ _Descent = Generator[list[Choice], None, Choice]
 
 def local_search(history: History, budget: int) -> Proposals:
     """Move to better neighbours until there are none. Real variables stop at `budget` trials."""
-    variables = history.space.goal.variables
+    variables = history.space.problem.variables
     by_category: dict[Choice, list[Choice]] = {}
     for choice in history.trials:
         category = tuple(c for variable, c in zip(variables, choice, strict=True) if not variable.ordered)
@@ -49,7 +49,7 @@ def local_search(history: History, budget: int) -> Proposals:
 class _CompassSearch:
     def __init__(self, history: History, budget: int) -> None:
         self._history, self._budget = history, budget
-        self._variables = history.space.goal.variables
+        self._variables = history.space.problem.variables
         self._discrete = [i for i, v in enumerate(self._variables) if v.ordered and v.count]
         self._real = [i for i, v in enumerate(self._variables) if not v.count]
 
@@ -123,7 +123,7 @@ def find_near_optimal_range(history: History) -> Proposals:
     best = history.best(list(history.trials))
     if variable is None or not history.candidates([best]).feasible.all():
         return
-    axis = [v.name for v in history.space.goal.variables].index(variable.name)
+    axis = [v.name for v in history.space.problem.variables].index(variable.name)
     for sign, end in zip((-1, 1), variable.ends, strict=True):
         # Distances from the optimum that are known to lie inside the range, and outside it.
         inside, outside = 0, abs(end - best[axis]) + 1

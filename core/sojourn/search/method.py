@@ -37,7 +37,7 @@ def search(
     the optimum. Some of the latter are computed with each candidate, where that saves solving a point
     again. They are optional outputs: a NaN in one does not fail the candidate.
     """
-    method, lower_bounds = space.goal.method, None
+    method, lower_bounds = space.problem.method, None
     if method == "auto":
         method, lower_bounds = _choose_method(space, needed, folder, sweeper)
     sweeper = replace(sweeper, optional=frozenset(wanted) - set(needed))
@@ -46,7 +46,7 @@ def search(
 
         cheap = (name for name in wanted if space.grid.signature.outputs[name].cheap)
         return search_with_optuna(space, _with_estimated_flag(*needed, *cheap), folder, sweeper), None
-    grid = space.enumerated()
+    grid = space.candidate_grid()
     swept_anyway = space.grid.sizes == grid.sizes
     store = folder.store(CANDIDATES, grid, _with_estimated_flag(*needed, *(wanted if swept_anyway else ())))
     return enumerate_space(space, store, sweeper, lower_bounds), store
@@ -60,8 +60,8 @@ def _choose_method(
     space: SearchSpace, needed: tuple[str, ...], folder: Folder, sweeper: Sweeper
 ) -> tuple[str, NDArray[np.float64] | None]:
     """The method that `auto` stands for, and the lower bounds of the costs if it is to use them."""
-    count = space.count
-    if not count or count > MAX_CANDIDATES or count * space.outer.size > max_points(folder.path is None):
+    count = space.candidate_count
+    if not count or count > MAX_CANDIDATES or count * space.outer_grid.size > max_points(folder.path is None):
         return "optuna", None
     lower_bounds = cost_lower_bounds(space) if count > _MIN_TO_BOUND else None
     if lower_bounds is not None or _worth_enumerating(space, needed, folder, sweeper):
@@ -70,7 +70,7 @@ def _choose_method(
 
 
 def _worth_enumerating(space: SearchSpace, needed: tuple[str, ...], folder: Folder, sweeper: Sweeper) -> bool:
-    count, trials = space.count or 0, space.goal.trials
+    count, trials = space.candidate_count or 0, space.problem.trials
     # A resumed search keeps its method, whatever a new timing would say.
     if folder.has(JOURNAL):
         return False
@@ -78,15 +78,15 @@ def _worth_enumerating(space: SearchSpace, needed: tuple[str, ...], folder: Fold
         return True
     each = _seconds_a_candidate(space, _with_estimated_flag(*needed), sweeper) / sweeper.runner.slots
     with_optuna = trials * (each + _SECONDS_A_PROPOSAL)
-    return count * each <= max(with_optuna, _SECONDS_FOR_A_PROOF / space.outer.size)
+    return count * each <= max(with_optuna, _SECONDS_FOR_A_PROOF / space.outer_grid.size)
 
 
 def _seconds_a_candidate(space: SearchSpace, outputs: tuple[str, ...], sweeper: Sweeper) -> float:
     """Time ever larger random samples, until one is long enough to measure. The first is a warm-up."""
     evaluator, random = TrialEvaluator(space, outputs, sweeper), np.random.default_rng(0)
     for size in _TIMED_SAMPLE_SIZES:
-        points = random.integers(space.outer.size, size=size).tolist()
-        columns = [random.integers(v.count or 1, size=size).tolist() for v in space.goal.variables]
+        points = random.integers(space.outer_grid.size, size=size).tolist()
+        columns = [random.integers(v.count or 1, size=size).tolist() for v in space.problem.variables]
         choices = zip(*columns, strict=True)
         evaluator.seconds = 0
         evaluator.evaluate(list(zip(points, choices, strict=True)), lambda position, trial: None)

@@ -12,7 +12,7 @@ from sojourn.plugin.signature import ESTIMATED
 from sojourn.search.candidates import Candidates, bitmask
 from sojourn.store.folder import CURVE, FRONT, TRIALS
 from sojourn.store.schema import DONE, FAILED, PENDING, STATUS
-from sojourn.study.optimization.goal import Constraint
+from sojourn.study.optimization.problem import Constraint
 from sojourn.study.optimization.space import SearchSpace
 from sojourn.study.optimization.variable import DecisionVariable
 
@@ -25,7 +25,7 @@ _MAX_POINTS_WITH_CURVES, _MAX_CURVES_A_POINT, _CURVE_SAMPLES = 200, 12, 120
 
 
 class Optima:
-    """The optimum at each point of `space.outer`. The arrays are flat over those points.
+    """The optimum at each point of `space.outer_grid`. The arrays are flat over those points.
 
     Attributes
     ----------
@@ -60,7 +60,7 @@ class Optima:
         for name, values in _diagnostics(found, exhaustive).items():
             self._put(self.diagnostics, name, found.points, values)
 
-        if len(self.space.goal.objectives) > 1:
+        if len(self.space.problem.objectives) > 1:
             for position in range(len(found.points)):
                 self.tables[FRONT].append(candidate_table(found, position, found.pareto_front(position)))
         for position in np.flatnonzero(found.points < _MAX_POINTS_WITH_CURVES).tolist():
@@ -68,41 +68,43 @@ class Optima:
 
     def _put(self, arrays: NamedArrays, name: str, points: NDArray[np.intp], values: NDArray[Any]) -> None:
         if name not in arrays:
-            arrays[name] = np.zeros(self.space.outer.size, values.dtype)
+            arrays[name] = np.zeros(self.space.outer_grid.size, values.dtype)
         arrays[name][points] = values
 
 
 def variable_with_range(space: SearchSpace) -> DecisionVariable | None:
     """The integer variable that gets a near-optimal range, if there is just one."""
     inputs = space.grid.signature.inputs
-    integers = [v for v in space.goal.variables if v.ordered and inputs[v.name].type is int]
-    return integers[0] if len(integers) == 1 and len(space.goal.objectives) == 1 else None
+    integers = [v for v in space.problem.variables if v.ordered and inputs[v.name].type is int]
+    return integers[0] if len(integers) == 1 and len(space.problem.objectives) == 1 else None
 
 
 def candidate_table(found: Candidates, position: int, index: NDArray[np.intp]) -> NamedArrays:
     """The candidates `index` of the grid point `found.points[position]`, with that point's labels."""
     space = found.space
-    where = space.index(found.points[position : position + 1])
-    columns = {dim: labels[where[dim]].repeat(len(index)) for dim, labels in space.outer.axes.items()}
-    columns |= {v.name: v.labels(found.choices[v.name][index]) for v in space.goal.variables}
+    where = space.unravel(found.points[position : position + 1])
+    columns = {dim: labels[where[dim]].repeat(len(index)) for dim, labels in space.outer_grid.axes.items()}
+    columns |= {v.name: v.labels(found.choices[v.name][index]) for v in space.problem.variables}
     columns |= {name: v[position, index] for name, v in found.outputs.items() if name != ESTIMATED.name}
     status = found.status[position, index]
-    for name, objective, cost in zip(objective_names(space), space.goal.objectives, found.costs, strict=True):
+    for name, objective, cost in zip(
+        objective_names(space), space.problem.objectives, found.costs, strict=True
+    ):
         columns[name] = np.where(status == FAILED, np.nan, objective.sign * cost[position, index])
     return columns | {"feasible": found.feasible[position, index], STATUS: status}
 
 
 def objective_names(space: SearchSpace) -> list[str]:
-    return ["objective", *(f"objective_{n}" for n in range(2, len(space.goal.objectives) + 1))]
+    return ["objective", *(f"objective_{n}" for n in range(2, len(space.problem.objectives) + 1))]
 
 
 def _diagnostics(found: Candidates, exhaustive: bool) -> NamedArrays:
-    goal = found.space.goal
+    problem = found.space.problem
     cost = np.where(found.at_best(found.has_value), found.at_best(found.costs[0]), np.nan)
     estimated = (found.outputs[ESTIMATED.name] > 0).any(axis=1)
     none_failed = (found.has_value | (found.status == PENDING)).all(axis=1)
     diagnostics = {
-        "objective": cost * goal.objectives[0].sign,
+        "objective": cost * problem.objectives[0].sign,
         "feasible": found.at_best(found.feasible),
         "proven": exhaustive & ~estimated & none_failed,
         "estimated": estimated,
@@ -111,10 +113,10 @@ def _diagnostics(found: Candidates, exhaustive: bool) -> NamedArrays:
     if variable := variable_with_range(found.space):
         for end, index in zip(("low", "high"), found.near_optimal_range(variable.name), strict=True):
             diagnostics[f"{variable.name}_{end}"] = variable.labels(found.choices[variable.name][index])
-    if goal.constraints:
-        diagnostics["broken"] = _in_words(found.violated_constraints(found.best), goal.constraints)
-        diagnostics["binding"] = _in_words(found.binding_constraints(), goal.constraints)
-        diagnostics["marginal"] = _in_words(_marginal_constraints(found), goal.constraints)
+    if problem.constraints:
+        diagnostics["broken"] = _in_words(found.violated_constraints(found.best), problem.constraints)
+        diagnostics["binding"] = _in_words(found.binding_constraints(), problem.constraints)
+        diagnostics["marginal"] = _in_words(_marginal_constraints(found), problem.constraints)
     return diagnostics
 
 
@@ -123,7 +125,7 @@ def _curve_candidates(found: Candidates, position: int) -> NDArray[np.intp]:
     evaluated = np.flatnonzero(found.status[position] == DONE)
     if not len(evaluated):
         return evaluated
-    variables = found.space.goal.variables
+    variables = found.space.problem.variables
     categorical = [v for v in variables if not v.ordered and len(v.listed) <= _MAX_CURVES_A_POINT]
     categories = found.choices[categorical[0].name][evaluated] if categorical else np.zeros(len(evaluated))
     kept = [found.best[position : position + 1]]
@@ -150,7 +152,7 @@ def _thinned_curve(curve: NDArray[np.intp], best: int) -> NDArray[np.intp]:
 def _marginal_constraints(found: Candidates) -> NDArray[np.int64]:
     """A bitmask of the constraints whose verdict at the best candidate lies within the sampling error."""
     flags = []
-    for constraint, excess in zip(found.space.goal.constraints, found.excesses, strict=True):
+    for constraint, excess in zip(found.space.problem.constraints, found.excesses, strict=True):
         values = {name: found.at_best(found.values[name]) for name in constraint.names}
         violated = found.at_best(excess) > 0
         in_doubt = np.zeros(len(found.points), dtype=bool)

@@ -33,12 +33,12 @@ def search_with_optuna(
 ) -> Optima:
     optima = Optima(space, "optuna")
     evaluator = TrialEvaluator(space, outputs, sweeper)
-    budget = min(space.goal.trials, space.count or space.goal.trials)
-    sweeper.progress.start("Searching", budget * space.outer.size)
+    budget = min(space.problem.trials, space.candidate_count or space.problem.trials)
+    sweeper.progress.start("Searching", budget * space.outer_grid.size)
     with _optuna_logging_errors_only():
         journal = Journal(folder.path / JOURNAL, folder.retry_failed) if folder.path else None
-        for first in range(0, space.outer.size, _POINTS_AT_ONCE):
-            points = range(first, min(first + _POINTS_AT_ONCE, space.outer.size))
+        for first in range(0, space.outer_grid.size, _POINTS_AT_ONCE):
+            points = range(first, min(first + _POINTS_AT_ONCE, space.outer_grid.size))
             searches = [_PointSearch(History(space, point, outputs), journal) for point in points]
             running, reported = searches, 0
             while running:
@@ -60,20 +60,20 @@ class _PointSearch:
         self.proposals = self._propose()
 
     def _propose(self) -> Proposals:
-        history, goal = self.history, self.history.space.goal
+        history, problem = self.history, self.history.space.problem
         if self.journal and (finished := self.journal.finished_search()):
             yield finished
             return
         tpe = TpeProposer(history)
-        if history.space.count is None and len(goal.objectives) == 1:
-            yield from tpe.propose(int(goal.trials * _TPE_SHARE) or 1)
-            yield from local_search(history, goal.trials)
-        yield from tpe.propose(goal.trials)
+        if history.space.candidate_count is None and len(problem.objectives) == 1:
+            yield from tpe.propose(int(problem.trials * _TPE_SHARE) or 1)
+            yield from local_search(history, problem.trials)
+        yield from tpe.propose(problem.trials)
         # Finding the range can turn up a better candidate, if the objective has several local optima.
         previous = None
         while (best := history.best(list(history.trials))) != previous:
             previous = best
-            yield from local_search(history, goal.trials)
+            yield from local_search(history, problem.trials)
             yield from find_near_optimal_range(history)
         if self.journal:
             self.journal.mark_finished()
@@ -108,7 +108,7 @@ def _advance(searches: list[_PointSearch], evaluator: TrialEvaluator) -> list[_P
 
 
 def _add_optimum(history: History, optima: Optima) -> None:
-    exhaustive = len(history.trials) == history.space.count
+    exhaustive = len(history.trials) == history.space.candidate_count
     optima.add(history.candidates(sorted(history.trials)), exhaustive)
     numbers = np.arange(len(history.trials))
     in_order_tried = history.candidates(list(history.trials))

@@ -21,28 +21,28 @@ class TpeProposer:
     """What it proposes depends on the seed and the history alone, so a resumed search repeats it."""
 
     def __init__(self, history: History) -> None:
-        self._history, self._goal = history, history.space.goal
-        self._random = np.random.default_rng(self._goal.seed)
+        self._history, self._problem = history, history.space.problem
+        self._random = np.random.default_rng(self._problem.seed)
         self._study = optuna.create_study(
-            directions=["minimize"] * len(self._goal.objectives),
-            sampler=optuna.samplers.TPESampler(seed=self._goal.seed),
+            directions=["minimize"] * len(self._problem.objectives),
+            sampler=optuna.samplers.TPESampler(seed=self._problem.seed),
         )
-        self._distributions = {variable.name: _distribution(variable) for variable in self._goal.variables}
+        self._distributions = {variable.name: _distribution(variable) for variable in self._problem.variables}
         self._told = 0
 
     def propose(self, budget: int) -> Proposals:
         """Propose batches until the history has `budget` trials, or every candidate."""
         trials = self._history.trials
-        budget = min(budget, self._history.space.count or budget)
+        budget = min(budget, self._history.space.candidate_count or budget)
         while len(trials) < budget:
             self._tell_new_trials()
             asked = [
                 self._study.ask(self._distributions)
-                for _ in range(min(self._goal.batch, budget - len(trials)))
+                for _ in range(min(self._problem.batch, budget - len(trials)))
             ]
             batch: list[Choice] = []
             for trial in asked:
-                choice = tuple(trial.params[v.name] - _offset(v) for v in self._goal.variables)
+                choice = tuple(trial.params[v.name] - _offset(v) for v in self._problem.variables)
                 batch.append(self._untried_near(choice, batch))
                 # While running, it steered the rest of the batch elsewhere. Failed, it is ignored;
                 # the candidate that was really tried is added once it has a value.
@@ -55,14 +55,14 @@ class TpeProposer:
             return
         found = self._history.candidates(new)
         for index, choice in enumerate(new):
-            params = {v.name: c + _offset(v) for v, c in zip(self._goal.variables, choice, strict=True)}
+            params = {v.name: c + _offset(v) for v, c in zip(self._problem.variables, choice, strict=True)}
             costs = [float(cost[0, index]) if found.has_value[0, index] else np.inf for cost in found.costs]
             self._study.add_trial(frozen_trial(found, index, params, self._distributions, values=costs))
         self._told += len(new)
 
     def _untried_near(self, choice: Choice, batch: list[Choice]) -> Choice:
         """The proposal itself if it is new, or else a random untried candidate within a growing radius."""
-        variables = self._goal.variables
+        variables = self._problem.variables
         near, radius = choice, 1.0
         while near in self._history.trials or near in batch:
             near = tuple(self._random_near(v, c, radius) for v, c in zip(variables, choice, strict=True))
@@ -87,7 +87,7 @@ def frozen_trial(
     """One candidate as a finished Optuna trial. Its constraints go with it, or it would count as feasible."""
     constraints = {
         str(constraint): float(np.clip(excess[0, index], -1e30, 1e30))
-        for constraint, excess in zip(found.space.goal.constraints, found.excesses, strict=True)
+        for constraint, excess in zip(found.space.problem.constraints, found.excesses, strict=True)
     }
     return optuna.trial.create_trial(
         params=params, distributions=distributions, constraints=constraints or None, **more

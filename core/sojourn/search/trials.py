@@ -31,7 +31,7 @@ class Trial:
 
 
 class History:
-    """The trials of one grid point, in the order proposed. `point` is its flat index in `space.outer`."""
+    """The trials of one grid point, in the order proposed. `point` is its index in `space.outer_grid`."""
 
     def __init__(self, space: SearchSpace, point: int, outputs: tuple[str, ...]) -> None:
         self.space, self.point, self.outputs = space, point, outputs
@@ -52,7 +52,7 @@ class History:
 
 def by_variable(space: SearchSpace, choices: Sequence[Choice]) -> dict[str, NDArray[Any]]:
     columns = zip(*choices, strict=True)
-    return {v.name: np.array(column) for v, column in zip(space.goal.variables, columns, strict=True)}
+    return {v.name: np.array(column) for v, column in zip(space.problem.variables, columns, strict=True)}
 
 
 class TrialEvaluator:
@@ -60,7 +60,7 @@ class TrialEvaluator:
 
     def __init__(self, space: SearchSpace, outputs: tuple[str, ...], sweeper: Sweeper) -> None:
         self._space, self._outputs, self._runner = space, outputs, sweeper.runner
-        self._job = sweeper.job(space.sample)
+        self._job = sweeper.job(space.endpoint_grid)
         self._sizer = BlockSizer(0, self._runner.slots)
         self.seconds = 0.0
 

@@ -62,7 +62,7 @@ def sensitivity(study: Study, nominal: Optima | None, folder: Folder, sweeper: S
         grid = study.grid
         sampled = _sample_outputs(_with_samples(grid, samples), study.outputs, folder, sweeper)
     else:
-        grid = nominal.space.outer
+        grid = nominal.space.outer_grid
         sampled = _sample_optima(nominal, study.search_outputs, samples, unbiased, folder, sweeper)
 
     dataset = xr.Dataset(sampled.variables).isel({SAMPLE: in_a_and_b}, missing_dims="ignore")
@@ -109,31 +109,31 @@ def _sample_optima(
     folder: Folder,
     sweeper: Sweeper,
 ) -> _SampledValues:
-    goal, outer = nominal.space.goal, nominal.space.outer
-    space, notes = _discretized(SearchSpace(_with_samples(nominal.space.grid, samples), goal))
-    store = folder.store(CANDIDATES, space.enumerated(), (*outputs, ESTIMATED.name))
+    problem, outer = nominal.space.problem, nominal.space.outer_grid
+    space, notes = _discretized(SearchSpace(_with_samples(nominal.space.grid, samples), problem))
+    store = folder.store(CANDIDATES, space.candidate_grid(), (*outputs, ESTIMATED.name))
     optima = enumerate_space(space, store, sweeper, cost_lower_bounds(space))
     notes |= optima.notes
     if optima.failures:
         notes.add(failure_summary(optima.failures, "sampled candidates"))
 
-    unbiased_space = SearchSpace(_with_samples(nominal.space.grid, unbiased), goal)
+    unbiased_space = SearchSpace(_with_samples(nominal.space.grid, unbiased), problem)
     evaluator = DesignEvaluator(unbiased_space, outputs, folder, sweeper)
 
     def at_unbiased_samples(values: NDArray[Any]) -> NDArray[Any]:
         return values.reshape(outer.size, -1)[:, : evaluator.samples]
 
-    optimal = {v.name: v.labels(optima.choices[v.name]) for v in space.goal.variables}
+    optimal = {v.name: v.labels(optima.choices[v.name]) for v in space.problem.variables}
     optimal |= {name: optima.diagnostics[name] for name in ("objective", "feasible")}
     # A discretized range has other positions than the study's own, so go by the labels there.
     optimal_choices = {
         v.name: at_unbiased_samples(v.choices(optimal[v.name]) if v.span else optima.choices[v.name])
-        for v in goal.variables
+        for v in problem.variables
     }
     if (all_failed := np.isnan(optimal["objective"])).any():
-        for v in goal.variables:
+        for v in problem.variables:
             optimal[v.name] = np.where(all_failed, np.nan if v.ordered else "", optimal[v.name])
-    least_costs = np.where(optimal["feasible"], goal.objectives[0].sign * optimal["objective"], np.inf)
+    least_costs = np.where(optimal["feasible"], problem.objectives[0].sign * optimal["objective"], np.inf)
 
     designs = {
         "nominal": evaluator.best_of({name: c[:, np.newaxis] for name, c in nominal.choices.items()}),
@@ -145,16 +145,16 @@ def _sample_optima(
     for name, (values, attrs) in flat.items():
         dims = (*outer.axes, SAMPLE) if values.ndim == 2 else tuple(outer.axes)
         variables[name] = dims, values.reshape(outer.shape({}) + values.shape[1:]), attrs
-    numeric = ["objective", *(variable.name for variable in goal.variables if variable.ordered)]
-    responses = {name: optimal[name].reshape(space.outer.shape({})) for name in numeric}
+    numeric = ["objective", *(variable.name for variable in problem.variables if variable.ordered)]
+    responses = {name: optimal[name].reshape(space.outer_grid.shape({})) for name in numeric}
     return _SampledValues(variables, responses, notes)
 
 
 def _discretized(space: SearchSpace) -> tuple[SearchSpace, set[str]]:
     """The space with its ranges thinned until every sample can be enumerated, and notes that say so."""
-    variables, notes = {variable.name: variable for variable in space.goal.variables}, set()
+    variables, notes = {variable.name: variable for variable in space.problem.variables}, set()
     listed = [len(variable.listed) for variable in variables.values() if not variable.span]
-    budget = _MAX_CANDIDATES / space.outer.size / np.prod(listed)
+    budget = _MAX_CANDIDATES / space.outer_grid.size / np.prod(listed)
     # Each range gets an equal share of what is left. The shortest go first, and may leave some over.
     ranges = sorted((v for v in variables.values() if v.span), key=_values_wanted)
     for done, variable in enumerate(ranges):
@@ -168,7 +168,7 @@ def _discretized(space: SearchSpace) -> tuple[SearchSpace, set[str]]:
             values = values.astype(np.int64) if span.whole else values
             variables[variable.name] = DecisionVariable.of_numbers(variable.name, values)
             notes.add(f"At each uncertain sample, {variable.name} was tried at {len(values):,} values.")
-    return SearchSpace(space.grid, replace(space.goal, variables=tuple(variables.values()))), notes
+    return SearchSpace(space.grid, replace(space.problem, variables=tuple(variables.values()))), notes
 
 
 def _values_wanted(variable: DecisionVariable) -> int:

@@ -48,7 +48,7 @@ class DesignEvaluator:
         self, space: SearchSpace, outputs: tuple[str, ...], folder: Folder, sweeper: Sweeper
     ) -> None:
         self.space, self._outputs, self._folder, self._sweeper = space, outputs, folder, sweeper
-        self.samples = space.outer.sizes[SAMPLE]
+        self.samples = space.outer_grid.sizes[SAMPLE]
         self._sweeps = 0
 
     def best_of(self, designs: Choices) -> EvaluatedDesign:
@@ -63,10 +63,10 @@ class DesignEvaluator:
         return EvaluatedDesign(choices, costs[points, :, best], feasible[points, :, best])
 
     def _evaluate(self, designs: Choices) -> Candidates:
-        outer, count = self.space.outer, next(iter(designs.values())).shape[1]
+        outer, count = self.space.outer_grid, next(iter(designs.values())).shape[1]
         grid_dims = tuple(dim for dim in outer.axes if dim != SAMPLE)
         columns: dict[str, Column] = {}
-        for variable in self.space.goal.variables:
+        for variable in self.space.problem.variables:
             values = designs[variable.name].reshape(*outer.shape({}, grid_dims), count)
             columns |= variable.columns(values, (*grid_dims, _CANDIDATE))
         chosen = {name: replace(column, chosen=True) for name, column in columns.items()}
@@ -86,7 +86,7 @@ def robust_design(evaluator: DesignEvaluator, nominal: Choices, optima: Choices)
     """The robust design at each grid point. `optima` has the best choices in the shape (points, samples)."""
     starts = {name: np.column_stack([nominal[name], listed]) for name, listed in _shortlist(optima).items()}
     robust = evaluator.best_of(starts)
-    discrete = [v for v in evaluator.space.goal.variables if v.ordered and v.count]
+    discrete = [v for v in evaluator.space.problem.variables if v.ordered and v.count]
     for _ in range(_MAX_ROUNDS):
         before = robust.choices
         for variable in discrete:
@@ -109,9 +109,9 @@ def regret_variables(
         # The optima come from a discretized range, so a design between its values can beat them.
         least_costs = np.minimum(least_costs, np.where(design.feasible, design.costs, np.inf))
     variables = {}
-    sign, objective_attrs = space.goal.objectives[0].sign, best_attrs(space, "objective")
+    sign, objective_attrs = space.problem.objectives[0].sign, best_attrs(space, "objective")
     for kind, design in designs.items():
-        for v in space.goal.variables:
+        for v in space.problem.variables:
             attrs = best_attrs(space, v.name) | {"long_name": f"The {kind} choice of {v.name}"}
             variables[f"{v.name}_{kind}"] = v.labels(design.choices[v.name]), attrs
         with np.errstate(invalid="ignore"):

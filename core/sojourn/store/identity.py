@@ -114,8 +114,8 @@ def _contents(study: Study) -> dict[str, str]:
     grid = study.grid
     columns = [(name, column) for name, column in grid.columns.items() if not column.chosen]
     if study.space:
-        for variable in study.space.goal.variables:
-            columns += variable.moves.items()
+        for variable in study.space.problem.variables:
+            columns += variable.listed_columns.items()
     contents: dict[str, str] = {}
     for name, column in columns:
         if column.options and column.dims != (CASE,):
@@ -135,8 +135,8 @@ def _optimization_problem(study: Study) -> str:
     """Objectives, variables and constraints. The ranges, method and budget may change: values stay true."""
     if study.space is None:
         return ""
-    goal = study.space.goal
-    objectives = [f"{'maximize' if o.maximize else 'minimize'} {o.expression}" for o in goal.objectives]
-    variables = sorted(variable.name for variable in goal.variables)
-    constraints = f" subject to {', '.join(map(str, goal.constraints))}" if goal.constraints else ""
+    problem = study.space.problem
+    objectives = [f"{'maximize' if o.maximize else 'minimize'} {o.expression}" for o in problem.objectives]
+    variables = sorted(variable.name for variable in problem.variables)
+    constraints = f" subject to {', '.join(map(str, problem.constraints))}" if problem.constraints else ""
     return f"{', '.join(objectives)} over {', '.join(variables)}{constraints}"

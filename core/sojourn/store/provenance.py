@@ -23,7 +23,7 @@ def provenance(study: Study) -> dict[str, Any]:
     """The attributes of every stored dataset. Structured ones are JSON text."""
     grid, model = study.grid, study.grid.signature.model
     seeds = {"model": fixed_labels(grid).get("seed")}
-    seeds |= {"search": study.space.goal.seed} if study.space else {}
+    seeds |= {"search": study.space.problem.seed} if study.space else {}
     seeds |= {"sensitivity": study.uncertainty.seed} if study.uncertainty else {}
     inputs = {
         name: {
@@ -67,13 +67,13 @@ def _resolved(study: Study) -> dict[str, Any]:
         "outputs": study.outputs,
     }
     if study.space:
-        goal = study.space.goal
+        problem = study.space.problem
         resolved["optimize"] = {
-            "minimize": [str(o.expression) for o in goal.objectives if not o.maximize],
-            "maximize": [str(o.expression) for o in goal.objectives if o.maximize],
-            "over": {variable.name: _range(variable) for variable in goal.variables},
-            "subject_to": [str(constraint) for constraint in goal.constraints],
-        } | {key: getattr(goal, key) for key in ("method", "trials", "batch", "seed", "tolerance")}
+            "minimize": [str(o.expression) for o in problem.objectives if not o.maximize],
+            "maximize": [str(o.expression) for o in problem.objectives if o.maximize],
+            "over": {variable.name: _range(variable) for variable in problem.variables},
+            "subject_to": [str(constraint) for constraint in problem.constraints],
+        } | {key: getattr(problem, key) for key in ("method", "trials", "batch", "seed", "tolerance")}
     if study.uncertainty:
         ranges = study.uncertainty.ranges.items()
         resolved["uncertain"] = {name: {"from": s.low, "to": s.high, "log": s.log} for name, s in ranges}

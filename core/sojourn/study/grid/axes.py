@@ -85,7 +85,11 @@ def _snap_to_decimals(values: NDArray[np.float64]) -> NDArray[np.float64]:
 
 @dataclass(frozen=True)
 class Span:
-    """A range with both ends included. Without `step` or `points`, a real one is continuous."""
+    """A range with both ends included. Without `step` or `points`, a real one is continuous.
+
+    Its ``repr`` is part of the key of a stored Optuna journal, so the class and its fields keep
+    their names.
+    """
 
     low: float
     high: float

@@ -60,7 +60,9 @@ class Constraint:
 
 
 @dataclass(frozen=True)
-class Goal:
+class Problem:
+    """A study's `optimize` section: what to optimise, over what, and with which settings of the search."""
+
     objectives: tuple[Objective, ...]
     constraints: tuple[Constraint, ...]
     variables: tuple[DecisionVariable, ...]

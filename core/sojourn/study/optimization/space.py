@@ -1,4 +1,10 @@
-"""A grid and a goal together: a set of candidates at each point that is not searched."""
+"""A grid and an optimisation problem together: a parametric family of problems.
+
+A study of ``machines: [400, 4000]`` that searches over ``devices`` poses one problem for each number of
+machines. The axes that are not searched form the *outer grid*, and each of its points gets an optimum.
+A *candidate* is one choice of every decision variable. Candidates are further axes to the outer grid's,
+so they can be evaluated and stored as any grid is.
+"""
 
 import math
 from collections.abc import Mapping
@@ -10,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.study.grid.grid import Column, Grid
-from sojourn.study.optimization.goal import Goal
+from sojourn.study.optimization.problem import Problem
 
 MAX_OPTIMA = 1_000_000
 # Enumeration holds the candidates of one point in memory.
@@ -22,73 +28,75 @@ Choices = Mapping[str, NDArray[Any]]
 
 @dataclass(frozen=True)
 class SearchSpace:
-    """A *row* is the flat position of a point of `outer`."""
+    """The candidates at each point of `outer_grid`. A point is named by its flat index there."""
 
     grid: Grid
-    goal: Goal
+    problem: Problem
 
     @cached_property
-    def outer(self) -> Grid:
-        """The grid less its searched axes. Each of its points gets an optimum."""
-        return self.grid.changed(without=[variable.name for variable in self.goal.variables])
+    def outer_grid(self) -> Grid:
+        """The grid without its searched axes. Each of its points gets an optimum."""
+        return self.grid.changed(without=[variable.name for variable in self.problem.variables])
 
     @property
-    def count(self) -> int | None:
+    def candidate_count(self) -> int | None:
         """How many candidates each point has; None if a variable is real."""
-        counts = [variable.count for variable in self.goal.variables]
+        counts = [variable.count for variable in self.problem.variables]
         return None if None in counts else math.prod(filter(None, counts))
 
     @cached_property
-    def sample(self) -> Grid:
-        """A grid of candidates in which a range has only its ends. It serves checks and workers."""
-        return self._across(
-            {v.name: np.array(v.ends) if v.span else np.arange(len(v.listed)) for v in self.goal.variables}
+    def endpoint_grid(self) -> Grid:
+        """A small stand-in for `candidate_grid`, in which a range has only its ends, for checks and jobs."""
+        return self._with_choices_as_axes(
+            {v.name: np.array(v.ends) if v.span else np.arange(len(v.listed)) for v in self.problem.variables}
         )
 
-    def enumerated(self) -> Grid:
-        return self._across(
-            {variable.name: np.arange(variable.count or 0) for variable in self.goal.variables}
+    def candidate_grid(self) -> Grid:
+        """Every candidate at every point. No variable may be a real range."""
+        return self._with_choices_as_axes(
+            {variable.name: np.arange(variable.count or 0) for variable in self.problem.variables}
         )
 
-    def at(self, choices: Choices | None = None) -> Grid:
-        """The outer grid with a choice at each row; the first choice if none is made yet."""
-        return self.outer.changed(columns=self._chosen(choices))
+    def outer_grid_at(self, choices: Choices | None = None) -> Grid:
+        """The outer grid with these choices, one for each point; the first choice if none is made yet."""
+        return self.outer_grid.changed(columns=self._chosen_columns(choices))
 
-    def completed(self, choices: Choices | None = None) -> Grid:
+    def full_grid_at(self, choices: Choices | None = None) -> Grid:
         """The whole grid, where a variable that has no value of its own takes these choices."""
-        chosen = self._chosen(choices)
+        chosen = self._chosen_columns(choices)
         return self.grid.changed(columns={n: c for n, c in chosen.items() if n not in self.grid.columns})
 
-    def columns(self, rows: NDArray[np.intp], choices: Choices) -> dict[str, NDArray[Any]]:
-        """Every column's values at some candidates. `rows` and `choices` broadcast together."""
-        index = self.index(rows)
+    def columns(self, points: NDArray[np.intp], choices: Choices) -> dict[str, NDArray[Any]]:
+        """Every column's values at some candidates. `points` and `choices` broadcast together."""
+        index = self.unravel(points)
         columns = {
             name: np.atleast_1d(column.values[tuple(index[dim] for dim in column.dims)])
-            for name, column in self.outer.columns.items()
+            for name, column in self.outer_grid.columns.items()
         }
-        for variable in self.goal.variables:
+        for variable in self.problem.variables:
             columns |= {name: c.values for name, c in variable.columns(choices[variable.name], ()).items()}
         return columns
 
-    def index(self, rows: NDArray[np.intp]) -> dict[str, NDArray[np.intp]]:
-        """The position of each row along each outer dimension."""
-        shape = self.outer.shape({})
-        return dict(zip(self.outer.axes, np.unravel_index(rows, shape), strict=True)) if shape else {}
+    def unravel(self, points: NDArray[np.intp]) -> dict[str, NDArray[np.intp]]:
+        """The index of each point along each dimension of the outer grid."""
+        shape = self.outer_grid.shape({})
+        return dict(zip(self.outer_grid.axes, np.unravel_index(points, shape), strict=True)) if shape else {}
 
-    def _across(self, choices: Choices) -> Grid:
+    def _with_choices_as_axes(self, choices: Choices) -> Grid:
         axes = {}
         columns: dict[str, Column] = {}
-        for variable in self.goal.variables:
+        for variable in self.problem.variables:
             axes[variable.name] = variable.labels(choices[variable.name])
             columns |= variable.columns(choices[variable.name], (variable.name,))
-        return self.outer.changed(axes=axes, columns=columns)
+        return self.outer_grid.changed(axes=axes, columns=columns)
 
-    def _chosen(self, choices: Choices | None) -> dict[str, Column]:
-        shape = self.outer.shape({})
+    def _chosen_columns(self, choices: Choices | None) -> dict[str, Column]:
+        shape = self.outer_grid.shape({})
         columns: dict[str, Column] = {}
-        for variable in self.goal.variables:
-            made = (
-                np.full(shape, variable.ends[0]) if choices is None else choices[variable.name].reshape(shape)
-            )
-            columns |= variable.columns(made, tuple(self.outer.axes))
+        for variable in self.problem.variables:
+            if choices is None:
+                chosen = np.full(shape, variable.ends[0])
+            else:
+                chosen = choices[variable.name].reshape(shape)
+            columns |= variable.columns(chosen, tuple(self.outer_grid.axes))
         return {name: replace(column, chosen=True) for name, column in columns.items()}

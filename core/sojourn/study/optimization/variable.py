@@ -24,14 +24,14 @@ class DecisionVariable:
         A range that is not written out, since it is real or may be vast.
     listed : ndarray
         Otherwise, the label of each choice.
-    moves : mapping of str to Column
+    listed_columns : mapping of str to Column
         For listed values, the columns that they set: several for a case.
     """
 
     name: str
     span: Span | None = None
     listed: NDArray[Any] = field(default_factory=lambda: np.zeros(0))
-    moves: Mapping[str, Column] = field(default_factory=dict)
+    listed_columns: Mapping[str, Column] = field(default_factory=dict)
 
     @property
     def count(self) -> int | None:
@@ -65,10 +65,10 @@ class DecisionVariable:
             return {self.name: Column(dims, self.labels(choices))}
         return {
             name: replace(column, dims=dims, values=np.asarray(column.values[choices]))
-            for name, column in self.moves.items()
+            for name, column in self.listed_columns.items()
         }
 
     @classmethod
     def of_numbers(cls, name: str, values: NDArray[Any]) -> "DecisionVariable":
         ascending = np.sort(values)
-        return cls(name, listed=ascending, moves={name: Column((name,), ascending)})
+        return cls(name, listed=ascending, listed_columns={name: Column((name,), ascending)})

@@ -10,7 +10,7 @@ from sojourn.plugin.declaration import is_setting
 from sojourn.study.grid.axes import Span
 from sojourn.study.grid.expression import Expression
 from sojourn.study.grid.grid import CASE, Grid
-from sojourn.study.optimization.goal import Constraint, Goal, Objective
+from sojourn.study.optimization.problem import Constraint, Objective, Problem
 from sojourn.study.optimization.variable import DecisionVariable
 from sojourn.study.reading.location import Location
 from sojourn.study.reading.parameters import ParameterReader, is_list, number_names, refuse_both_forms
@@ -20,7 +20,9 @@ MAX_CONSTRAINTS = 60
 _SYMBOLS: dict[type, str] = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "=="}
 
 
-def read_goal(section: OptimizeSection, grid: Grid, reader: ParameterReader, location: Location) -> Goal:
+def read_problem(
+    section: OptimizeSection, grid: Grid, reader: ParameterReader, location: Location
+) -> Problem:
     known = [*grid.signature.outputs, *number_names(grid.signature)]
     objectives = []
     for key in ("minimize", "maximize"):
@@ -34,7 +36,7 @@ def read_goal(section: OptimizeSection, grid: Grid, reader: ParameterReader, loc
     if len(constraints) > MAX_CONSTRAINTS:
         raise (location / "subject_to").error(f"a search may have {MAX_CONSTRAINTS} constraints")
     variables = _variables(section.over, grid, reader, location / "over")
-    return Goal(
+    return Problem(
         tuple(objectives),
         tuple(constraints),
         variables,
@@ -113,7 +115,7 @@ def _variable(name: str, raw: Any, grid: Grid, reader: ParameterReader) -> Decis
         raise InputError("give a range, such as {from: 1, to: 100}, or a list of choices")
     if column.options is None:
         return DecisionVariable.of_numbers(name, column.values)
-    return DecisionVariable(name, listed=column.labels(), moves={name: column})
+    return DecisionVariable(name, listed=column.labels(), listed_columns={name: column})
 
 
 def _case_variable(raw: Any, grid: Grid) -> DecisionVariable:
@@ -131,5 +133,7 @@ def _case_variable(raw: Any, grid: Grid) -> DecisionVariable:
         if str(name) not in names:
             raise InputError(unknown("case", name, names))
     kept = [names.index(name) for name in dict.fromkeys(map(str, wanted))]
-    moves = {name: replace(c, values=c.values[kept]) for name, c in grid.columns.items() if c.dims == (CASE,)}
-    return DecisionVariable(CASE, listed=grid.axes[CASE][kept], moves=moves)
+    listed_columns = {
+        name: replace(c, values=c.values[kept]) for name, c in grid.columns.items() if c.dims == (CASE,)
+    }
+    return DecisionVariable(CASE, listed=grid.axes[CASE][kept], listed_columns=listed_columns)

@@ -17,7 +17,7 @@ from sojourn.study.optimization.space import MAX_CANDIDATES, MAX_OPTIMA, SearchS
 from sojourn.study.optimization.uncertainty import MAX_SAMPLES, Uncertainty
 from sojourn.study.reading.cases import with_cases
 from sojourn.study.reading.location import Location
-from sojourn.study.reading.optimize import read_goal
+from sojourn.study.reading.optimize import read_problem
 from sojourn.study.reading.outputs import OutputRequest, check_size, max_points
 from sojourn.study.reading.parameters import ParameterReader
 from sojourn.study.reading.schema import SensitivitySection, StudyFile
@@ -47,22 +47,24 @@ def read_study(source: StudySource, in_memory: bool) -> Study:
     if file.optimize is None:
         outputs = OutputRequest(grid, location / "parameters").named(file.outputs, location / "outputs")
     else:
-        space = SearchSpace(grid, read_goal(file.optimize, grid, reader, location / "optimize"))
+        space = SearchSpace(grid, read_problem(file.optimize, grid, reader, location / "optimize"))
         _check_search(space, in_memory, location / "optimize")
         outputs, search_outputs = _searched_outputs(space, file.outputs, location)
 
     uncertainty = None
     if file.uncertain:
         section = file.sensitivity or SensitivitySection()
-        uncertainty = read_uncertainty(file.uncertain, section, grid, space.goal if space else None, reader)
-        _check_samples(space.outer if space else grid, uncertainty, location / "uncertain")
+        uncertainty = read_uncertainty(
+            file.uncertain, section, grid, space.problem if space else None, reader
+        )
+        _check_samples(space.outer_grid if space else grid, uncertainty, location / "uncertain")
     elif file.sensitivity:
         raise (location / "sensitivity").error("it needs ranges under the key uncertain")
 
     return Study(
         name=file.name or (location.file.stem if location.file else signature.name),
         question=source.question,
-        grid=space.completed() if space else grid,
+        grid=space.full_grid_at() if space else grid,
         outputs=outputs,
         plugins=plugins,
         files=reader.files | {plugin.name: plugin.digest for plugin in plugins},
@@ -103,12 +105,12 @@ def _searched_outputs(
     space: SearchSpace, named: Any, location: Location
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The study's outputs, and those among them that the search needs."""
-    grid = space.sample
-    for name in space.goal.names:
+    grid = space.endpoint_grid
+    for name in space.problem.names:
         if name in grid.signature.inputs and not grid.has(name):
             raise (location / "optimize").error(f"it uses {name}, which has no value")
     request = OutputRequest(grid, location / "parameters")
-    needed = request.validated([name for name in space.goal.names if name in grid.signature.outputs])
+    needed = request.validated([name for name in space.problem.names if name in grid.signature.outputs])
     outputs = tuple(dict.fromkeys([*request.named(named, location / "outputs"), *needed]))
     # The grid may have values of its own for a searched parameter, and these must be valid too.
     axes, columns = {**grid.axes, **space.grid.axes}, {**grid.columns, **space.grid.columns}
@@ -118,15 +120,16 @@ def _searched_outputs(
 
 
 def _check_search(space: SearchSpace, in_memory: bool, location: Location) -> None:
-    if space.outer.size > MAX_OPTIMA:
-        raise location.error(f"it would find {space.outer.size:,} optima, and the limit is {MAX_OPTIMA:,}")
-    if space.goal.method != "grid":
+    points, candidates = space.outer_grid.size, space.candidate_count
+    if points > MAX_OPTIMA:
+        raise location.error(f"it would find {points:,} optima, and the limit is {MAX_OPTIMA:,}")
+    if space.problem.method != "grid":
         return
-    if space.count is None:
+    if candidates is None:
         raise (location / "method").error("grid cannot enumerate a real range; give it points or a step")
-    if space.count > MAX_CANDIDATES or space.count * space.outer.size > max_points(in_memory):
+    if candidates > MAX_CANDIDATES or candidates * points > max_points(in_memory):
         raise (location / "method").error(
-            f"grid would enumerate {space.count:,} candidates at each of {space.outer.size:,} points; "
+            f"grid would enumerate {candidates:,} candidates at each of {points:,} points; "
             f"the limits are {MAX_CANDIDATES:,} at each and {max_points(in_memory):,} in all. "
             "Narrow a range, or use auto"
         )

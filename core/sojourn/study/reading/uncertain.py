@@ -6,7 +6,7 @@ from typing import Any
 from sojourn.plugin.declaration import is_setting
 from sojourn.study.grid.axes import Span
 from sojourn.study.grid.grid import Grid
-from sojourn.study.optimization.goal import Goal
+from sojourn.study.optimization.problem import Problem
 from sojourn.study.optimization.uncertainty import Uncertainty
 from sojourn.study.reading.parameters import ParameterReader
 from sojourn.study.reading.schema import SensitivitySection
@@ -16,15 +16,15 @@ def read_uncertainty(
     ranges: Mapping[str, Any],
     section: SensitivitySection,
     grid: Grid,
-    goal: Goal | None,
+    problem: Problem | None,
     reader: ParameterReader,
 ) -> Uncertainty:
     location, canonical = reader.location / "uncertain", grid.signature.canonical
     if section.samples.bit_count() != 1:
         raise (reader.location / "sensitivity" / "samples").error("must be a power of 2, such as 128 or 256")
-    if goal and len(goal.objectives) > 1:
+    if problem and len(problem.objectives) > 1:
         raise location.error("regret needs a single objective, and this search has several")
-    searched = {canonical(variable.name) for variable in goal.variables} if goal else set()
+    searched = {canonical(variable.name) for variable in problem.variables} if problem else set()
     spans: dict[str, Span] = {}
     for name, raw in ranges.items():
         at = location / name
