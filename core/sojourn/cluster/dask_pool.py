@@ -1,4 +1,14 @@
-"""Attempts tasks on the workers of a Dask cluster."""
+"""Runs tasks on the workers of a Dask cluster.
+
+A job may be large, and workers come and go, so each one loads it on demand:
+
+1. A task carries only the number of its job.
+2. A worker that lacks the job replies `JOB_NOT_LOADED`.
+3. The pool checks that worker's versions, and sends it the task again, now with the job.
+
+So no worker computes before it is checked, however late it joins. The scheduler keeps the job's
+bytes, so no worker's loss matters. All waiting is done by coroutines on the Dask client's event loop.
+"""
 
 import asyncio
 import logging
@@ -6,16 +16,14 @@ import math
 import sys
 import time
 import uuid
-from collections.abc import Awaitable, Coroutine
+from collections.abc import Awaitable, Callable, Coroutine
 from concurrent.futures import CancelledError, Future
 from contextlib import ExitStack, suppress
 from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from sojourn.cluster import versions, worker
-from sojourn.cluster.isolation.child import REFUSED, pack
-from sojourn.cluster.isolation.guard import LOST
-from sojourn.cluster.isolation.supervisor import Reply
+from sojourn.cluster import versions
+from sojourn.cluster.isolation.protocol import JOB_NOT_LOADED, LOAD_FAILED, WORKER_DIED, Reply, pack_job
 from sojourn.cluster.spec import Running, read_spec
 from sojourn.errors import InputError
 from sojourn.plugin.registry import installed
@@ -24,218 +32,248 @@ from sojourn.sweep.job import Job
 if TYPE_CHECKING:
     from sojourn.cluster.launch import Deployment
 
-_TEND_SECONDS = 0.5
-_SILENT_SECONDS = 8.0
+_POLL_SECONDS = 0.5
+_WARN_AFTER_SECONDS = 8.0
 _RELEASE_SECONDS = 5.0
-_Answer = TypeVar("_Answer")
+_SCHEDULER_LOST = "the scheduler has gone, or was restarted"
+_T = TypeVar("_T")
 _log = logging.getLogger("sojourn")
 
 
-def _detached(waiting: Awaitable[_Answer]) -> "asyncio.Future[_Answer]":
-    """A wait inside Dask, which may outlast our interest in it. Cancelled or unheard, it would log errors."""
-    task = asyncio.ensure_future(waiting)
-    task.add_done_callback(lambda _: task.cancelled() or task.exception())
+def _remote_dispatcher() -> Callable[..., Any]:
+    """A function that calls one of Sojourn's by name on a worker, or gives None if Sojourn is missing.
+
+    It is nested so that it is pickled by value: a scheduler then needs no Sojourn to pass it on.
+    """
+
+    def sojourn(name: str, *arguments: Any) -> Any:
+        try:
+            from sojourn.cluster.versions import inventory
+            from sojourn.cluster.worker import release, run_task
+        except ImportError:
+            return None
+        functions: dict[str, Any] = {"inventory": inventory, "release": release, "run_task": run_task}
+        return functions[name](*arguments)
+
+    return sojourn
+
+
+def _background_task(awaitable: Awaitable[_T]) -> "asyncio.Future[_T]":
+    """A task to await under `asyncio.shield`, since Dask logs errors when its own waits are cancelled."""
+
+    def retrieve_exception(task: "asyncio.Future[_T]") -> None:
+        # Or asyncio would log it, if nobody awaits the task any more.
+        if not task.cancelled():
+            task.exception()
+
+    task = asyncio.ensure_future(awaitable)
+    task.add_done_callback(retrieve_exception)
     return task
 
 
 class DaskPool:
-    """A cluster that starts, or is connected to, when it is first needed.
+    """A `Pool` on a cluster that is started, or connected to, when it is first needed.
 
-    A task carries only the number of its job. A worker that lacks the job says so, is checked, and
-    gets the task again with the job. The scheduler keeps the job's bytes, so no worker's loss matters.
+    Attributes:
+        threads: The number of threads of each worker, by its address, as `poll` last saw them.
     """
 
     def __init__(self, cluster: Any) -> None:
-        self._client = None
-        self._threads: dict[str, int] = {}
+        self.threads: dict[str, int] = {}
+        self._users_client = None
         if isinstance(cluster, str | PathLike):
             self.spec = read_spec(cluster)
+        # Whoever has a client has imported distributed, so it need not be imported to find out.
         elif "distributed" in sys.modules and isinstance(cluster, sys.modules["distributed"].Client):
             if cluster.status != "running" or cluster.asynchronous:
                 raise InputError("the client must be open, and not asynchronous")
-            self._client, self._threads = cluster, cluster.nthreads()
+            self._users_client, self.threads = cluster, cluster.nthreads()
             self.spec = Running.model_construct(address=cluster.scheduler.address)
         else:
             wanted = "a cluster file, a scheduler's address or a distributed.Client"
             raise InputError(f"cluster must be {wanted}, but is {cluster!r:.80}")
         self._stack = ExitStack()
         self._deployment: Deployment | None = None
-        self._run = uuid.uuid4().hex
-        self._remotely = versions.remotely()
+        self._run_id = uuid.uuid4().hex
+        self._remote = _remote_dispatcher()
+
         self._job: Job | None = None
-        self._number, self._packed = 0, b""
-        self._shipment: Any = None
-        self._inventories: dict[str, asyncio.Future[Any]] = {}
-        self._said: set[str] = set()
-        self._census: Future[dict[str, int]] | None = None
-        self._tended = -math.inf
-        self._empty_since: float | None = None
-        self._said_waiting = False
+        self._job_number = 0
+        self._packed_job = b""
+        self._job_future: Any = None
+
+        self._inventory_requests: dict[str, asyncio.Future[Any]] = {}
+        self._warned_libraries: set[str] = set()
+
+        self._last_poll = -math.inf
+        self._threads_request: Future[dict[str, int]] | None = None
+        self._no_workers_since: float | None = None
+        self._warned_waiting = False
 
     @property
     def slots(self) -> int:
-        return max(sum(self._threads.values()), self.spec.slots)
+        return max(sum(self.threads.values()), self.spec.slots)
 
     @property
-    def room(self) -> int:
-        # A second task for each thread hides the time that messages take.
-        return 2 * max(sum(self._threads.values()), 1)
+    def max_in_flight(self) -> int:
+        # A second task for each thread hides the latency of messages.
+        return 2 * max(sum(self.threads.values()), 1)
 
     @property
     def deployment(self) -> "Deployment":
         if self._deployment is None:
             from sojourn.cluster import launch
 
-            if self._client:
-                self._deployment = launch.borrowed(self._client)
+            if self._users_client:
+                self._deployment = launch.Deployment.external(self._users_client)
             else:
-                self._deployment = self._stack.enter_context(launch.deployed(self.spec))
+                self._deployment = self._stack.enter_context(launch.deploy(self.spec))
             if isinstance(self.spec, Running):
-                self._stack.callback(self._release)
+                self._stack.callback(self._release_workers)
         return self._deployment
-
-    @property
-    def workers(self) -> dict[str, int]:
-        """The threads of each worker, as `tend` last saw them."""
-        return self._threads
 
     def inventories(self) -> dict[str, versions.Inventory | None]:
         """The software of each worker that is there now and answers."""
-        answers = self.deployment.client.run(self._remotely, "inventory", on_error="return")
+        answers = self.deployment.client.run(self._remote, "inventory", on_error="return")
         for address, answer in answers.items():
             if isinstance(answer, Exception) and not isinstance(answer, OSError):
                 raise InputError(f"the worker {address} cannot run Sojourn's code: {answer!r}")
         return {address: answer for address, answer in answers.items() if not isinstance(answer, OSError)}
 
-    def submit(self, job: Job, task: bytes, seconds: float) -> "Future[Reply]":
+    def submit(self, job: Job, task: bytes, timeout: float) -> "Future[Reply]":
         if job is not self._job:
             if self._job is None or job.grid.signature is not self._job.grid.signature:
                 for address, inventory in self.inventories().items():
-                    self._admit(job, address, inventory)
-            self._job, self._packed, self._shipment = job, pack(job), None
-            self._number += 1
-        return self._soon(self._attempt(job, (self._run, self._number, task, seconds)))
+                    self._check_versions(job, address, inventory)
+            self._job, self._packed_job, self._job_future = job, pack_job(job), None
+            self._job_number += 1
+        return self._on_event_loop(self._run_task(job, (self._run_id, self._job_number, task, timeout)))
 
-    def tend(self) -> None:
-        if (now := time.monotonic()) - self._tended < _TEND_SECONDS:
+    def poll(self) -> None:
+        now = time.monotonic()
+        if now - self._last_poll < _POLL_SECONDS:
             return
-        self._tended = now
-        self.deployment.tend()
+        self._last_poll = now
+        self.deployment.poll()
         if self.deployment.client.status != "running":
-            raise self._disconnected()
-        if self._census is not None:
-            if not self._census.done():
+            raise ConnectionError(_SCHEDULER_LOST)
+        # The answer to one poll's request is read by a later poll, so that none blocks.
+        if self._threads_request is not None:
+            if not self._threads_request.done():
                 return
-            self._threads = self._census.result()
-            self._mind_the_wait(now)
-        self._census = self._soon(self._count_threads())
+            self.threads = self._threads_request.result()
+            self._check_wait_for_workers(now)
+        self._threads_request = self._on_event_loop(self._count_threads())
 
     def close(self) -> None:
-        self._shipment = None
+        self._job_future = None
         self._stack.close()
 
-    def _soon(self, work: Coroutine[Any, Any, _Answer]) -> "Future[_Answer]":
-        return asyncio.run_coroutine_threadsafe(work, self.deployment.client.loop.asyncio_loop)
+    def _on_event_loop(self, coroutine: Coroutine[Any, Any, _T]) -> "Future[_T]":
+        return asyncio.run_coroutine_threadsafe(coroutine, self.deployment.client.loop.asyncio_loop)
 
     async def _count_threads(self) -> dict[str, int]:
         try:
             return dict(await self.deployment.client.nthreads())
         except (OSError, AttributeError):
-            raise self._disconnected() from None
+            # A client that has closed has None for its scheduler.
+            raise ConnectionError(_SCHEDULER_LOST) from None
 
-    def _mind_the_wait(self, now: float) -> None:
-        if self._threads:
-            self._empty_since, self._said_waiting = None, False
+    def _check_wait_for_workers(self, now: float) -> None:
+        """Warn when there has been no worker for a while, and raise once that exceeds `wait`."""
+        if self.threads:
+            self._no_workers_since, self._warned_waiting = None, False
             return
-        self._empty_since = self._empty_since or now
-        wait = f"{self.spec.wait / 60:g} min" if self.spec.wait >= 120 else f"{self.spec.wait:g} s"
-        if now - self._empty_since > self.spec.wait:
+        self._no_workers_since = self._no_workers_since or now
+        waited, limit = now - self._no_workers_since, self.spec.wait
+        limit_text = f"{limit / 60:g} min" if limit >= 120 else f"{limit:g} s"
+        if waited > limit:
             raise InputError(
-                f"no worker came within {wait}. {self.deployment.advice}. "
+                f"no worker came within {limit_text}. {self.deployment.suggested_fix}. "
                 "To wait longer, set `wait` in a cluster file"
             )
-        if now - self._empty_since > min(_SILENT_SECONDS, self.spec.wait / 3) and not self._said_waiting:
-            self._said_waiting = True
-            _log.warning(
-                "Waiting for a worker%s.", f", for up to {wait}" if self.spec.wait < math.inf else ""
-            )
+        if waited > min(_WARN_AFTER_SECONDS, limit / 3) and not self._warned_waiting:
+            self._warned_waiting = True
+            _log.warning("Waiting for a worker%s.", f", for up to {limit_text}" if limit < math.inf else "")
 
-    async def _attempt(self, job: Job, request: tuple[Any, ...]) -> Reply:
+    async def _run_task(self, job: Job, arguments: tuple[Any, ...]) -> Reply:
+        kind, body = await self._call_worker(arguments)
+        while kind == JOB_NOT_LOADED:
+            address, worker_id = body
+            if await self._check_new_worker(job, address, worker_id):
+                with_job = (*arguments, worker_id, self._upload_job())
+                kind, body = await self._call_worker(with_job, workers=[address], allow_other_workers=True)
+            else:
+                kind, body = await self._call_worker(arguments)
+        return kind, body
+
+    async def _call_worker(self, arguments: tuple[Any, ...], **placement: Any) -> Reply:
+        """One call of `worker.run_task`, as a Dask task."""
         from distributed import KilledWorker
 
         client = self.deployment.client
-        extra: tuple[Any, ...] = ()
-        placement: dict[str, Any] = {}
-        while True:
-            if client.status != "running":
-                raise self._disconnected()
-            key = f"sojourn-{uuid.uuid4().hex}"
-            future = client.submit(self._remotely, "attempt", *request, *extra, key=key, **placement)
-            try:
-                reply = await asyncio.shield(_detached(future))
-            except KilledWorker:
-                return LOST, None
-            except CancelledError:
-                raise self._disconnected() from None
-            finally:
-                future.release()
-            if reply is None:
-                return REFUSED, "it cannot import Sojourn; install the same version there as here"
-            if reply[0] != worker.STRANGER:
-                return reply[0], reply[1]
-            address, identity = reply[1]
-            extra, placement = (), {}
-            if await self._vetted(job, address, identity):
-                extra = identity, self._shipped()
-                placement = {"workers": [address], "allow_other_workers": True}
-
-    async def _vetted(self, job: Job, address: str, identity: str) -> bool:
-        """Whether a worker is still there. One with other software stops the run."""
-        if identity not in self._inventories:
-            asking = self.deployment.client.run(self._remotely, "inventory", workers=[address])
-            self._inventories[identity] = _detached(asking)
+        if client.status != "running":
+            raise ConnectionError(_SCHEDULER_LOST)
+        key = f"sojourn-{uuid.uuid4().hex}"
+        future = client.submit(self._remote, "run_task", *arguments, key=key, **placement)
         try:
-            answers = await asyncio.shield(self._inventories[identity])
+            reply: Reply | None = await asyncio.shield(_background_task(future))
+        except KilledWorker:
+            return WORKER_DIED, None
+        except CancelledError:
+            raise ConnectionError(_SCHEDULER_LOST) from None
+        finally:
+            future.release()
+        if reply is None:
+            return LOAD_FAILED, "it cannot import Sojourn; install the same version there as here"
+        return reply
+
+    async def _check_new_worker(self, job: Job, address: str, worker_id: str) -> bool:
+        """Raise if a worker has other software. Return False if it has gone meanwhile."""
+        if worker_id not in self._inventory_requests:
+            request = self.deployment.client.run(self._remote, "inventory", workers=[address])
+            self._inventory_requests[worker_id] = _background_task(request)
+        try:
+            answers = await asyncio.shield(self._inventory_requests[worker_id])
         except OSError:
-            self._inventories.pop(identity, None)
+            self._inventory_requests.pop(worker_id, None)
             return False
-        self._admit(job, address, answers[address])
+        self._check_versions(job, address, answers[address])
         return True
 
-    def _shipped(self) -> Any:
-        if self._shipment is None or self._shipment.status in ("error", "cancelled"):
+    def _upload_job(self) -> Any:
+        """A Dask future of the packed job, which is sent to the scheduler once."""
+        if self._job_future is None or self._job_future.status in ("error", "cancelled"):
             import dask
 
+            # Unlike scattered data, a task's arguments stay on the scheduler when a worker dies.
             with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
                 key = f"sojourn_job-{uuid.uuid4().hex}"
-                self._shipment = self.deployment.client.submit(bytes, self._packed, key=key)
-        return self._shipment
+                self._job_future = self.deployment.client.submit(bytes, self._packed_job, key=key)
+        return self._job_future
 
-    def _admit(self, job: Job, address: str, there: versions.Inventory | None) -> None:
+    def _check_versions(self, job: Job, address: str, there: versions.Inventory | None) -> None:
         signature = job.grid.signature
-        # Any other model travels with the job.
+        # A model that is not installed is sent with the job, so it cannot differ.
         models = [signature.name] if installed().models.get(signature.name) is signature else []
-        here = worker.inventory()
-        if faults := versions.differences(here, there, models):
+        here = versions.inventory()
+        if differences := versions.differences(here, there, models):
             raise InputError(
-                f"the worker {address} is refused: {'; '.join(faults)}. "
+                f"the worker {address} is refused: {'; '.join(differences)}. "
                 "Install the same packages there, and start the worker again"
             )
         assert there is not None
-        for remark in set(versions.other_libraries(here, there)) - self._said:
-            self._said.add(remark)
-            _log.warning("The worker %s may give other last digits: %s.", address, remark)
+        for difference in set(versions.library_differences(here, there)) - self._warned_libraries:
+            self._warned_libraries.add(difference)
+            _log.warning("The worker %s may give other last digits: %s.", address, difference)
 
-    def _disconnected(self) -> ConnectionError:
-        return ConnectionError("the scheduler has gone, or was restarted")
-
-    def _release(self) -> None:
-        """End this run's children on workers that will go on."""
+    def _release_workers(self) -> None:
+        """Kill this run's children on workers that outlive it."""
 
         async def release() -> None:
-            await self.deployment.client.run(self._remotely, "release", self._run, on_error="ignore")
+            await self.deployment.client.run(self._remote, "release", self._run_id, on_error="ignore")
 
-        # Should this fail, each worker ends them itself once they are idle.
+        # Should this fail, each worker kills them itself once they are idle.
         if self._job and self.deployment.client.status == "running":
             with suppress(OSError, CancelledError):
-                self._soon(release()).result(_RELEASE_SECONDS)
+                self._on_event_loop(release()).result(_RELEASE_SECONDS)

@@ -7,19 +7,17 @@ import shutil
 import subprocess
 import time
 from contextlib import suppress
-from importlib import import_module
 from typing import Any
-from unittest import mock
 
-from distributed import Adaptive, Security
-from distributed.core import Status
+from distributed import Adaptive, Security, Status
 
+from sojourn.cluster.dask_internals import count_runnable_tasks, import_jobqueue
 from sojourn.cluster.spec import LOOPBACK, Queue
 from sojourn.errors import InputError
 
-# A job may have waited long for its place, so it is not given up at the first lull.
+# A job may have waited long for its place, so it is kept through short idle spells.
 _IDLE_SECONDS = 30
-_ASK_SECONDS = 15
+_SQUEUE_SECONDS = 15
 _log = logging.getLogger("sojourn")
 
 
@@ -32,10 +30,15 @@ def job_script(spec: Queue) -> str:
 
 
 class QueueJobs:
-    """Gives a cluster its jobs, which it cancels when it closes."""
+    """Keeps a cluster's jobs submitted. The cluster cancels them when it closes.
 
-    def __init__(self, cluster: Any, spec: Queue, security: Security) -> None:
-        self._cluster, self._spec = cluster, spec
+    Attributes:
+        worker_spec: How a `SpecCluster` makes one job. Make the cluster with it, and then `attach` that.
+    """
+
+    def __init__(self, spec: Queue, security: Security) -> None:
+        self._spec = spec
+        self._cluster: Any = None
         base = _job_class(spec)
         self._command = shlex.split(base.submit_command)[0]
         if not shutil.which(self._command):
@@ -44,42 +47,55 @@ class QueueJobs:
         job_script(spec)
         self._refusals: list[str] = []
         self._warned = self._any_joined = False
-        self._asked = time.monotonic()
-        cluster.new_spec = {"cls": _reporting(base, self._refusals), "options": _job_options(spec, security)}
-        if spec.jobs.min < spec.jobs.max:
-            limits = {"minimum": spec.jobs.min, "maximum": spec.jobs.max}
-            cluster.adapt(_ByBacklog, **limits, interval="1s", wait_count=_IDLE_SECONDS)
+        self._last_squeue = time.monotonic()
+        self.worker_spec = {
+            "cls": _recording_refusals(base, self._refusals),
+            "options": _job_options(spec, security),
+        }
 
-    def tend(self) -> None:
+    def attach(self, cluster: Any) -> None:
+        self._cluster = cluster
+        jobs = self._spec.jobs
+        if jobs.min < jobs.max:
+            cluster.adapt(
+                _BacklogAdaptive,
+                cores_per_job=self._spec.cores,
+                minimum=jobs.min,
+                maximum=jobs.max,
+                interval="1s",
+                wait_count=_IDLE_SECONDS,
+            )
+
+    def poll(self) -> None:
         """Submit the jobs that are missing, and raise if no worker can come."""
         cluster = self._cluster
         jobs = [job.job_id for job in list(cluster.workers.values())]
-        taken = [job for job in jobs if job]
-        if jobs and not taken:
+        accepted = [job for job in jobs if job]
+        if jobs and not accepted:
             raise InputError(f"{self._command} refused the job: {self._refusals[-1]}")
-        if taken and self._refusals and not self._warned:
+        if accepted and self._refusals and not self._warned:
             self._warned = True
             _log.warning("%s refused some of the jobs: %s", self._command, self._refusals[-1])
-        self._any_joined |= bool(cluster.scheduler.workers)
-        if taken and not self._any_joined and self._have_ended(taken):
+        self._any_joined |= bool(cluster.scheduler_info["workers"])
+        if accepted and not self._any_joined and self._have_ended(accepted):
             raise InputError(
-                f"the jobs ended before any worker joined; read the log of job {taken[0]} in "
+                f"the jobs ended before any worker joined; read the log of job {accepted[0]} in "
                 f"{self._spec.log_directory or 'this folder'}, and check `python`, `prologue` and `listen`"
             )
         cluster.loop.add_callback(lambda: cluster.scale(max(len(cluster.worker_spec), self._spec.jobs.min)))
 
     def _have_ended(self, jobs: list[str]) -> bool:
-        if self._spec.kind != "slurm" or time.monotonic() - self._asked < _ASK_SECONDS:
+        if self._spec.kind != "slurm" or time.monotonic() - self._last_squeue < _SQUEUE_SECONDS:
             return False
-        self._asked = time.monotonic()
+        self._last_squeue = time.monotonic()
         with suppress(OSError, subprocess.TimeoutExpired):
             command = ["squeue", "--noheader", "--format=%i", f"--jobs={','.join(jobs)}"]
-            answer = subprocess.run(command, capture_output=True, timeout=_ASK_SECONDS, check=False)
+            answer = subprocess.run(command, capture_output=True, timeout=_SQUEUE_SECONDS, check=False)
             return answer.returncode == 0 and not answer.stdout.strip()
         return False
 
 
-def _reporting(base: Any, refusals: list[str]) -> type:
+def _recording_refusals(base: Any, refusals: list[str]) -> type:
     """A job class that keeps the queue's refusals. Dask would only log them, and wait."""
 
     class Job(base):
@@ -97,7 +113,7 @@ def _reporting(base: Any, refusals: list[str]) -> type:
     return Job
 
 
-class _ByBacklog(Adaptive):
+class _BacklogAdaptive(Adaptive):
     """Asks for a core for every task in flight.
 
     A run keeps two tasks in flight for each core while work is left, so the cluster doubles until
@@ -106,18 +122,19 @@ class _ByBacklog(Adaptive):
 
     cluster: Any
 
+    def __init__(self, cluster: Any, cores_per_job: int, **options: Any) -> None:
+        super().__init__(cluster, **options)
+        self._cores_per_job = cores_per_job
+
     async def target(self) -> int:
-        states = ("no-worker", "queued", "processing")
-        tasks = sum(task.state in states for task in self.cluster.scheduler.tasks.values())
-        # The cluster is only there while it is wanted, so it keeps one job.
-        return max(math.ceil(tasks / int(self.cluster.new_spec["options"]["cores"])), 1)
+        tasks = count_runnable_tasks(self.cluster.scheduler)
+        # The cluster exists only during a run, so it keeps at least one job.
+        return max(math.ceil(tasks / self._cores_per_job), 1)
 
 
 def _job_class(spec: Queue) -> Any:
     try:
-        # On import, dask-jobqueue would make Ctrl-C exit with code 0, and it fails outside the main thread.
-        with mock.patch("signal.signal"):
-            return getattr(import_module(f"dask_jobqueue.{spec.kind}"), f"{spec.kind.upper()}Job")
+        return getattr(import_jobqueue(), f"{spec.kind.upper()}Cluster").job_cls
     except ImportError:
         raise InputError(f"the kind {spec.kind} needs a package: pip install dask-jobqueue") from None
 

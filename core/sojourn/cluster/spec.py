@@ -1,4 +1,4 @@
-"""The cluster file."""
+"""The schema of a cluster file, one class for each kind, and its reader (see docs/clusters.md)."""
 
 import math
 import os
@@ -20,7 +20,7 @@ from sojourn.study.reading.validation import Section, validated
 from sojourn.units import convert
 
 LOOPBACK = "127.0.0.1"
-_MOST_HOSTS = 256
+_MAX_HOSTS = 256
 _ADDRESS = re.compile(r"\w+://.*|(\[[\w:]+\]|[\w.-]+):\d+")
 
 
@@ -149,7 +149,7 @@ class Remote(Spec):
 
 
 class Ssh(Remote):
-    hosts: Annotated[list[Word], BeforeValidator(_as_list), Field(min_length=1, max_length=_MOST_HOSTS)]
+    hosts: Annotated[list[Word], BeforeValidator(_as_list), Field(min_length=1, max_length=_MAX_HOSTS)]
     threads: Count = 1
     user: Word | None = None
     port: Port | None = None
@@ -226,13 +226,14 @@ def read_spec(cluster: str | PathLike[str]) -> Spec:
                 f"is a key of the kind {' or '.join(owners)}, but the kind here is {kind}"
             )
     spec = validated(_KINDS[kind], data, location)
-    _check_together(spec, location)
-    return _with_whole_paths(spec, location)
+    _check_consistency(spec, location)
+    return _with_absolute_paths(spec, location)
 
 
-def _check_together(spec: Spec, location: Location) -> None:
-    # Every slot is a process, so a slip of the finger could bring the machine down.
-    if isinstance(spec, Local) and spec.slots > (most := max(16, 4 * (os.cpu_count() or 1))):
+def _check_consistency(spec: Spec, location: Location) -> None:
+    # Every slot is a process, so a typing error could bring the machine down.
+    most = max(16, 4 * (os.cpu_count() or 1))
+    if isinstance(spec, Local) and spec.slots > most:
         where = location / ("workers" if spec.workers >= spec.threads else "threads")
         raise where.error(
             f"workers times threads must be at most {most} on this machine, but is {spec.slots}"
@@ -245,24 +246,26 @@ def _check_together(spec: Spec, location: Location) -> None:
         raise (location / "resources").error(f"is for pbs and sge; with {spec.kind}, use directives")
 
 
-def _with_whole_paths(spec: Spec, location: Location) -> Spec:
-    def whole(text: str) -> Path:
+def _with_absolute_paths(spec: Spec, location: Location) -> Spec:
+    def absolute(text: str) -> Path:
         return (location.folder / Path(text).expanduser()).absolute()
 
-    def file(text: str, where: Location) -> str:
-        if not whole(text).is_file():
-            raise where.error(f"there is no file {whole(text)}")
-        return str(whole(text))
+    def existing_file(text: str, where: Location) -> str:
+        if not absolute(text).is_file():
+            raise where.error(f"there is no file {absolute(text)}")
+        return str(absolute(text))
 
     changes: dict[str, Any] = {}
     if spec.tls:
-        changes["tls"] = Tls(**{key: file(text, location / "tls" / key) for key, text in spec.tls if text})
+        changes["tls"] = Tls(
+            **{key: existing_file(text, location / "tls" / key) for key, text in spec.tls if text}
+        )
     if isinstance(spec, Ssh) and spec.identity_file:
-        changes["identity_file"] = file(spec.identity_file, location / "identity_file")
+        changes["identity_file"] = existing_file(spec.identity_file, location / "identity_file")
     if isinstance(spec, Queue) and spec.log_directory:
-        changes["log_directory"] = folder = str(whole(spec.log_directory))
+        changes["log_directory"] = folder = str(absolute(spec.log_directory))
         if not re.fullmatch(r"[\w@/.,=+-]+", folder):
             raise (location / "log_directory").error(
-                f"queues take no spaces or signs in a path such as {folder!r}"
+                f"queues take no spaces or special characters in a path such as {folder!r}"
             )
     return spec.model_copy(update=changes)

@@ -1,25 +1,28 @@
-"""Asks workers what software they have, and says how it differs from this machine's."""
+"""Lists a process's software, and says how a worker's differs from this machine's."""
 
-from collections.abc import Callable, Collection, Mapping
+import platform
+from collections.abc import Collection, Mapping
+from functools import cache
+from importlib.metadata import version
 from typing import Any
+
+from sojourn.version import __version__
 
 Inventory = Mapping[str, Any]
 
 
-def remotely() -> Callable[..., Any]:
-    """A function that calls one of `worker`'s by name, or gives None where that is not installed.
+@cache
+def inventory() -> dict[str, Any]:
+    """The software of this process, as far as results depend on it."""
+    from sojourn.plugin.registry import installed
 
-    It is nested so that it is pickled whole: a scheduler then needs no Sojourn to pass it on.
-    """
-
-    def sojourn(name: str, *arguments: Any) -> Any:
-        try:
-            from sojourn.cluster import worker
-        except ImportError:
-            return None
-        return getattr(worker, name)(*arguments)
-
-    return sojourn
+    return {
+        "python": ".".join(platform.python_version_tuple()[:2]),
+        "sojourn": __version__,
+        "models": {name: signature.model.version for name, signature in installed().models.items()},
+        "broken": installed().broken,
+        "libraries": {name: version(name) for name in ("distributed", "numba", "numpy", "scipy")},
+    }
 
 
 def differences(here: Inventory, there: Inventory | None, models: Collection[str]) -> list[str]:
@@ -42,7 +45,7 @@ def differences(here: Inventory, there: Inventory | None, models: Collection[str
     return found
 
 
-def other_libraries(here: Inventory, there: Inventory) -> list[str]:
+def library_differences(here: Inventory, there: Inventory) -> list[str]:
     """Differences that are allowed, though they may change the last digits."""
     return [
         f"it has {name} {there['libraries'][name]}, and this machine has {ours}"

@@ -9,7 +9,7 @@ import sojourn
 from sojourn.cli import application
 from sojourn.cluster import versions
 from sojourn.cluster.spec import read_spec
-from sojourn.cluster.worker import inventory
+from sojourn.cluster.versions import inventory
 from tests.core.cluster.support import TWO_WORKERS, ends_with
 
 QUEUE = "cores: 4\nmemory: 8 GB\n"
@@ -145,4 +145,4 @@ def test_other_versions_are_named():
     assert "Python 3.2" in versions.differences(here, here | {"python": "3.2"}, [])[0]
     older = here | {"libraries": here["libraries"] | {"numpy": "1.0"}}
     assert versions.differences(here, older, here["models"]) == []
-    assert "numpy 1.0" in versions.other_libraries(here, older)[0]
+    assert "numpy 1.0" in versions.library_differences(here, older)[0]

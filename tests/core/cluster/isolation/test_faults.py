@@ -145,5 +145,5 @@ def test_a_plugin_that_loads_only_here_stops_the_run(bench):
 def test_a_finished_study_starts_no_cluster(bench, monkeypatch):
     study = bench.study(3)
     first = sojourn.run(study, out=bench.out).grid
-    monkeypatch.setattr("sojourn.cluster.launch.deployed", lambda spec: pytest.fail("it was started"))
+    monkeypatch.setattr("sojourn.cluster.launch.deploy", lambda spec: pytest.fail("it was started"))
     xr.testing.assert_equal(sojourn.run(study, out=bench.out, cluster=TWO_WORKERS).grid, first)
