@@ -36,7 +36,7 @@ threads: 1                      # tasks that each worker runs at once
 # prologue: ["module load python/3.12"]
 # log_directory: logs
 
-# --- PBS, adaptive: jobs are added while work is waiting, and given back when they are idle.
+# --- PBS, adaptive: jobs are added while work is waiting, and cancelled when they are idle.
 # kind: pbs
 # jobs: {min: 1, max: 20}
 # cores: 24
@@ -44,7 +44,7 @@ threads: 1                      # tasks that each worker runs at once
 # walltime: 4 h
 # listen: {interface: ib0}
 
-# --- SGE. Cores and memory must also be asked for in your site's own words.
+# --- SGE. Cores and memory must also be requested with your site's own resource names.
 # kind: sge
 # jobs: 8
 # cores: 4

@@ -1,4 +1,4 @@
-"""A local plugin that logs its calls and misbehaves to order.
+"""A local plugin that logs its calls and injects faults.
 
 The environment variable PROBE_LOG names the log, so that results do not depend on its path.
 """
@@ -23,13 +23,13 @@ def probe(x: int, y: int = 0, pause: float = 0.0, at: int = -1, fault: str = "no
     if pause:
         time.sleep(pause)
     if x == at:
-        _misbehave(fault, Path(log).with_name("struck"))
+        _inject_fault(fault, Path(log).with_name("has_crashed"))
     return (x - 37 - y) ** 2 / 7
 
 
-def _misbehave(fault: str, struck: Path) -> None:
-    if fault == "kill" or (fault == "kill_once" and not struck.exists()):
-        struck.touch()
+def _inject_fault(fault: str, has_crashed: Path) -> None:
+    if fault == "kill" or (fault == "kill_once" and not has_crashed.exists()):
+        has_crashed.touch()
         os.kill(os.getpid(), signal.SIGKILL)
     elif fault == "kill_worker":
         os.kill(os.getppid(), signal.SIGKILL)

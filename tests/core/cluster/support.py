@@ -17,13 +17,13 @@ ROOT = Path(__file__).parents[3]
 TWO_WORKERS = ROOT / "dask_cluster.yaml"
 PROBE = Path(__file__).with_name("probe.py")
 # Generous, since it only ends a test that has gone wrong.
-PATIENCE = 180
+TIMEOUT = 180
 
 Call = namedtuple("Call", "x y pid parent")
 
 
 def wait_for(condition, what="a condition"):
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + TIMEOUT
     while not (found := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.01)
@@ -42,7 +42,7 @@ def parabola(x, y=0):
     return (np.asarray(x) - 37 - y) ** 2 / 7
 
 
-class Bench:
+class Sandbox:
     """A test's own folder, with the probe's log and the processes that the test has started."""
 
     def __init__(self, folder):
@@ -83,7 +83,7 @@ class Bench:
                 stderr=stderr,
                 start_new_session=True,
             )
-        process.printed, process.said = out.read_text, err.read_text
+        process.output, process.error_output = out.read_text, err.read_text
         self._started.append(process)
         return process
 
@@ -95,7 +95,7 @@ class Bench:
 
     def until_calls(self, count, process):
         wait_for(lambda: len(self.calls()) >= count or process.poll() is not None, f"{count} calls")
-        assert process.poll() is None, process.said()
+        assert process.poll() is None, process.error_output()
 
     def scheduler(self, *flags, **options):
         """`dask scheduler` on a free port of loopback. Returns the process and its address."""
@@ -103,7 +103,7 @@ class Bench:
         process = self._dask("scheduler", "--port", 0, "--scheduler-file", file, *flags, **options)
 
         def address():
-            assert process.poll() is None, process.said()
+            assert process.poll() is None, process.error_output()
             with suppress(OSError, ValueError):
                 return json.loads(file.read_text())["address"]
 
@@ -111,8 +111,8 @@ class Bench:
 
     def worker(self, address, *flags, **options):
         process = self._dask("worker", address, "--nthreads", 1, "--no-nanny", *flags, **options)
-        wait_for(lambda: "Registered to" in process.said() or process.poll() is not None, "a worker")
-        assert process.poll() is None, process.said()
+        wait_for(lambda: "Registered to" in process.error_output() or process.poll() is not None, "a worker")
+        assert process.poll() is None, process.error_output()
         return process
 
     def _dask(self, role, *flags, env=None):
@@ -125,35 +125,35 @@ class Bench:
     def close(self):
         for process in self._started:
             if process.poll() is None:
-                for member in family(process):
+                for member in process_tree(process):
                     with suppress(psutil.NoSuchProcess):
                         member.kill()
                 process.wait()
 
 
-def family(process):
+def process_tree(process):
     """A process and all that it has started."""
     parent = psutil.Process(process.pid)
     return [parent, *parent.children(recursive=True)]
 
 
-def ends_with(code, process):
-    """Wait for a process, and return what it said on standard error."""
-    assert process.wait(PATIENCE) == code, process.said()
-    assert "Traceback" not in process.said()
-    return process.said()
+def expect_exit(code, process):
+    """Wait for a process, and return its standard error."""
+    assert process.wait(TIMEOUT) == code, process.error_output()
+    assert "Traceback" not in process.error_output()
+    return process.error_output()
 
 
 def reasons_of(grid):
     return list(json.loads(grid.attrs["reasons"]).values())
 
 
-def certificates(bench, name):
+def certificates(sandbox, name):
     from distributed import Security
 
     made = Security.temporary()
     cert, key = (
-        bench.write(f"{name}.pem", made.tls_client_cert),
-        bench.write(f"{name}.key", made.tls_client_key),
+        sandbox.write(f"{name}.pem", made.tls_client_cert),
+        sandbox.write(f"{name}.key", made.tls_client_key),
     )
     return {"ca_file": cert.name, "cert": cert.name, "key": key.name}

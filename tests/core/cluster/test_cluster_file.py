@@ -10,7 +10,7 @@ from sojourn.cli import application
 from sojourn.cluster import versions
 from sojourn.cluster.spec import read_spec
 from sojourn.cluster.versions import inventory
-from tests.core.cluster.support import TWO_WORKERS, ends_with
+from tests.core.cluster.support import TWO_WORKERS, expect_exit
 
 QUEUE = "cores: 4\nmemory: 8 GB\n"
 EXAMPLES = [
@@ -26,10 +26,10 @@ def check(*arguments):
     )
 
 
-def test_every_commented_example_is_valid(bench):
+def test_every_commented_example_is_valid(sandbox):
     for name in ("ca.pem", "client.pem", "client.key"):
-        bench.write(f"certs/{name}", "")
-    kinds = [read_spec(bench.write("c.yaml", example)).kind for example in EXAMPLES]
+        sandbox.write(f"certs/{name}", "")
+    kinds = [read_spec(sandbox.write("c.yaml", example)).kind for example in EXAMPLES]
     assert kinds == ["scheduler", "scheduler", "ssh", "slurm", "pbs", "sge", "lsf"]
 
 
@@ -60,23 +60,23 @@ def test_every_commented_example_is_valid(bench):
         ("- local", 1, "a mapping"),
     ],
 )
-def test_a_bad_file_is_refused(bench, text, line, words):
-    cluster = bench.write("c.yaml", text)
+def test_a_bad_file_is_refused(sandbox, text, line, words):
+    cluster = sandbox.write("c.yaml", text)
     with pytest.raises(sojourn.InputError, match=re.escape(words)) as caught:
         read_spec(cluster)
     assert (caught.value.file, caught.value.line) == (cluster, line)
 
 
-def test_a_bad_file_is_refused_before_anything_is_written(bench):
+def test_a_bad_file_is_refused_before_anything_is_written(sandbox):
     with pytest.raises(sojourn.InputError, match="unknown key"):
-        sojourn.run(bench.study(1), out=bench.out, cluster=bench.write("c.yaml", "wokers: 2"))
-    assert not bench.out.exists()
+        sojourn.run(sandbox.study(1), out=sandbox.out, cluster=sandbox.write("c.yaml", "wokers: 2"))
+    assert not sandbox.out.exists()
 
 
 @pytest.mark.parametrize(("cluster", "words"), [("gone.yaml", "no cluster file"), (2, "distributed.Client")])
-def test_what_is_no_cluster(bench, cluster, words):
+def test_what_is_no_cluster(sandbox, cluster, words):
     with pytest.raises(sojourn.InputError, match=words):
-        sojourn.run(bench.study(1), cluster=cluster)
+        sojourn.run(sandbox.study(1), cluster=cluster)
 
 
 @pytest.mark.parametrize(
@@ -91,7 +91,7 @@ def test_what_is_no_cluster(bench, cluster, words):
         ("lsf", ["#BSUB -W 01:30", "#BSUB -q short", '#BSUB -P "1234"', "#BSUB -n 4"]),
     ],
 )
-def test_job_scripts(bench, kind, lines):
+def test_job_scripts(sandbox, kind, lines):
     python = "/opt/it's my $HOME/python"
     keys = {
         "walltime": "90 min",
@@ -100,7 +100,7 @@ def test_job_scripts(bench, kind, lines):
         "python": python,
         "prologue": "module load x",
     }
-    cluster = bench.write(
+    cluster = sandbox.write(
         "c.yaml", {"kind": kind, "cores": 4, "memory": "8 GB", "log_directory": "logs", **keys}
     )
     script = check(cluster, "--script").splitlines()
@@ -110,13 +110,13 @@ def test_job_scripts(bench, kind, lines):
     assert json.loads(check(cluster, "--script", "--json"))["script"].splitlines() == script
 
 
-def test_a_queue_leaves_ctrl_c_as_it_is(bench):
+def test_a_queue_leaves_ctrl_c_as_it_is(sandbox):
     code = (
         "import signal; from sojourn.cluster.checking import script_of; script_of('c.yaml')\n"
         "assert signal.getsignal(signal.SIGINT) is signal.default_int_handler"
     )
-    bench.write("c.yaml", f"kind: slurm\n{QUEUE}")
-    ends_with(0, bench.start("-c", code))
+    sandbox.write("c.yaml", f"kind: slurm\n{QUEUE}")
+    expect_exit(0, sandbox.start("-c", code))
 
 
 def test_only_a_queue_has_a_script():
@@ -124,12 +124,12 @@ def test_only_a_queue_has_a_script():
         check(TWO_WORKERS, "--script")
 
 
-def test_a_queue_that_refuses_the_job(bench, monkeypatch):
-    monkeypatch.setenv("PATH", str(bench.folder / "bin"))
-    cluster = bench.write("c.yaml", f"kind: pbs\n{QUEUE}listen: {{host: 127.0.0.1}}")
+def test_a_queue_that_refuses_the_job(sandbox, monkeypatch):
+    monkeypatch.setenv("PATH", str(sandbox.folder / "bin"))
+    cluster = sandbox.write("c.yaml", f"kind: pbs\n{QUEUE}listen: {{host: 127.0.0.1}}")
     with pytest.raises(sojourn.InputError, match="needs qsub"):
         check(cluster)
-    bench.write("bin/qsub", "#!/bin/sh\necho Unknown queue >&2; exit 1").chmod(0o755)
+    sandbox.write("bin/qsub", "#!/bin/sh\necho Unknown queue >&2; exit 1").chmod(0o755)
     with pytest.raises(sojourn.InputError, match="qsub refused the job: Unknown queue"):
         check(cluster)
 

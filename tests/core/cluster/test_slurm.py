@@ -8,72 +8,72 @@ import numpy as np
 import pytest
 
 import sojourn
-from tests.core.cluster.support import certificates, ends_with, parabola, wait_for
+from tests.core.cluster.support import certificates, expect_exit, parabola, wait_for
 
 pytestmark = pytest.mark.skipif("SOJOURN_TEST_SLURM" not in os.environ, reason="run scripts/with_slurm.sh")
 
 
-def slurm(bench, **keys):
+def slurm(sandbox, **keys):
     common = {"kind": "slurm", "cores": 1, "memory": "1 GB", "listen": {"host": "127.0.0.1"}, "wait": "2 min"}
-    return bench.write("slurm.yaml", common | {"log_directory": "logs"} | keys)
+    return sandbox.write("slurm.yaml", common | {"log_directory": "logs"} | keys)
 
 
 def jobs(states="pending,running"):
     return subprocess.check_output(["squeue", "-h", "-o", "%i", "-t", states], text=True).split()
 
 
-def workers(bench):
-    return {call.parent for call in bench.calls()}
+def workers(sandbox):
+    return {call.parent for call in sandbox.calls()}
 
 
-def test_a_sweep_outlives_the_cancelling_of_its_jobs(bench):
-    process = bench.run(
-        bench.study(1000, pause=0.02, at=900, fault="kill"), "--cluster", slurm(bench, jobs=2)
+def test_a_sweep_outlives_the_cancelling_of_its_jobs(sandbox):
+    process = sandbox.run(
+        sandbox.study(1000, pause=0.02, at=900, fault="kill"), "--cluster", slurm(sandbox, jobs=2)
     )
-    bench.until_calls(50, process)
+    sandbox.until_calls(50, process)
     cancelled = jobs()
     assert len(cancelled) == 2
     subprocess.run(["scancel", *cancelled], check=True)
-    ends_with(3, process)
+    expect_exit(3, process)
     expected = np.where(np.arange(1000) == 900, np.nan, parabola(range(1000)))
-    np.testing.assert_array_equal(sojourn.load(bench.out).grid.value, expected)
+    np.testing.assert_array_equal(sojourn.load(sandbox.out).grid.value, expected)
     assert not jobs()
 
 
-def test_an_adaptive_cluster_grows(bench):
-    process = bench.run(bench.study(100_000, pause=0.02), "--cluster", slurm(bench, jobs={"max": 3}))
-    wait_for(lambda: len(workers(bench)) == 3 or process.poll() is not None, "three workers")
+def test_an_adaptive_cluster_grows(sandbox):
+    process = sandbox.run(sandbox.study(100_000, pause=0.02), "--cluster", slurm(sandbox, jobs={"max": 3}))
+    wait_for(lambda: len(workers(sandbox)) == 3 or process.poll() is not None, "three workers")
     assert len(jobs()) == 3
     process.terminate()
-    ends_with(143, process)
+    expect_exit(143, process)
     assert not jobs()
 
 
-def test_ctrl_c_cancels_running_and_waiting_jobs(bench):
-    process = bench.run(bench.study(100_000, pause=0.02), "--cluster", slurm(bench, jobs=2, cores=2))
-    bench.until_calls(10, process)
+def test_ctrl_c_cancels_running_and_waiting_jobs(sandbox):
+    process = sandbox.run(sandbox.study(100_000, pause=0.02), "--cluster", slurm(sandbox, jobs=2, cores=2))
+    sandbox.until_calls(10, process)
     assert len(jobs("running")) == len(jobs("pending")) == 1
     os.killpg(process.pid, signal.SIGINT)
-    ends_with(130, process)
+    expect_exit(130, process)
     assert not jobs()
 
 
-def test_an_adaptive_cluster_gives_idle_jobs_back(bench):
-    study = bench.study(600, pause=0.05, at=599, fault="hang")
-    process = bench.run(study, "--cluster", slurm(bench, jobs={"max": 2}))
-    wait_for(lambda: len(workers(bench)) == 2 or process.poll() is not None, "two workers")
+def test_an_adaptive_cluster_gives_idle_jobs_back(sandbox):
+    study = sandbox.study(600, pause=0.05, at=599, fault="hang")
+    process = sandbox.run(study, "--cluster", slurm(sandbox, jobs={"max": 2}))
+    wait_for(lambda: len(workers(sandbox)) == 2 or process.poll() is not None, "two workers")
     wait_for(lambda: len(jobs()) == 1, "the idle job to end")
-    assert len(bench.calls()) == 600
+    assert len(sandbox.calls()) == 600
     # Nothing cancels the last job now, so it must see for itself that the scheduler has gone.
     process.kill()
     wait_for(lambda: not jobs(), "the last job to end")
 
 
-def test_check_with_tls(bench):
-    process = bench.sojourn("cluster", "check", slurm(bench, tls=certificates(bench, "ours")))
-    ends_with(0, process)
-    assert "Scheduler tls://" in process.printed()
-    assert "Ready: 1 worker" in process.printed()
+def test_check_with_tls(sandbox):
+    process = sandbox.sojourn("cluster", "check", slurm(sandbox, tls=certificates(sandbox, "ours")))
+    expect_exit(0, process)
+    assert "Scheduler tls://" in process.output()
+    assert "Ready: 1 worker" in process.output()
     assert not jobs()
 
 
@@ -81,5 +81,5 @@ def test_check_with_tls(bench):
     ("keys", "words"),
     [({"queue": "none"}, "invalid partition"), ({"python": "/no/python"}, "ended before any worker joined")],
 )
-def test_jobs_that_cannot_work(bench, keys, words):
-    assert words in ends_with(2, bench.run(bench.study(1), "--cluster", slurm(bench, **keys)))
+def test_jobs_that_cannot_work(sandbox, keys, words):
+    assert words in expect_exit(2, sandbox.run(sandbox.study(1), "--cluster", slurm(sandbox, **keys)))

@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 
 import sojourn
+from sojourn.atomic import atomic_write
 from sojourn.study.grid import tiles
 from tests.core.toys import Decay, quietly, recording
 
@@ -159,9 +160,21 @@ def test_a_damaged_chunk_is_made_again(out, array, damage):
         chunk.unlink()
     else:
         chunk.write_bytes(chunk.read_bytes()[: -3 if damage == "cut" else 0])
-    mended, cells = run(out, ("left", "worth"), price=[1, 2])
-    xr.testing.assert_equal(mended, whole)
+    repaired, cells = run(out, ("left", "worth"), price=[1, 2])
+    xr.testing.assert_equal(repaired, whole)
     assert len(cells) <= len(everything) / 2
+
+
+def test_what_a_killed_write_left_behind_is_removed(tmp_path):
+    run(tmp_path)
+    chunk = max(path for path in (tmp_path / "grid.zarr/left/c").rglob("*") if path.is_file())
+    for file in (chunk, tmp_path / "figures.json"):
+        # A write that is begun and never finished, as after a kill.
+        write = atomic_write(file)
+        write.__enter__().write_bytes(b"half")
+        assert len(list(tmp_path.rglob("*.partial"))) == 1
+        assert run(tmp_path)[1] == []
+        assert list(tmp_path.rglob("*.partial")) == []
 
 
 def test_an_interrupted_run_opens_says_so_and_resumes(tmp_path):

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import sojourn
-from tests.core.cluster.support import TWO_WORKERS, ends_with, family, parabola, reasons_of
+from tests.core.cluster.support import TWO_WORKERS, expect_exit, parabola, process_tree, reasons_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::sojourn.SojournWarning")
 
@@ -68,21 +68,21 @@ def test_two_workers_give_the_numbers_of_one_process(tmp_path):
     xr.testing.assert_equal(stored, alone)
 
 
-def test_one_poisoned_point_among_a_thousand(bench):
-    process = bench.run(bench.study(1000, at=613, fault="kill"), "--cluster", TWO_WORKERS)
-    ends_with(3, process)
+def test_one_crashing_point_among_a_thousand(sandbox):
+    process = sandbox.run(sandbox.study(1000, at=613, fault="kill"), "--cluster", TWO_WORKERS)
+    expect_exit(3, process)
     assert_only_one_failed(
-        sojourn.load(bench.out).grid, 613, "killed its worker process every time (SIGKILL)"
+        sojourn.load(sandbox.out).grid, 613, "killed its worker process every time (SIGKILL)"
     )
-    assert len({call.parent for call in bench.calls()}) <= 2, "a worker itself was replaced"
+    assert len({call.parent for call in sandbox.calls()}) <= 2, "a worker itself was replaced"
 
 
-def test_killed_workers_change_nothing(bench):
-    process = bench.run(bench.study(1000, pause=0.01), "--cluster", TWO_WORKERS)
-    bench.until_calls(50, process)
+def test_killed_workers_change_nothing(sandbox):
+    process = sandbox.run(sandbox.study(1000, pause=0.01), "--cluster", TWO_WORKERS)
+    sandbox.until_calls(50, process)
     listening = [
         connection.laddr.ip
-        for member in family(process)
+        for member in process_tree(process)
         for connection in member.net_connections()
         if connection.status == psutil.CONN_LISTEN
     ]
@@ -93,57 +93,57 @@ def test_killed_workers_change_nothing(bench):
     assert len(victims) == 2
     for pid in victims:
         os.kill(pid, signal.SIGKILL)
-    ends_with(0, process)
-    np.testing.assert_array_equal(sojourn.load(bench.out).grid.value, parabola(range(1000)))
-    assert {call.parent for call in bench.calls()} - victims
+    expect_exit(0, process)
+    np.testing.assert_array_equal(sojourn.load(sandbox.out).grid.value, parabola(range(1000)))
+    assert {call.parent for call in sandbox.calls()} - victims
 
 
-def test_a_point_that_takes_its_whole_worker_along(bench):
-    grid = sojourn.run(bench.study(6, at=3, fault="kill_worker"), cluster=TWO_WORKERS).grid
+def test_a_point_that_kills_its_worker(sandbox):
+    grid = sojourn.run(sandbox.study(6, at=3, fault="kill_worker"), cluster=TWO_WORKERS).grid
     assert_only_one_failed(grid, 3, "worker died every time")
 
 
-def test_a_point_is_not_blamed_for_one_death(bench):
-    grid = sojourn.run(limited(bench.study(1, at=0, fault="kill_once"), "1 min")).grid
-    assert len(bench.calls()) == 2
+def test_a_point_is_not_blamed_for_one_death(sandbox):
+    grid = sojourn.run(limited(sandbox.study(1, at=0, fault="kill_once"), "1 min")).grid
+    assert len(sandbox.calls()) == 2
     assert grid.value.item() == parabola(0)
 
 
-def test_a_model_that_exits(bench):
-    grid = sojourn.run(limited(bench.study(1, at=0, fault="exit"), "1 min")).grid
+def test_a_model_that_exits(sandbox):
+    grid = sojourn.run(limited(sandbox.study(1, at=0, fault="exit"), "1 min")).grid
     assert_only_one_failed(grid, 0, "exit code 7")
 
 
-def test_a_model_may_print(bench, capfd):
-    grid = sojourn.run(limited(bench.study(1, at=0, fault="print"), "1 min")).grid
+def test_a_model_may_print(sandbox, capfd):
+    grid = sojourn.run(limited(sandbox.study(1, at=0, fault="print"), "1 min")).grid
     assert grid.value.item() == parabola(0)
     assert capfd.readouterr() == ("", "a word from the model\n")
 
 
-def test_a_hang_fails_its_point_alone(bench):
-    grid = sojourn.run(limited(bench.study(300, at=200, fault="hang"), "2 s")).grid
+def test_a_hang_fails_its_point_alone(sandbox):
+    grid = sojourn.run(limited(sandbox.study(300, at=200, fault="hang"), "2 s")).grid
     assert_only_one_failed(grid, 200, "time limit of 2 s")
-    assert not psutil.pid_exists(next(call.pid for call in bench.calls() if call.x == 200))
+    assert not psutil.pid_exists(next(call.pid for call in sandbox.calls() if call.x == 200))
 
 
-def test_starting_importing_and_compiling_count_against_no_limit(bench):
-    bench.write("slow_module.py", "import time; time.sleep(1.2)")
-    plugin = bench.write("slow.py", SLOW_TO_LOAD.format(folder=str(bench.folder), seconds=1.2))
+def test_starting_importing_and_compiling_count_against_no_limit(sandbox):
+    sandbox.write("slow_module.py", "import time; time.sleep(1.2)")
+    plugin = sandbox.write("slow.py", SLOW_TO_LOAD.format(folder=str(sandbox.folder), seconds=1.2))
     study = {"model": "slow_to_load", "plugins": [str(plugin)], "parameters": {"x": 4}, "time_limit": "1 s"}
     assert sojourn.run(study).grid.value.item() == 8
 
 
-def test_a_plugin_that_loads_only_here_stops_the_run(bench):
-    study = limited(bench.study(3), "1 min")
-    plugin = bench.folder / "probe.py"
+def test_a_plugin_that_loads_only_here_stops_the_run(sandbox):
+    study = limited(sandbox.study(3), "1 min")
+    plugin = sandbox.folder / "probe.py"
     plugin.write_text(f"{plugin.read_text()}\nif os.getpid() != {os.getpid()}: import not_installed\n")
     with pytest.raises(sojourn.InputError, match=r"cannot run the model probe.*not_installed"):
-        sojourn.run(study, out=bench.out)
-    assert not sojourn.load(bench.out).grid.status.any()
+        sojourn.run(study, out=sandbox.out)
+    assert not sojourn.load(sandbox.out).grid.status.any()
 
 
-def test_a_finished_study_starts_no_cluster(bench, monkeypatch):
-    study = bench.study(3)
-    first = sojourn.run(study, out=bench.out).grid
+def test_a_finished_study_starts_no_cluster(sandbox, monkeypatch):
+    study = sandbox.study(3)
+    first = sojourn.run(study, out=sandbox.out).grid
     monkeypatch.setattr("sojourn.cluster.launch.deploy", lambda spec: pytest.fail("it was started"))
-    xr.testing.assert_equal(sojourn.run(study, out=bench.out, cluster=TWO_WORKERS).grid, first)
+    xr.testing.assert_equal(sojourn.run(study, out=sandbox.out, cluster=TWO_WORKERS).grid, first)
