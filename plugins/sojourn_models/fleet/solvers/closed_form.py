@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sojourn import Batch
 from sojourn_models.fleet.capacity import high_capacity
-from sojourn_models.fleet.solvers.mean_equations import Fleets, Side, solve_means
+from sojourn_models.fleet.solvers.fluid import Fleets, Side, solve_means
 from sojourn_models.numerics.counts.questions import Ask
 from sojourn_models.numerics.counts.sums import Arrivals, Binomial, answer_sum, survival
 
@@ -43,7 +43,7 @@ def solve(batch: Batch, times: NDArray[Any], wanted: Collection[str]) -> dict[st
     if means := [name for name in _MEANS if name in wanted]:
         found = solve_means(start, overloaded, means)
         if not instant.all():
-            from sojourn_models.fleet.solvers.mean_equations_switching import solve_switching_means
+            from sojourn_models.fleet.solvers.fluid_switching import solve_switching_means
 
             numbers = np.array([batch[name][~instant] for name in _NUMBERS], dtype=np.float64)
             rows = np.array([_MEANS.index(name) for name in means], dtype=np.int64)

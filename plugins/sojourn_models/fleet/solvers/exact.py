@@ -16,7 +16,7 @@ from sojourn_models.fleet.solution import (
 )
 from sojourn_models.fleet.solvers import switching
 from sojourn_models.numerics.markov import birth_death
-from sojourn_models.numerics.markov.law import BUSY, COUNT, IDLE, ROOM
+from sojourn_models.numerics.markov.measures import BUSY, COUNT, IDLE, ROOM
 
 
 def solve(batch: Batch, times: Floats, wanted: Collection[str]) -> Solution:

@@ -27,7 +27,7 @@ from sojourn_models.fleet.solvers import event_loop
 from sojourn_models.numerics.markov import birth_death
 from sojourn_models.numerics.markov.birth_death import Answers, questions, questions_at
 from sojourn_models.numerics.markov.chain import Chain
-from sojourn_models.numerics.markov.law import Law, Questions, answer
+from sojourn_models.numerics.markov.measures import Law, Questions, answer
 
 MOST_EVENTS = 1e9
 MOST_RECORDS = 1e8

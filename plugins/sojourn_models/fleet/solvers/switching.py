@@ -14,7 +14,7 @@ from sojourn_models.fleet.solution import PARTS, Fleet, Floats, Solution
 from sojourn_models.fleet.solvers.switching_steps import pade, uniformize
 from sojourn_models.numerics.markov.birth_death import HIGHEST_PLAIN_ORDER, Answers, questions_at
 from sojourn_models.numerics.markov.chain import UNBOUNDED, Chain
-from sojourn_models.numerics.markov.law import Law, answer
+from sojourn_models.numerics.markov.measures import Law, answer
 from sojourn_models.numerics.markov.stationary import ceiling
 from sojourn_models.numerics.markov.transient import TOLERANCE, stretch
 

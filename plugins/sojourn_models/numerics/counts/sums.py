@@ -149,7 +149,7 @@ def _law_answers(
     batch: Batch, parts: NDArray[Any], where: NDArray[np.bool_], asked: Mapping[str, Ask]
 ) -> dict[str, NDArray[Any]]:
     """All questions go to the kernel side by side, so that each law is built once."""
-    from sojourn_models.numerics.counts.laws import ask_sums
+    from sojourn_models.numerics.counts.probabilities import ask_sums
 
     questions = [
         batch["probability" if ask in (Ask.CEILING, Ask.FLOOR) else "level"] for ask in asked.values()

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sojourn_models.numerics.markov import transient
 from sojourn_models.numerics.markov.chain import Floats, make_chain
-from sojourn_models.numerics.markov.law import BUSY, COUNT, IDLE, MEANS, ROOM, VARIANCE, Questions
+from sojourn_models.numerics.markov.measures import BUSY, COUNT, IDLE, MEANS, ROOM, VARIANCE, Questions
 from sojourn_models.numerics.markov.stationary import (
     LONGEST_WALK,
     make_scratch,

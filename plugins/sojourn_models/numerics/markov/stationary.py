@@ -10,8 +10,8 @@ import numpy as np
 
 from sojourn_models.numerics.compiling import kernel
 from sojourn_models.numerics.markov.chain import UNBOUNDED, Chain, Floats, down, lift, make_chain, peak, up
-from sojourn_models.numerics.markov.fleet_means import shortcut_means
-from sojourn_models.numerics.markov.law import Law, Questions, answer, find_means
+from sojourn_models.numerics.markov.finite_source import shortcut_means
+from sojourn_models.numerics.markov.measures import Law, Questions, answer, find_means
 
 # The farthest that a walk goes from the peak.
 LONGEST_WALK = 10**7

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from sojourn_models.numerics.compiling import kernel, kernel_with
 from sojourn_models.numerics.markov import steps
 from sojourn_models.numerics.markov.chain import Chain, Floats, down, lift, peak
-from sojourn_models.numerics.markov.law import (
+from sojourn_models.numerics.markov.measures import (
     COUNT,
     MEANS,
     ROOM,

@@ -16,7 +16,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn_models.fleet.solvers.mean_equations import SERIES, SERIES_BELOW
+from sojourn_models.fleet.solvers.fluid import SERIES, SERIES_BELOW
 from sojourn_models.numerics.compiling import kernel
 
 Floats: TypeAlias = NDArray[np.float64]

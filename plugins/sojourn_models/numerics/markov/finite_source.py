@@ -10,7 +10,7 @@ import numpy as np
 
 from sojourn_models.numerics.compiling import kernel
 from sojourn_models.numerics.markov.chain import Chain, Floats, down, up
-from sojourn_models.numerics.markov.law import BUSY, COUNT, IDLE, ROOM, VARIANCE
+from sojourn_models.numerics.markov.measures import BUSY, COUNT, IDLE, ROOM, VARIANCE
 
 _CONVERGED = 1e-14
 # With less room than this, an overloaded chain is too narrow for sums about a count below its queue.
