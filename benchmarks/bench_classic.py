@@ -1,4 +1,4 @@
-"""The closed forms against bare NumPy, and the group-repair law against a matrix exponential."""
+"""The closed forms against bare NumPy, and the group-repair distribution against a matrix exponential."""
 
 from collections.abc import Iterator
 
@@ -20,7 +20,7 @@ def measure() -> Iterator[Ratio | Growth]:
         yield closed_form(times)
         yield group_moments(times)
     for time in (1000, 8000):
-        yield group_law(time)
+        yield group_distribution(time)
     for machines, group_size in ((10**4, 20), (10**6, 1000), (10**7, 1000)):
         call = (
             "sojourn.evaluate('group_repair', outputs=['assured'], failure_rate=1e-3, time=700, "
@@ -28,7 +28,7 @@ def measure() -> Iterator[Ratio | Growth]:
         )
         size = f"{machines:,} machines, groups of {group_size:,}"
         yield growth(
-            "group_repair, transient law", size, call.format(machines, group_size), call.format(9, 3)
+            "group_repair, transient distribution", size, call.format(machines, group_size), call.format(9, 3)
         )
 
 
@@ -93,7 +93,7 @@ def group_moments(times: int) -> Ratio:
     )
 
 
-def group_law(time: float) -> Ratio:
+def group_distribution(time: float) -> Ratio:
     # The fleet shrinks, so the chain can be cut a few groups above its start.
     states = MACHINES + 10 * GROUP_SIZE
 
@@ -121,5 +121,5 @@ def group_law(time: float) -> Ratio:
     ours, found = timed(by_sojourn)
     theirs, expected = timed(by_scipy)
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-10)
-    workload = f"group_repair, the whole law of the paper's example at {time:,} h"
+    workload = f"group_repair, the whole distribution of the paper's example at {time:,} h"
     return Ratio(workload, ours, f"SciPy expm_multiply, {states:,} states", theirs, target=50)

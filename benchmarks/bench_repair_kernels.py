@@ -11,7 +11,7 @@ WIDTH = 1000
 CALLS = 200
 # Additions, multiplications and divisions for one count, as written in the kernels.
 UNIFORMIZE_OPERATIONS = 9
-RESOLVE_OPERATIONS = 54 * (len(steps.FINE_POLES) + len(steps.ROUGH_POLES))
+RESOLVE_OPERATIONS = 54 * (len(steps.HIGH_POLES) + len(steps.LOW_POLES))
 
 
 def seconds_a_call(work):
@@ -33,23 +33,23 @@ def measure():
 
     chain = Chain(1e6, 0.0, 1.0, 1e6, 1.0, 0.0)
     scratch = np.empty(10**6)
-    counts = len(stationary.walk(chain, 1e-18, scratch).weights)
-    step = seconds_a_call(lambda: stationary.walk(chain, 1e-18, scratch)) / counts
+    counts = len(stationary.stationary_distribution(chain, 1e-18, scratch).weights)
+    step = seconds_a_call(lambda: stationary.stationary_distribution(chain, 1e-18, scratch)) / counts
     limit = seconds_a_call(lambda: multiply_in_turn(1.0, 1.000001, counts)) / counts
     yield Figure(
-        "Stationary walk, for each count",
+        "Stationary distribution, for each count",
         f"{step * 1e9:.1f} ns; {limit / step:.0%} of the speed of a bare running product",
     )
 
-    law, solutions = np.full(WIDTH, 1 / WIDTH), np.empty((WIDTH, steps.SCRATCH_ROW))
-    rise, fall, _ = steps.jump_chances(chain, 5e5, WIDTH)
+    pmf, solutions = np.full(WIDTH, 1 / WIDTH), np.empty((WIDTH, steps.SCRATCH_ROW))
+    births, deaths, _ = steps.jump_probabilities(chain, 5e5, WIDTH)
     sweeps = len(steps.poisson_weights(128.0, 1e-20)[0])
-    shifts = steps.shifts_for(1000.0, steps.ROUGH_POLES, 1000.0)
-    uniformize = seconds_a_call(lambda: steps.uniformize(law, rise, fall, 0.0, 128.0, 1e-20)) / sweeps
-    resolve = seconds_a_call(lambda: steps.resolve(law, rise, fall, 0.0, shifts, solutions))
+    shifts = steps.pade_shifts(1000.0, steps.LOW_POLES, 1000.0)
+    uniformize = seconds_a_call(lambda: steps.uniformize(pmf, births, deaths, 0.0, 128.0, 1e-20)) / sweeps
+    solve_shifted = seconds_a_call(lambda: steps.solve_shifted(pmf, births, deaths, 0.0, shifts, solutions))
     for what, seconds, operations in (
         ("Uniformization, for each count and jump", uniformize / WIDTH, UNIFORMIZE_OPERATIONS),
-        ("Implicit step of seven complex solves, for each count", resolve / WIDTH, RESOLVE_OPERATIONS),
+        ("Implicit step of seven complex solves, for each count", solve_shifted / WIDTH, RESOLVE_OPERATIONS),
     ):
         rate = operations / seconds
         yield Figure(

@@ -45,10 +45,10 @@ def numpy_point(machines, devices, failure_rate):
     ratios = (machines - failed[:-1]) * (failure_rate / REPAIR_RATE) / np.minimum(failed[1:], devices)
     logs = np.zeros(machines + 1)
     np.cumsum(np.log(ratios), out=logs[1:])
-    law = np.exp(logs - logs.max())
-    law /= law.sum()
-    mean = law @ failed
-    return mean, law @ (failed - mean) ** 2, 1 - mean / machines
+    pmf = np.exp(logs - logs.max())
+    pmf /= pmf.sum()
+    mean = pmf @ failed
+    return mean, pmf @ (failed - mean) ** 2, 1 - mean / machines
 
 
 def numpy_loop():

@@ -1,4 +1,4 @@
-"""The law of the number failed at a finite time, against SciPy, Storm and BirDePy.
+"""The distribution of the number failed at a finite time, against SciPy, Storm and BirDePy.
 
 The targets are against peers that are given the model as it is. Further rows give each peer
 a chain cut by hand to the least size that keeps the accuracy, which a user would have to find by trial.
@@ -35,8 +35,8 @@ class Workload(NamedTuple):
         what = "Transient mean" if self.level is None else f"P(failed > {self.level})"
         return f"{what}: N {self.machines:,}, m {self.devices}, t {self.time:,.0f}"
 
-    def read(self, law):
-        return law @ np.arange(len(law)) if self.level is None else law[self.level + 1 :].sum()
+    def read(self, pmf):
+        return pmf @ np.arange(len(pmf)) if self.level is None else pmf[self.level + 1 :].sum()
 
     def accuracy(self, answer):
         return MEAN_ACCURACY * answer if self.level is None else PROBABILITY_ACCURACY
@@ -84,7 +84,7 @@ def scipy_ode(work, method, size, tolerance):
         {"jac": flows.tocsc()} if method == "BDF" else {"jac": lambda *_: bands, "lband": 1, "uband": 1}
     )
     solved = solve_ivp(
-        lambda _, law: flows @ law,
+        lambda _, pmf: flows @ pmf,
         (0, work.time),
         (failed == START).astype(float),
         method=method,
@@ -122,7 +122,7 @@ def storm(work, size):
 def birdepy_expm(work, size):
     import birdepy
 
-    law = birdepy.probability(
+    pmf = birdepy.probability(
         START,
         np.arange(size + 1),
         work.time,
@@ -132,7 +132,7 @@ def birdepy_expm(work, size):
         d_rate=lambda failed, _: min(failed, work.devices) * work.repair_rate,
         z_trunc=(0, size),
     )
-    return work.read(law[0])
+    return work.read(pmf[0])
 
 
 def peers(work, setting):

@@ -1,9 +1,11 @@
-"""The model `cost_income`: prices on the mean numbers of machines and devices in each state.
+"""The model `cost_income`: a Markov reward model on the fleet's states.
 
-Money is linear in the means, so a total is its rate's formula on their integrals over time.
+Money is linear in the mean numbers of machines and devices in each state. So one formula gives a rate from
+the means, and the total up to a time from their integrals.
 """
 
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,10 +13,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sojourn import Batch, Given, InputError, Output, Parameter
-from sojourn_models.fleet.capacity import ROUNDING, unhindered_repairs
-from sojourn_models.fleet.declaration import FLEET, RATES
-from sojourn_models.fleet.model import FleetModel, Formula
-from sojourn_models.fleet.solution import Floats, Quantities
+from sojourn_models.fleet.capacity import ROUNDING, offered_load
+from sojourn_models.fleet.declaration import LOAD_INPUTS, TRANSIENT_INPUTS
+from sojourn_models.fleet.formulas import DirectFormula, Formula
+from sojourn_models.fleet.model import FleetModel
+from sojourn_models.fleet.solution import Quantities
+from sojourn_models.numerics.arrays import Floats
 
 _price = partial(Parameter, unit="money/time", at_least=0)
 
@@ -28,102 +32,112 @@ PRICES = (
 
 
 class _Accounts:
-    """The three sums of money: at a moment from the means, or up to it from their totals."""
+    """Money over a `duration`, from the quantities whose names start with `prefix`: "mean" or "total"."""
 
-    def __init__(self, batch: Batch, found: Quantities, kind: str) -> None:
-        self.batch, self.found, self.kind = batch, found, kind
-        self.span = 1.0 if kind == "mean" else np.where(np.isinf(batch["time"]), np.nan, batch["time"])
+    def __init__(self, batch: Batch, quantities: Quantities, prefix: str, duration: Floats | float) -> None:
+        self.batch, self.quantities, self.prefix, self.duration = batch, quantities, prefix, duration
 
-    def given(self, name: str) -> NDArray[Any]:
+    def parameter(self, name: str) -> NDArray[Any]:
         return self.batch[name][:, None]
 
-    def amount(self, part: str) -> Floats:
-        return self.found[f"{self.kind}_{part}"]
+    def time_in(self, state: str) -> Floats:
+        """The mean time that all machines, or all devices, spend in this state."""
+        return self.quantities[f"{self.prefix}_{state}"]
 
     def idle_cost(self) -> Floats:
-        if f"{self.kind}_idle" in self.found:
-            return self.given("device_cost") * self.amount("idle")
-        return self.given("device_cost") * (self.given("devices") * self.span - self.amount("busy"))
+        if f"{self.prefix}_idle" in self.quantities:
+            idle = self.time_in("idle")
+        else:
+            idle = self.parameter("devices") * self.duration - self.time_in("busy")
+        return self.parameter("device_cost") * idle
 
     def earnings(self) -> Floats:
         """What the working machines bring in, less the parts for repairs."""
-        repairs = self.given("repair_rate") * self.amount("busy")
-        return self.given("machine_price") * self.amount("working") - self.given("parts_cost") * repairs
+        revenue = self.parameter("machine_price") * self.time_in("working")
+        repairs = self.parameter("repair_rate") * self.time_in("busy")
+        return revenue - self.parameter("parts_cost") * repairs
 
     def loss(self) -> Floats:
-        return (
-            self.given("machine_price") * (self.amount("failed") + self.amount("switching"))
-            + self.idle_cost()
-        )
+        downtime = self.time_in("failed") + self.time_in("switching")
+        return self.parameter("machine_price") * downtime + self.idle_cost()
 
     def income(self) -> Floats:
-        upkeep = self.given("device_base_cost" if "device_base_cost" in self.batch else "device_cost")
-        fixed = upkeep * self.given("devices") + self.given("overhead_cost") * self.given("machines")
-        return self.earnings() - fixed * self.span
+        upkeep = self.parameter("device_base_cost" if "device_base_cost" in self.batch else "device_cost")
+        overhead = self.parameter("overhead_cost") * self.parameter("machines")
+        fixed_costs = upkeep * self.parameter("devices") + overhead
+        return self.earnings() - fixed_costs * self.duration
 
     def variable_income(self) -> Floats:
         return self.earnings() - self.idle_cost()
 
 
-def _formula(money: Callable[[_Accounts], Floats], parts: Collection[str], kind: str) -> Formula:
-    def apply(batch: Batch, found: Quantities) -> Floats:
-        accounts = _Accounts(batch, found, kind)
-        return (
-            money(accounts) if kind == "mean" else np.where(np.isnan(accounts.span), np.nan, money(accounts))
-        )
+def _rate(money: Callable[[_Accounts], Floats], *states: str) -> Formula:
+    def apply(batch: Batch, quantities: Quantities) -> Floats:
+        return money(_Accounts(batch, quantities, "mean", 1.0))
 
-    return Formula(tuple(f"{kind}_{part}" for part in parts), apply)
+    return Formula(tuple(f"mean_{state}" for state in states), apply)
 
 
-def rule_of_thumb_devices(batch: Batch) -> Floats:
-    return np.ceil(unhindered_repairs(batch) * (1 - ROUNDING)) + np.ceil(batch["machines"] / 100)
+def _total(money: Callable[[_Accounts], Floats], *states: str) -> Formula:
+    def apply(batch: Batch, quantities: Quantities) -> Floats:
+        infinite = np.isinf(batch["time"])
+        duration = np.where(infinite, np.nan, batch["time"])
+        return np.where(infinite, np.nan, money(_Accounts(batch, quantities, "total", duration)))
+
+    return Formula(tuple(f"total_{state}" for state in states), apply)
 
 
-_BASIC = (*FLEET, "machine_price", "device_cost")
-# For each sum of money: its meaning, its formula, the means in that, and the parameters it depends on.
-_MONEY = {
-    "loss": (
-        "Loss through machines down and devices idle",
-        _Accounts.loss,
-        ("failed", "switching", "busy"),
-        _BASIC,
-    ),
-    "income": (
-        "Income after all costs",
-        _Accounts.income,
-        ("working", "busy"),
-        (*_BASIC, "parts_cost", "device_base_cost", "overhead_cost"),
-    ),
-    "variable_income": (
-        "Income after parts and idle devices",
-        _Accounts.variable_income,
-        ("working", "busy"),
-        (*_BASIC, "parts_cost"),
-    ),
+_RATES = {
+    "loss_rate": _rate(_Accounts.loss, "failed", "switching", "busy"),
+    "income_rate": _rate(_Accounts.income, "working", "busy"),
+    "variable_income_rate": _rate(_Accounts.variable_income, "working", "busy"),
 }
-_KINDS = (("mean", "_rate", "", "money/time"), ("total", "", ", accumulated from time 0", "money"))
-_ENDLESS = "a total over infinite time has no value; give a finite time, or ask for a rate such as {}_rate"
+_TOTALS = {
+    "loss": _total(_Accounts.loss, "failed", "switching", "busy"),
+    "income": _total(_Accounts.income, "working", "busy"),
+    "variable_income": _total(_Accounts.variable_income, "working", "busy"),
+}
+_NEEDS_FINITE_TIME = (
+    "a total over infinite time has no value; give a finite time, or ask for a rate such as {}_rate"
+)
+
+
+def _rule_of_thumb_devices(batch: Batch) -> Floats:
+    return np.ceil(offered_load(batch) * (1 - ROUNDING)) + np.ceil(batch["machines"] / 100)
+
+
+def _rate_output(name: str, meaning: str, *prices: str) -> Output:
+    inputs = (*TRANSIENT_INPUTS, "machine_price", "device_cost", *prices)
+    return Output(name, meaning, unit="money/time", questions=("time",), depends_on=inputs, error=True)
+
+
+def _total_output(rate: Output) -> Output:
+    meaning = f"{rate.meaning}, accumulated from time 0"
+    return replace(rate, name=rate.name.removesuffix("_rate"), meaning=meaning, unit="money")
+
+
+_RATE_OUTPUTS = (
+    _rate_output("loss_rate", "Loss through machines down and devices idle"),
+    _rate_output("income_rate", "Income after all costs", "parts_cost", "device_base_cost", "overhead_cost"),
+    _rate_output("variable_income_rate", "Income after parts and idle devices", "parts_cost"),
+)
 
 
 class CostIncome(FleetModel):
     """What a fleet loses and earns, and so how many repair devices pay."""
 
     name = "cost_income"
+    # The prices follow the fleet's four required parameters.
     parameters = (*FleetModel.parameters[:4], *PRICES, *FleetModel.parameters[4:])
     outputs = (
-        *(
-            Output(
-                name + suffix, meaning + remark, unit=unit, questions=("time",), depends_on=inputs, error=True
-            )
-            for _, suffix, remark, unit in _KINDS
-            for name, (meaning, _, _, inputs) in _MONEY.items()
-        ),
+        *_RATE_OUTPUTS,
+        *(_total_output(rate) for rate in _RATE_OUTPUTS),
         Output(
             "rule_of_thumb_devices",
             "The paper's quick choice: the mean number under repair, plus 1% of the fleet",
             type=int,
             unit="devices",
-            depends_on=RATES,
+            depends_on=LOAD_INPUTS,
         ),
         *FleetModel.outputs,
     )
@@ -131,27 +145,26 @@ class CostIncome(FleetModel):
         *FleetModel.assumptions,
         "Every working machine earns the same, however many are down, and money is not discounted.",
     )
-    example_optimize = {"minimize": "loss_rate", "over": {"devices": {"from": 1, "to": 100}}}  # noqa: RUF012
-
-    formulas = {  # noqa: RUF012
-        **FleetModel.formulas,
-        **{
-            name + suffix: _formula(money, parts, kind)
-            for kind, suffix, _, _ in _KINDS
-            for name, (_, money, parts, _) in _MONEY.items()
-        },
+    example_optimize: Mapping[str, Any] | None = {
+        "minimize": "loss_rate",
+        "over": {"devices": {"from": 1, "to": 100}},
     }
-    shortcuts = {**FleetModel.shortcuts, "rule_of_thumb_devices": rule_of_thumb_devices}  # noqa: RUF012
-    linear = (*FleetModel.linear, *(f"{name}_rate" for name in _MONEY))
+
+    formulas: Mapping[str, Formula] = {**FleetModel.formulas, **_RATES, **_TOTALS}
+    direct_formulas: Mapping[str, DirectFormula] = {
+        **FleetModel.direct_formulas,
+        "rule_of_thumb_devices": _rule_of_thumb_devices,
+    }
+    linear_outputs = (*FleetModel.linear_outputs, *_RATES)
 
     def check(self, given: Given, outputs: Collection[str]) -> None:
         super().check(given, outputs)
-        totals = [name for name in outputs if name in _MONEY]
+        totals = [name for name in outputs if name in _TOTALS]
         if totals and np.isinf(given["time"]).all():
-            raise InputError(_ENDLESS.format(totals[0]), key="time")
+            raise InputError(_NEEDS_FINITE_TIME.format(totals[0]), key="time")
 
     def evaluate(self, batch: Batch, outputs: Collection[str]) -> Mapping[str, ArrayLike]:
-        totals = [name for name in outputs if name in _MONEY]
+        totals = [name for name in outputs if name in _TOTALS]
         if totals and np.isinf(batch["time"]).any():
-            batch.undefined(totals, _ENDLESS.format("loss"))
+            batch.undefined(totals, _NEEDS_FINITE_TIME.format("loss"))
         return super().evaluate(batch, outputs)

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sojourn import Batch
-from sojourn_models.fleet.solution import Floats, Quantities
+from sojourn_models.fleet.solution import Quantities
+from sojourn_models.numerics.arrays import Floats, Mask
 
 # A comparison that holds but for the rounding of its inputs holds.
 ROUNDING = 1e-14
@@ -14,26 +14,27 @@ ROUNDING = 1e-14
 _SLACK = 1e-9
 
 
-def unhindered_repairs(batch: Batch) -> Floats:
-    """The mean number of machines under repair if none ever waited, switching aside."""
+def offered_load(batch: Batch) -> Floats:
+    """Nλ/(λ+μ): the mean number of machines under repair if none ever waited, switching aside."""
     return batch["machines"] * batch["failure_rate"] / (batch["failure_rate"] + batch["repair_rate"])
 
 
-def high_capacity(batch: Batch) -> NDArray[np.bool_]:
+def high_capacity(batch: Batch) -> Mask:
+    """Nλ ≤ m(λ + μ + λμ/ν): the load on the devices, with switching, is at most their number."""
     failure_rate, repair_rate = batch["failure_rate"], batch["repair_rate"]
-    supply = batch["devices"] * (
+    capacity = batch["devices"] * (
         failure_rate + repair_rate + failure_rate * repair_rate / batch["switch_rate"]
     )
-    return batch["machines"] * failure_rate <= supply * (1 + ROUNDING)
+    return batch["machines"] * failure_rate <= capacity * (1 + ROUNDING)
 
 
 def transition_time(batch: Batch) -> Floats:
     """ln[(λ+μ)(mμ − (N−i)λ) / (μ(m(λ+μ) − Nλ))] / λ, in a form that holds down to λ = 0."""
     machines, devices, start = batch["machines"], batch["devices"], batch["failed_at_start"]
     failure_rate, repair_rate = batch["failure_rate"], batch["repair_rate"]
-    balance = unhindered_repairs(batch)
+    load = offered_load(batch)
     defined = (
-        (np.minimum(start, devices) > balance)
+        (np.minimum(start, devices) > load)
         & (devices * repair_rate > (machines - start) * failure_rate)
         & (start <= machines)
     )
@@ -44,12 +45,12 @@ def transition_time(batch: Batch) -> Floats:
             "failures at the start; recovery_time is exact, and has no such conditions",
         )
     with np.errstate(divide="ignore", invalid="ignore"):
-        linear = (start - balance) / (repair_rate * (devices - balance))
+        linear = (start - load) / (repair_rate * (devices - load))
         time = np.where(failure_rate > 0, np.log1p(failure_rate * linear) / failure_rate, linear)
     return np.where(defined, time, np.nan)
 
 
-def extreme_means(batch: Batch) -> Iterator[Quantities]:
+def bounds_on_means(batch: Batch) -> Iterator[Quantities]:
     """The stationary means at the least and at the greatest number working that is possible.
 
     Without bursts, λW = μB = νL ties every mean to W. It is at most what the devices sustain, and
@@ -57,13 +58,16 @@ def extreme_means(batch: Batch) -> Iterator[Quantities]:
     failed ahead of it, which makes 1/W at most the sum of those two limits' reciprocals.
     """
     machines, devices = batch["machines"][:, None], batch["devices"][:, None]
-    busy_odds = (batch["failure_rate"] / batch["repair_rate"])[:, None]
-    switch_odds = (batch["failure_rate"] / batch["switch_rate"])[:, None]
-    limits = busy_odds / devices, (1 + busy_odds + switch_odds) / machines
-    for working in ((1 - _SLACK) / (limits[0] + limits[1]), (1 + _SLACK) / np.maximum(*limits)):
+    busy_ratio = (batch["failure_rate"] / batch["repair_rate"])[:, None]
+    switch_ratio = (batch["failure_rate"] / batch["switch_rate"])[:, None]
+    # The reciprocals of the two limits.
+    saturated, without_waiting = busy_ratio / devices, (1 + busy_ratio + switch_ratio) / machines
+    least = (1 - _SLACK) / (saturated + without_waiting)
+    greatest = (1 + _SLACK) / np.maximum(saturated, without_waiting)
+    for working in (least, greatest):
         yield {
             "mean_working": working,
-            "mean_busy": working * busy_odds,
-            "mean_switching": working * switch_odds,
-            "mean_failed": machines - working * (1 + switch_odds),
+            "mean_busy": working * busy_ratio,
+            "mean_switching": working * switch_ratio,
+            "mean_failed": machines - working * (1 + switch_ratio),
         }

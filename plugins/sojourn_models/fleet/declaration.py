@@ -7,7 +7,7 @@ from functools import partial
 from sojourn import Output, Parameter
 from sojourn_models.parameters import FAILURE_RATE, LEVEL, ORDER, PROBABILITY, REPAIR_RATE, RUNS, SEED, TIME
 
-MOST_MACHINES = 10**7
+MAX_MACHINES = 10**7
 
 PARAMETERS = (
     Parameter(
@@ -16,7 +16,7 @@ PARAMETERS = (
         type=int,
         unit="machines",
         at_least=1,
-        at_most=MOST_MACHINES,
+        at_most=MAX_MACHINES,
         example=[100, 400, 1000],
     ),
     Parameter(
@@ -71,11 +71,12 @@ PARAMETERS = (
     SEED,
 )
 
-RATES = ("machines", "failure_rate", "repair_rate")
-STEADY = (*RATES, "devices", "switch_rate", "burst", "repair_cv", "solver", "runs", "seed")
-FLEET = (*STEADY, "failed_at_start", "switching_at_start")
+# What outputs depend on, besides their questions.
+LOAD_INPUTS = ("machines", "failure_rate", "repair_rate")
+STATIONARY_INPUTS = (*LOAD_INPUTS, "devices", "switch_rate", "burst", "repair_cv", "solver", "runs", "seed")
+TRANSIENT_INPUTS = (*STATIONARY_INPUTS, "failed_at_start", "switching_at_start")
 
-_at_time = partial(Output, questions=("time",), depends_on=FLEET, error=True)
+_at_time = partial(Output, questions=("time",), depends_on=TRANSIENT_INPUTS, error=True)
 
 OUTPUTS = (
     _at_time("availability", "Mean share of machines working"),
@@ -100,20 +101,20 @@ OUTPUTS = (
         "mean_downtime",
         "Stationary mean length of an outage, waiting and switching included",
         unit="time",
-        depends_on=STEADY,
+        depends_on=STATIONARY_INPUTS,
         error=True,
     ),
     Output(
         "high_capacity",
         "Whether the devices outnumber the machines under repair, on average",
         type=bool,
-        depends_on=(*RATES, "devices", "switch_rate"),
+        depends_on=(*LOAD_INPUTS, "devices", "switch_rate"),
     ),
     Output(
         "recovery_time",
         "Mean time from the start until no failed machine waits for a device",
         unit="time",
-        depends_on=FLEET,
+        depends_on=TRANSIENT_INPUTS,
         cheap=False,
         error=True,
     ),
@@ -121,7 +122,7 @@ OUTPUTS = (
         "transition_time",
         "The paper's estimate of the time to clear the queue",
         unit="time",
-        depends_on=(*RATES, "devices", "failed_at_start"),
+        depends_on=(*LOAD_INPUTS, "devices", "failed_at_start"),
         cheap=False,
     ),
 )

@@ -6,7 +6,7 @@ A solver is a function `solve(batch, times, wanted)`. It gives at least the `wan
   integrals from time 0, `total_working` and so on; and `var_failed`;
 - with an axis for their question: `prob_level`, `prob_exceed`, `spares` and the two moments.
 
-It may add `mean_idle` and `total_idle`, where it knows better than the devices less the busy ones.
+It may add `mean_idle` and `total_idle`, where they are more accurate than the devices less the busy ones.
 """
 
 from collections.abc import Collection
@@ -17,15 +17,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn import Batch
+from sojourn_models.numerics.arrays import Mask
 
 if TYPE_CHECKING:
-    from sojourn_models.numerics.markov.birth_death import Answers
+    from sojourn_models.numerics.markov.birth_death import Measures
 
-Floats = NDArray[np.float64]
 Quantities = dict[str, NDArray[Any]]
-Failures = list[tuple[NDArray[np.bool_], str]]
+Failures = list[tuple[Mask, str]]
 
-PARTS = ("failed", "working", "switching", "busy", "idle")
+# The states of a machine, then those of a device.
+STATES = ("failed", "working", "switching", "busy", "idle")
+# The question of each quantity that has one besides the time.
 QUESTIONS = {
     "prob_level": "level",
     "prob_exceed": "level",
@@ -39,11 +41,15 @@ QUESTIONS = {
 class Solution:
     """Quantities by name.
 
-    Attributes:
-        failures: Masks over the points and times without an answer, each with its reason.
-        replicates: From a simulation, each quantity as it would be without each group of runs,
-            along a first axis. Any smooth function of them thus gets a standard error.
-        errors: Standard errors that the replicates cannot give.
+    Attributes
+    ----------
+    failures
+        Masks over the points and times that were not solved, each with its reason.
+    replicates
+        From a simulation, the jackknife replicates: each quantity as it would be without each group of
+        runs, along a first axis. Any smooth function of them thus gets a standard error.
+    errors
+        Standard errors that the replicates cannot give.
     """
 
     values: Quantities
@@ -51,7 +57,7 @@ class Solution:
     replicates: Quantities = field(default_factory=dict)
     errors: Quantities = field(default_factory=dict)
 
-    def spread(self, rows: NDArray[np.intp]) -> "Solution":
+    def take(self, rows: NDArray[np.intp]) -> "Solution":
         """The solution for points that repeat these rows."""
         return Solution(
             {name: values[rows] for name, values in self.values.items()},
@@ -62,7 +68,7 @@ class Solution:
 
 
 class Fleet(NamedTuple):
-    """The numbers of one point."""
+    """The parameters of one point."""
 
     machines: float
     devices: float
@@ -79,8 +85,8 @@ class Fleet(NamedTuple):
         return cls(*(float(batch[name][point]) for name in cls._fields))
 
     @property
-    def overfull(self) -> bool:
-        """Whether the start is impossible. The model fails such a point, and solvers skip it."""
+    def has_invalid_start(self) -> bool:
+        """Whether more machines start down than exist. The model fails such a point, and solvers skip it."""
         return self.failed_at_start + self.switching_at_start > self.machines
 
 
@@ -89,26 +95,21 @@ def questions_for(wanted: Collection[str]) -> list[str]:
 
 
 def question_values(batch: Batch, wanted: Collection[str], rows: Any) -> list[NDArray[Any] | None]:
-    """Levels, probabilities and orders at these rows; None for those that nothing wanted asks."""
-    asked = questions_for(wanted)
-    return [batch[name][rows] if name in asked else None for name in ("level", "probability", "order")]
+    """Levels, probabilities and orders at these rows; None for those that no wanted quantity needs."""
+    needed = questions_for(wanted)
+    return [batch[name][rows] if name in needed else None for name in ("level", "probability", "order")]
 
 
-def law_quantities(answers: "Answers") -> Quantities:
-    """What the law of the number failed tells, as views of `answers`."""
+def failed_count_quantities(measures: "Measures") -> Quantities:
+    """The measures of the number failed under the fleet's names. They are views, not copies."""
     return {
-        "mean_failed": answers.mean,
-        "mean_busy": answers.busy,
-        "mean_idle": answers.idle,
-        "var_failed": answers.variance,
-        "prob_level": answers.prob_level,
-        "prob_exceed": answers.prob_exceed,
-        "spares": answers.quantile,
-        "raw_moment": answers.raw_moment,
-        "central_moment": answers.central_moment,
+        "mean_failed": measures.mean,
+        "mean_busy": measures.busy,
+        "mean_idle": measures.idle,
+        "var_failed": measures.variance,
+        "prob_level": measures.prob_level,
+        "prob_exceed": measures.prob_exceed,
+        "spares": measures.quantile,
+        "raw_moment": measures.raw_moment,
+        "central_moment": measures.central_moment,
     }
-
-
-def jackknife_error(replicates: Floats) -> Floats:
-    """The standard error of an estimate, from its values with each group left out."""
-    return np.sqrt(len(replicates) - 1) * (replicates - replicates[0]).std(axis=0)

@@ -1,6 +1,6 @@
 """The number of working machines when failed ones leave and new ones come in groups.
 
-With p = e^−λt, the first n machines leave Bin(n, p). A group that came s ago leaves Bin(r, e^−λs),
+With p = e^−λt, Bin(n, p) of the first n machines survive. Of a group that came s ago, Bin(r, e^−λs) do,
 so the groups with exactly j survivors are a Poisson count, of mean Λ(j) = μ·P(Bin(r, p) < j)/(λj).
 All these counts are independent, and the number working is Bin(n, p) + Σ j·Poisson(Λ(j)).
 """
@@ -12,18 +12,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn import Batch, Given, InputError, Model, Output, Parameter
-from sojourn_models.numerics.counts.questions import Ask
-from sojourn_models.numerics.counts.sums import MOST_ORDER, Arrivals, Binomial, answer_sum, survival
+from sojourn_models.numerics.counts.sums import MAX_ORDER, Binomial, CompoundPoisson, Statistic, survival
+from sojourn_models.outputs.count_sums import summarize_sum
 from sojourn_models.parameters import FAILURE_RATE, LEVEL, ORDER, PROBABILITY, TIME
 
-_ASKS = {
-    "mean_working": Ask.MEAN,
-    "var_working": Ask.VARIANCE,
-    "central_moment": Ask.CENTRAL_MOMENT,
-    "raw_moment": Ask.RAW_MOMENT,
-    "prob_level": Ask.AT,
-    "prob_below": Ask.BELOW,
-    "assured": Ask.FLOOR,
+_STATISTICS = {
+    "mean_working": Statistic.MEAN,
+    "var_working": Statistic.VARIANCE,
+    "central_moment": Statistic.CENTRAL_MOMENT,
+    "raw_moment": Statistic.RAW_MOMENT,
+    "prob_level": Statistic.PROB_EQUAL,
+    "prob_below": Statistic.PROB_BELOW,
+    "assured": Statistic.SURVIVAL_QUANTILE,
 }
 
 
@@ -55,7 +55,7 @@ class GroupRepair(Model):
         Parameter("delivery_rate", "Deliveries of a group", unit="1/time", at_least=0, example=0.1),
         replace(TIME, example=[0, 250, 500, 1000, 2000, 4000, 8000]),
         replace(LEVEL, meaning="A number of working machines", unit="machines"),
-        replace(ORDER, at_most=MOST_ORDER),
+        replace(ORDER, at_most=MAX_ORDER),
         replace(PROBABILITY, meaning="Confidence of `assured`"),
     )
     outputs = (
@@ -94,14 +94,14 @@ class GroupRepair(Model):
     def evaluate(self, batch: Batch, outputs: Collection[str]) -> Mapping[str, ArrayLike]:
         machines = batch["machines"][:, None] if "machines" in batch else 0
         size, delivery_rate = batch["group_size"][:, None], batch["delivery_rate"][:, None]
-        p, q, span = survival(batch["failure_rate"][:, None], batch["time"])
-        endless = np.isinf(span)
-        if endless.any():
+        p, q, p_integral = survival(batch["failure_rate"][:, None], batch["time"])
+        unbounded = np.isinf(p_integral)
+        if unbounded.any():
             batch.fail(
-                endless & (delivery_rate > 0),
+                unbounded & (delivery_rate > 0),
                 "with no failures the fleet grows for ever and has no stationary state; give a finite `time`",
                 questions=("time",),
             )
-            span = np.where(endless, 0.0, span)
-        first, delivered = Binomial(machines, p, q), Arrivals(delivery_rate * span, size, p, q)
-        return answer_sum(batch, first, delivered, {name: _ASKS[name] for name in outputs})
+            p_integral = np.where(unbounded, 0.0, p_integral)
+        initial, delivered = Binomial(machines, p, q), CompoundPoisson(delivery_rate * p_integral, size, p, q)
+        return summarize_sum(batch, initial, delivered, {name: _STATISTICS[name] for name in outputs})

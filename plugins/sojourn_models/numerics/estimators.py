@@ -52,3 +52,8 @@ def sample_quantiles(ordered: Floats, probabilities: Floats) -> tuple[Floats, Fl
     rank = runs * probabilities * (1 - 1e-15)
     margin = np.maximum(2 * np.sqrt(rank * (1 - probabilities)), 1)
     return order_statistic(rank), (order_statistic(rank + margin) - order_statistic(rank - margin)) / 4
+
+
+def jackknife_error(replicates: Floats) -> Floats:
+    """The standard error of an estimate, from its values with each group of runs left out in turn."""
+    return np.sqrt(len(replicates) - 1) * (replicates - replicates[0]).std(axis=0)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sojourn import Batch, Given, InputError, Model, Output, Parameter
-from sojourn_models.numerics.counts.sums import MOST_ORDER
+from sojourn_models.numerics.counts.sums import MAX_ORDER
 from sojourn_models.parameters import LEVEL, ORDER, TIME
 from sojourn_models.task_flow import solvers
 
@@ -66,7 +66,7 @@ class TaskFlow(Model):
         ),
         replace(TIME, example=[0, 5, 10, 20, 40, 80]),
         replace(LEVEL, meaning="A number of tasks", unit="tasks"),
-        replace(ORDER, at_most=MOST_ORDER),
+        replace(ORDER, at_most=MAX_ORDER),
     )
     outputs = (
         Output(
@@ -104,13 +104,13 @@ class TaskFlow(Model):
 
     def evaluate(self, batch: Batch, outputs: Collection[str]) -> Mapping[str, ArrayLike]:
         queue = solvers.queue_of(batch)
-        found: dict[str, NDArray[np.float64]] = {}
+        results: dict[str, NDArray[np.float64]] = {}
         if any(name in outputs for name in _DRAIN):
-            found.update(zip(_DRAIN, solvers.drain_time(queue), strict=True))
-            if (streams := queue.arrival_rate > 0).any():
+            results.update(zip(_DRAIN, solvers.drain_time(queue), strict=True))
+            if (has_arrivals := queue.arrival_rate > 0).any():
                 batch.undefined(_DRAIN, "The time to finish all tasks is defined only with `arrival_rate` 0.")
-                found = {name: np.where(streams, np.nan, values) for name, values in found.items()}
-        if of_law := [name for name in outputs if name not in _DRAIN]:
+                results = {name: np.where(has_arrivals, np.nan, values) for name, values in results.items()}
+        if of_count := [name for name in outputs if name not in _DRAIN]:
             solve = solvers.exact if batch.setting("solver") == "exact" else solvers.closed_form
-            found |= solve(batch, queue, of_law)
-        return {name: found[name] for name in outputs}
+            results |= solve(batch, queue, of_count)
+        return {name: results[name] for name in outputs}

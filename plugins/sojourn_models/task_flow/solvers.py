@@ -1,4 +1,4 @@
-"""The number of tasks in the queue, from its chain or from the paper's three cases."""
+"""The number of tasks in an M/M/c queue, from its birth-death chain or from the paper's three cases."""
 
 from collections.abc import Collection
 from typing import Any, NamedTuple
@@ -7,21 +7,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn import Batch
-from sojourn_models.numerics.counts.questions import Ask
-from sojourn_models.numerics.counts.sums import Arrivals, Binomial, answer_sum, survival
+from sojourn_models.numerics.counts.sums import Binomial, CompoundPoisson, Statistic, survival
+from sojourn_models.outputs.count_sums import summarize_sum
 
-# For each output: its question to a sum of counts, and its field of a birth-death solution.
+# For each output: its statistic of a sum of counts, and its field of `birth_death.Measures`.
 _OUTPUTS = {
-    "mean_tasks": (Ask.MEAN, "mean"),
-    "var_tasks": (Ask.VARIANCE, "variance"),
-    "central_moment": (Ask.CENTRAL_MOMENT, "central_moment"),
-    "raw_moment": (Ask.RAW_MOMENT, "raw_moment"),
-    "prob_level": (Ask.AT, "prob_level"),
-    "prob_exceed": (Ask.ABOVE, "prob_exceed"),
+    "mean_tasks": (Statistic.MEAN, "mean"),
+    "var_tasks": (Statistic.VARIANCE, "variance"),
+    "central_moment": (Statistic.CENTRAL_MOMENT, "central_moment"),
+    "raw_moment": (Statistic.RAW_MOMENT, "raw_moment"),
+    "prob_level": (Statistic.PROB_EQUAL, "prob_level"),
+    "prob_exceed": (Statistic.PROB_ABOVE, "prob_exceed"),
 }
 
-# The chain's solver follows the law as it moves, at a cost that grows with the distance.
-_LONGEST_TRAVEL = 10**7
+# The cost of the transient solver grows with the distance that the distribution moves.
+_MAX_DRIFT = 10**7
 
 
 class Queue(NamedTuple):
@@ -41,16 +41,19 @@ class Queue(NamedTuple):
 
 
 def queue_of(batch: Batch) -> Queue:
-    width = batch["machines_per_task"]
-    servers = np.floor(batch["machines"] / width)
+    per_task = batch["machines_per_task"]
+    servers = np.floor(batch["machines"] / per_task)
     batch.fail(servers < 1, "no task can start, since `machines_per_task` exceeds `machines`")
     return Queue(
-        batch["arrival_rate"], width * batch["service_rate"], np.maximum(servers, 1), batch["tasks_at_start"]
+        batch["arrival_rate"],
+        per_task * batch["service_rate"],
+        np.maximum(servers, 1),
+        batch["tasks_at_start"],
     )
 
 
 def drain_time(queue: Queue) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The mean and deviation of a sum of exponential steps, the k-th at rate min(k, servers)·β."""
+    """The mean and standard deviation of a sum of exponential times, the k-th at rate min(k, servers)·β."""
     from scipy.special import digamma, zeta
 
     running = np.minimum(queue.start, queue.servers)
@@ -62,24 +65,24 @@ def drain_time(queue: Queue) -> tuple[NDArray[Any], NDArray[Any]]:
 
 def exact(batch: Batch, queue: Queue, outputs: Collection[str]) -> dict[str, NDArray[Any]]:
     """The birth-death chain, or the closed form where no task can wait, since there it is exact."""
-    _refuse_endless_growth(batch, queue)
-    free = queue.never_waits()
-    found = _without_waiting(batch, queue, outputs, free)
-    if free.all():
-        return found
+    _fail_unstable(batch, queue)
+    no_waiting = queue.never_waits()
+    results = _without_waiting(batch, queue, outputs, no_waiting)
+    if no_waiting.all():
+        return results
 
     from sojourn_models.numerics.markov.birth_death import solve
 
-    rows = ~free
-    too_far = (_travel(queue, batch["time"]) > _LONGEST_TRAVEL) & rows[:, None]
+    rows = ~no_waiting
+    too_far = (_drift(queue, batch["time"]) > _MAX_DRIFT) & rows[:, None]
     batch.fail(
         too_far,
-        f"the queue grows or shrinks by more than {_LONGEST_TRAVEL:,} tasks by this time, which is too far "
+        f"the queue grows or shrinks by more than {_MAX_DRIFT:,} tasks by this time, which is too far "
         "to follow; give a shorter `time`",
         questions=("time",),
     )
-    solution = solve(
-        np.where(too_far | _grows_for_ever(batch, queue), 0.0, batch["time"])[rows],
+    measures = solve(
+        np.where(too_far | _has_no_stationary_state(batch, queue), 0.0, batch["time"])[rows],
         size=np.inf,
         arrival_rate=queue.arrival_rate[rows],
         servers=queue.servers[rows],
@@ -88,49 +91,49 @@ def exact(batch: Batch, queue: Queue, outputs: Collection[str]) -> dict[str, NDA
         levels=batch["level"][rows] if any(name.startswith("prob_") for name in outputs) else None,
         orders=batch["order"][rows] if any(name.endswith("_moment") for name in outputs) else None,
     )
-    for mask, reason in solution.failures:
+    for mask, reason in measures.failures:
         failed = np.zeros(batch["time"].shape, dtype=bool)
         failed[rows] = mask
         batch.fail(failed, reason, questions=("time",))
     for name in outputs:
-        found[name][rows] = getattr(solution, _OUTPUTS[name][1])
-    return found
+        results[name][rows] = getattr(measures, _OUTPUTS[name][1])
+    return results
 
 
 def closed_form(batch: Batch, queue: Queue, outputs: Collection[str]) -> dict[str, NDArray[Any]]:
     """The paper's cases: every task starts at once, or a batch runs one task at a time."""
-    _refuse_endless_growth(batch, queue)
-    at_once = (queue.start <= queue.servers) & ~queue.overloaded()
-    in_turn = ~at_once & (queue.arrival_rate == 0) & (queue.servers == 1)
+    _fail_unstable(batch, queue)
+    concurrent = (queue.start <= queue.servers) & ~queue.overloaded()
+    sequential = ~concurrent & (queue.arrival_rate == 0) & (queue.servers == 1)
     batch.fail(
-        ~(at_once | in_turn)[:, None] & ~_grows_for_ever(batch, queue),
+        ~(concurrent | sequential)[:, None] & ~_has_no_stationary_state(batch, queue),
         "the closed form needs machines enough to start every task at once, "
         "or a batch whose tasks each take all the machines; use `solver: exact`",
         questions=("time",),
     )
-    if (at_once & ~queue.never_waits()).any():
+    if (concurrent & ~queue.never_waits()).any():
         batch.note("The closed form for a stream ignores waiting, as if `machines` were unlimited.")
-    found = _without_waiting(batch, queue, outputs, at_once | in_turn)
-    if in_turn.any():
-        _in_turn(batch, queue, in_turn[:, None] & np.isfinite(batch["time"]), found)
-    return found
+    results = _without_waiting(batch, queue, outputs, concurrent | sequential)
+    if sequential.any():
+        _fill_sequential_batch(batch, queue, sequential[:, None] & np.isfinite(batch["time"]), results)
+    return results
 
 
-def _travel(queue: Queue, times: NDArray[Any]) -> NDArray[Any]:
-    """About how far the number waiting moves. The stationary state is found without following it."""
-    drift = (queue.arrival_rate - queue.servers * queue.service_rate)[:, None]
+def _drift(queue: Queue, times: NDArray[Any]) -> NDArray[Any]:
+    """About how far the number waiting moves. The stationary state needs no integration."""
+    net_rate = (queue.arrival_rate - queue.servers * queue.service_rate)[:, None]
     with np.errstate(invalid="ignore", over="ignore"):
-        moved = np.where(np.isinf(times), 0, drift * times)
+        moved = np.where(np.isinf(times), 0, net_rate * times)
     return np.maximum(moved, np.minimum(-moved, (queue.start - queue.servers)[:, None]))
 
 
-def _grows_for_ever(batch: Batch, queue: Queue) -> NDArray[np.bool_]:
+def _has_no_stationary_state(batch: Batch, queue: Queue) -> NDArray[np.bool_]:
     return queue.overloaded()[:, None] & np.isinf(batch["time"])
 
 
-def _refuse_endless_growth(batch: Batch, queue: Queue) -> None:
+def _fail_unstable(batch: Batch, queue: Queue) -> None:
     batch.fail(
-        _grows_for_ever(batch, queue),
+        _has_no_stationary_state(batch, queue),
         "the queue is overloaded and has no stationary state: tasks arrive at least as fast as the machines "
         "finish them; give a finite `time`, more `machines` or a lower `arrival_rate`",
         questions=("time",),
@@ -141,18 +144,28 @@ def _without_waiting(
     batch: Batch, queue: Queue, outputs: Collection[str], points: NDArray[np.bool_]
 ) -> dict[str, NDArray[Any]]:
     """Bin(i, e^−βt) + Poisson(α(1 − e^−βt)/β) at `points`, and NaN elsewhere."""
-    p, q, span = survival(queue.service_rate[:, None], batch["time"])
-    first, arrived = Binomial(queue.start[:, None], p, q), Arrivals(queue.arrival_rate[:, None] * span)
-    return answer_sum(batch, first, arrived, {name: _OUTPUTS[name][0] for name in outputs}, points[:, None])
+    p, q, p_integral = survival(queue.service_rate[:, None], batch["time"])
+    initial, arrived = (
+        Binomial(queue.start[:, None], p, q),
+        CompoundPoisson(queue.arrival_rate[:, None] * p_integral),
+    )
+    return summarize_sum(
+        batch, initial, arrived, {name: _OUTPUTS[name][0] for name in outputs}, points[:, None]
+    )
 
 
-def _in_turn(batch: Batch, queue: Queue, where: NDArray[np.bool_], found: dict[str, NDArray[Any]]) -> None:
-    """Overwrite `found` for a batch that runs one task at a time: as if the tasks never ran out."""
+def _fill_sequential_batch(
+    batch: Batch, queue: Queue, where: NDArray[np.bool_], results: dict[str, NDArray[Any]]
+) -> None:
+    """Overwrite `results` for a batch that runs one task at a time: as if the tasks never ran out."""
     done = queue.service_rate[:, None] * batch["time"]
     left = queue.start[:, None] - done
     known = {"mean_tasks": left, "var_tasks": done}
-    for name, values in found.items():
-        values[where] = np.where(left > 0, known[name], np.nan)[where] if name in known else np.nan
+    for name, values in results.items():
+        if name in known:
+            values[where] = np.where(left > 0, known[name], np.nan)[where]
+        else:
+            values[where] = np.nan
         if np.isnan(values[where]).any():
             batch.undefined(
                 [name],

@@ -21,12 +21,12 @@ def test_rates_and_totals_price_every_state():
         "income": 20 * dense.working - 9 * 3 - parts - 5 * 14,
         "variable_income": 20 * dense.working - 11 * idle - parts,
     }
-    law, area = dense.at(2.5)
+    pmf, integral = dense.at(2.5)
     for name, money in by_state.items():
         found = FLEET.evaluate(
             name, f"{name}_rate", model="cost_income", time=2.5, device_base_cost=9, **PRICES
         )
-        assert_allclose([found[f"{name}_rate"], found[name]], [law @ money, area @ money], rtol=1e-9)
+        assert_allclose([found[f"{name}_rate"], found[name]], [pmf @ money, integral @ money], rtol=1e-9)
 
 
 def test_totals_need_a_finite_time():
@@ -61,7 +61,7 @@ def batch_of(fleet, devices, time=math.inf):
 @pytest.mark.parametrize("seed", range(30))
 def test_bounds_hold(seed):
     model, batch = CostIncome(), batch_of(random_fleet(seed, 500, switches=seed % 2), np.arange(1, 520))
-    for name, values in model.evaluate(batch, model.linear).items():
+    for name, values in model.evaluate(batch, model.linear_outputs).items():
         low, high = model.bounds(batch, name)
         assert ((low <= values) & (values <= high)).all(), name
 

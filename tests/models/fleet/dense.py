@@ -38,11 +38,11 @@ class Dense:
 
         self.rates = np.zeros((len(index), len(index)))
         for (failed, switching), i in index.items():
-            working, spill = size - failed - switching, 1 - 1 / fleet.burst
+            working, continuation = size - failed - switching, 1 - 1 / fleet.burst
             for hit in range(1, working + 1):
-                chance = spill ** (hit - 1) * (1 if hit == working else 1 - spill)
+                probability = continuation ** (hit - 1) * (1 if hit == working else 1 - continuation)
                 self.rates[i, index[failed + hit, switching]] = (
-                    working * fleet.failure_rate / fleet.burst * chance
+                    working * fleet.failure_rate / fleet.burst * probability
                 )
             if failed:
                 self.rates[i, index[failed - 1, switching + switches]] = self.busy[i] * fleet.repair_rate
@@ -51,20 +51,23 @@ class Dense:
         self.generator = self.rates - np.diag(self.rates.sum(axis=1))
 
     def at(self, time):
-        """The law and its integral, by squaring a short step. No term is negative, so none cancels."""
+        """The distribution and its integral, by squaring a short step. No term is negative."""
         rate, identity = 1.01 * -self.generator.min(), np.eye(len(self.rates))
         squarings = max(0, math.ceil(math.log2(4 * rate * time + 1e-300)))
         span = time / 2**squarings
         jump, power = identity + self.generator / rate, identity
         weights = [math.exp(-rate * span) * (rate * span) ** n / math.factorial(n) for n in range(30)]
-        step, area = np.zeros_like(jump), np.zeros(len(jump))
+        step, integral = np.zeros_like(jump), np.zeros(len(jump))
         for n, weight in enumerate(weights):
-            step, area = step + weight * power, area + sum(weights[n + 1 :]) / rate * power[self.start]
+            step, integral = (
+                step + weight * power,
+                integral + sum(weights[n + 1 :]) / rate * power[self.start],
+            )
             power = power @ jump
         for _ in range(squarings):
-            area, step = area + area @ step, step @ step
+            integral, step = integral + integral @ step, step @ step
             step /= step.sum(axis=1, keepdims=True)
-        return step[self.start], area
+        return step[self.start], integral
 
     def stationary(self):
         """By state reduction (Grassmann, Taksar and Heyman), which keeps tails to full accuracy."""
@@ -72,10 +75,10 @@ class Dense:
         for n in range(len(rates) - 1, 0, -1):
             rates[:n, n] /= rates[n, :n].sum()
             rates[:n, :n] += np.outer(rates[:n, n], rates[n, :n])
-        law = np.ones(len(rates), np.longdouble)
+        pmf = np.ones(len(rates), np.longdouble)
         for n in range(1, len(rates)):
-            law[n] = law[:n] @ rates[:n, n]
-        return (law / law.sum()).astype(float)
+            pmf[n] = pmf[:n] @ rates[:n, n]
+        return (pmf / pmf.sum()).astype(float)
 
     def recovery_time(self):
         waiting = np.flatnonzero(self.failed > self.fleet.devices)
@@ -83,12 +86,12 @@ class Dense:
         times[waiting] = np.linalg.solve(-self.generator[np.ix_(waiting, waiting)], np.ones(len(waiting)))
         return times[self.start]
 
-    def of_failed(self, law):
-        return np.bincount(self.failed.astype(int), law)
+    def of_failed(self, pmf):
+        return np.bincount(self.failed.astype(int), pmf)
 
-    def means(self, law):
+    def means(self, pmf):
         return {
-            f"mean_{part}": law @ getattr(self, part) for part in ("failed", "working", "switching", "busy")
+            f"mean_{part}": pmf @ getattr(self, part) for part in ("failed", "working", "switching", "busy")
         }
 
 
@@ -96,10 +99,10 @@ def log_uniform(rng, low, high):
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def random_fleet(seed, most_machines, *, bursts=False, switches=False):
+def random_fleet(seed, max_machines, *, bursts=False, switches=False):
     """By turns: any load over eighteen decades, the saturation point, and a load near it."""
     rng = np.random.default_rng(seed)
-    machines = int(rng.integers(1, most_machines + 1))
+    machines = int(rng.integers(1, max_machines + 1))
     devices, repair_rate = int(log_uniform(rng, 1, 2 * machines + 1)), log_uniform(rng, 1e-3, 1e3)
     load = (log_uniform(rng, 1e-9, 1e9), 1.0, log_uniform(rng, 0.2, 5))[seed % 3]
     failed = int(rng.choice([0, machines, rng.integers(machines + 1)]))
@@ -115,7 +118,7 @@ def random_fleet(seed, most_machines, *, bursts=False, switches=False):
     )
 
 
-def assert_follows(fleet, times, order=3):
+def assert_matches_dense(fleet, times, order=3):
     """Means, totals, probabilities and a moment agree at these times, ten times closer than promised."""
     dense, counts = Dense(fleet), np.arange(fleet.machines + 1.0)
     means = ("mean_failed", "mean_working", "mean_switching", "mean_busy")
@@ -130,15 +133,15 @@ def assert_follows(fleet, times, order=3):
         **prices,
     )
     for column, time in enumerate(times):
-        (joint, area), there = dense.at(time), found.isel(time=column)
-        law = dense.of_failed(joint)
+        (joint, integral), there = dense.at(time), found.isel(time=column)
+        pmf = dense.of_failed(joint)
         expected = dense.means(joint) | {
-            "raw_moment": law @ counts**order,
-            "loss": area @ (dense.failed + dense.switching),
-            "variable_income": area @ dense.working,
+            "raw_moment": pmf @ counts**order,
+            "loss": integral @ (dense.failed + dense.switching),
+            "variable_income": integral @ dense.working,
         }
         for name, value in expected.items():
             assert_allclose(there[name], value, rtol=1e-9, atol=1e-250, err_msg=f"{name} at {time}")
         assert there.prob_level.min() >= 0
-        assert_allclose(there.prob_level, law, rtol=0, atol=1e-11)
-        assert_allclose(there.prob_exceed, 1 - law.cumsum(), rtol=0, atol=1e-11)
+        assert_allclose(there.prob_level, pmf, rtol=0, atol=1e-11)
+        assert_allclose(there.prob_exceed, 1 - pmf.cumsum(), rtol=0, atol=1e-11)

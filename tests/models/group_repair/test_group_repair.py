@@ -12,7 +12,7 @@ def fleet(outputs, **parameters):
     return sojourn.evaluate("group_repair", outputs=outputs, **parameters)
 
 
-def chain_law(machines, failure_rate, group_size, delivery_rate, time, states):
+def chain_pmf(machines, failure_rate, group_size, delivery_rate, time, states):
     generator = np.diag(failure_rate * np.arange(1.0, states), -1)
     generator += delivery_rate * np.eye(states, k=group_size)
     generator -= np.diag(generator.sum(axis=1))
@@ -34,9 +34,9 @@ def random_fleet(rng):
     "case",
     [(30, 0.05, 5, 0.4, 12), (0, 1, 1, 9, 0.7), (3, 0, 7, 0.5, 4), (40, 1e-4, 9, 1, 3), (9, 2, 25, 1, 9)],
 )
-def test_law_matches_the_chain(case):
+def test_distribution_matches_the_chain(case):
     names = ("machines", "failure_rate", "group_size", "delivery_rate", "time")
-    law = chain_law(*case, states=300)
+    pmf = chain_pmf(*case, states=300)
     confidences = np.array([0.001, 0.3, 0.9, 0.999999])
     found = fleet(
         ["prob_level", "prob_below", "assured"],
@@ -44,34 +44,34 @@ def test_law_matches_the_chain(case):
         probability=confidences,
         **dict(zip(names, case, strict=True)),
     )
-    below = np.cumsum(law) - law
-    np.testing.assert_allclose(found.prob_level, law, atol=1e-12)
+    below = np.cumsum(pmf) - pmf
+    np.testing.assert_allclose(found.prob_level, pmf, atol=1e-12)
     np.testing.assert_allclose(found.prob_below, below, atol=1e-12)
     assert list(found.assured) == [np.flatnonzero(1 - below >= c)[-1] for c in confidences]
 
 
 @pytest.mark.parametrize("seed", range(25))
-def test_law_is_a_law_and_has_the_moments(seed):
+def test_probabilities_sum_to_one_and_have_the_moments(seed):
     case = random_fleet(np.random.default_rng(seed))
     moments = fleet(["mean_working", "var_working", "central_moment", "raw_moment"], order=range(7), **case)
     mean, deviation = float(moments.mean_working), float(moments.var_working) ** 0.5
     reach = 15 * deviation + 25 * case["group_size"]
     levels = np.arange(max(0, int(mean - reach)), int(mean + reach))
-    law = fleet(["prob_level"], level=levels, **case).prob_level.values
-    assert (law >= 0).all()
-    assert law.sum() == pytest.approx(1, rel=1e-12)
-    assert law @ levels == pytest.approx(mean, rel=1e-11)
-    assert law @ (levels - mean) ** 2 == pytest.approx(deviation**2, rel=1e-9)
+    pmf = fleet(["prob_level"], level=levels, **case).prob_level.values
+    assert (pmf >= 0).all()
+    assert pmf.sum() == pytest.approx(1, rel=1e-12)
+    assert pmf @ levels == pytest.approx(mean, rel=1e-11)
+    assert pmf @ (levels - mean) ** 2 == pytest.approx(deviation**2, rel=1e-9)
     for order in range(7):
         powers = (levels - mean) ** order
-        assert abs(law @ powers - moments.central_moment[order]) <= 1e-9 * (law @ abs(powers))
-        assert law @ levels.astype(float) ** order == pytest.approx(
+        assert abs(pmf @ powers - moments.central_moment[order]) <= 1e-9 * (pmf @ abs(powers))
+        assert pmf @ levels.astype(float) ** order == pytest.approx(
             float(moments.raw_moment[order]), rel=1e-10
         )
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_transient_law_tends_to_the_stationary_one(seed):
+def test_transient_distribution_tends_to_the_stationary_one(seed):
     case = random_fleet(np.random.default_rng(seed))
     case["time"] = [45 / case["failure_rate"], math.inf]
     found = fleet(["prob_below"], level=range(0, 20_000, 7), **case).prob_below
@@ -108,8 +108,8 @@ def test_high_moments_do_not_cancel(machines, time):
     )
     with mpmath.workdps(60):
         p = mpmath.exp(-time)
-        law = [mpmath.binomial(machines, k) * p**k * (1 - p) ** (machines - k) for k in range(machines + 1)]
-        expected = [float(sum(mass * (k - machines * p) ** n for k, mass in enumerate(law))) for n in orders]
+        pmf = [mpmath.binomial(machines, k) * p**k * (1 - p) ** (machines - k) for k in range(machines + 1)]
+        expected = [float(sum(mass * (k - machines * p) ** n for k, mass in enumerate(pmf))) for n in orders]
     np.testing.assert_allclose(found.central_moment, expected, rtol=1e-11)
 
 
@@ -118,13 +118,13 @@ def test_a_million_machines_in_groups_of_a_thousand(time):
     case = {"machines": 10**6, "group_size": 1000, "failure_rate": 1e-3, "delivery_rate": 1, "time": time}
     levels = np.arange(700_000, 1_300_000, 1 if time == 1 else 200)
     found = fleet(["prob_level", "var_working", "central_moment"], level=levels, order=3, **case)
-    law = found.prob_level.values * (levels[1] - levels[0])
-    assert law.sum() == pytest.approx(1, rel=1e-10)
-    assert law @ (levels - 1e6) ** 2 == pytest.approx(float(found.var_working), rel=1e-9)
-    assert law @ (levels - 1e6) ** 3 == pytest.approx(float(found.central_moment), rel=1e-7)
+    pmf = found.prob_level.values * (levels[1] - levels[0])
+    assert pmf.sum() == pytest.approx(1, rel=1e-10)
+    assert pmf @ (levels - 1e6) ** 2 == pytest.approx(float(found.var_working), rel=1e-9)
+    assert pmf @ (levels - 1e6) ** 3 == pytest.approx(float(found.central_moment), rel=1e-7)
 
 
-def test_single_deliveries_settle_to_poisson():
+def test_single_deliveries_converge_to_poisson():
     found = fleet(["prob_below", "assured"], group_size=1, failure_rate=1e-3, delivery_rate=5, level=4000)
     assert float(found.prob_below) == pytest.approx(stats.poisson.cdf(3999, 5000), rel=1e-10, abs=0)
     assert found.assured == stats.poisson.ppf(0.01, 5000)

@@ -6,7 +6,7 @@ from scipy import linalg, stats
 
 import sojourn
 
-LAW = ["mean_tasks", "var_tasks", "prob_level", "prob_exceed", "central_moment", "raw_moment"]
+STATISTICS = ["mean_tasks", "var_tasks", "prob_level", "prob_exceed", "central_moment", "raw_moment"]
 PARALLEL_BATCH = {"service_rate": 0.1, "machines": 100, "machines_per_task": 100, "tasks_at_start": 400}
 
 
@@ -21,16 +21,16 @@ def generator_of(arrival_rate, task_rate, servers, states):
 
 
 @pytest.mark.parametrize("seed", range(15))
-def test_transient_law_matches_the_chain(seed):
+def test_transient_distribution_matches_the_chain(seed):
     rng = np.random.default_rng(seed)
     width, start = int(rng.integers(1, 5)), int(rng.integers(0, 30))
     machines = math.inf if seed % 5 == 0 else int(rng.integers(width, 40))
     arrival_rate, service_rate = rng.uniform(0, 12) * (seed % 4 > 0), rng.uniform(0.05, 0.5)
     time, levels = rng.uniform(0.1, 4), np.arange(200)
     generator = generator_of(arrival_rate, width * service_rate, np.floor(machines / width), len(levels))
-    law = linalg.expm(generator * time)[start]
+    pmf = linalg.expm(generator * time)[start]
     found = flow(
-        LAW,
+        STATISTICS,
         arrival_rate=arrival_rate,
         service_rate=service_rate,
         machines=machines,
@@ -40,20 +40,20 @@ def test_transient_law_matches_the_chain(seed):
         level=levels,
         order=4,
     )
-    mean = law @ levels
+    mean = pmf @ levels
     assert (found.prob_level >= 0).all()
-    np.testing.assert_allclose(found.prob_level, law, atol=1e-10)
-    np.testing.assert_allclose(found.prob_exceed, 1 - np.cumsum(law), atol=1e-10)
+    np.testing.assert_allclose(found.prob_level, pmf, atol=1e-10)
+    np.testing.assert_allclose(found.prob_exceed, 1 - np.cumsum(pmf), atol=1e-10)
     np.testing.assert_allclose(
         [found.mean_tasks, found.var_tasks, found.central_moment, found.raw_moment],
-        [mean, law @ (levels - mean) ** 2, law @ (levels - mean) ** 4, law @ levels**4],
+        [mean, pmf @ (levels - mean) ** 2, pmf @ (levels - mean) ** 4, pmf @ levels**4],
         rtol=1e-8,
     )
 
 
 @pytest.mark.parametrize("load", [0.01, 0.5, 0.999999])
 def test_one_machine_has_a_geometric_queue(load):
-    found = flow(LAW[:4], arrival_rate=load, service_rate=1, machines=1, level=40)
+    found = flow(STATISTICS[:4], arrival_rate=load, service_rate=1, machines=1, level=40)
     np.testing.assert_allclose(
         [found.mean_tasks, found.var_tasks, found.prob_level, found.prob_exceed],
         [load / (1 - load), load / (1 - load) ** 2, (1 - load) * load**40, load**41],
@@ -62,11 +62,11 @@ def test_one_machine_has_a_geometric_queue(load):
 
 
 @pytest.mark.parametrize("machines", [12, 30, math.inf])
-def test_transient_law_tends_to_the_stationary_one(machines):
+def test_transient_distribution_tends_to_the_stationary_one(machines):
     case = {"arrival_rate": 10, "service_rate": 1, "machines": machines, "tasks_at_start": 70}
-    law = flow(["prob_level"], time=[600, math.inf], level=range(250), **case).prob_level
-    np.testing.assert_allclose(law.sum("level"), 1, rtol=1e-10)
-    np.testing.assert_allclose(law.isel(time=0), law.isel(time=1), atol=1e-10)
+    pmf = flow(["prob_level"], time=[600, math.inf], level=range(250), **case).prob_level
+    np.testing.assert_allclose(pmf.sum("level"), 1, rtol=1e-10)
+    np.testing.assert_allclose(pmf.isel(time=0), pmf.isel(time=1), atol=1e-10)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -87,7 +87,7 @@ def test_it_equals_group_repair_with_groups_of_one(seed):
         **questions,
     )
     tasks = flow(
-        LAW,
+        STATISTICS,
         machines=[10**6, math.inf],
         tasks_at_start=start,
         service_rate=rate,
@@ -110,7 +110,7 @@ def test_drain_time_is_the_time_to_absorption(machines, start):
 
 def test_closed_form_of_a_parallel_batch_holds_only_before_the_end():
     with pytest.warns(sojourn.SojournWarning, match="before the mean reaches 0"):
-        found = flow(LAW[:2], solver="closed_form", time=[10, 39, 41, math.inf], **PARALLEL_BATCH)
+        found = flow(STATISTICS[:2], solver="closed_form", time=[10, 39, 41, math.inf], **PARALLEL_BATCH)
     np.testing.assert_allclose(found.mean_tasks, [300, 10, math.nan, 0])
     np.testing.assert_allclose(found.var_tasks, [100, 390, math.nan, 0])
 
@@ -126,7 +126,12 @@ def test_closed_form_of_a_stream_says_that_it_ignores_waiting():
 def test_an_overloaded_queue_still_has_a_transient():
     with pytest.warns(sojourn.SojournWarning, match="overloaded"):
         found = flow(
-            LAW[:2], arrival_rate=3, service_rate=1, machines=2, tasks_at_start=500, time=[50, math.inf]
+            STATISTICS[:2],
+            arrival_rate=3,
+            service_rate=1,
+            machines=2,
+            tasks_at_start=500,
+            time=[50, math.inf],
         )
     np.testing.assert_allclose(found.mean_tasks, [550, math.nan], rtol=1e-8)
     np.testing.assert_allclose(found.var_tasks, [250, math.nan], rtol=1e-8)

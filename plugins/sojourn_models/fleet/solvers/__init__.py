@@ -1,1 +1,7 @@
-"""One module for each `solver` of a fleet, with their kernels."""
+"""The solvers of a fleet, among which `dispatch` chooses.
+
+- `exact`: the birth-death chain, and `switching` for the transient chain with a second dimension.
+- `closed_form`: the papers' approximation, with its means from `fluid` and `fluid_switching`.
+- `simulation`: discrete-event simulation, around the kernel in `event_loop`.
+- `recovery`: the mean first-passage time `recovery_time`, exact or simulated.
+"""

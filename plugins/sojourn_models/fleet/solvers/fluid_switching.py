@@ -1,4 +1,4 @@
-"""The papers' equations for the mean numbers of working, failed and switching machines.
+"""The fluid approximation with switching: the mean numbers of working, failed and switching machines.
 
     W' = νL − λW,    K' = λW − μB,    L' = μB − νL,    B = min(K, m)
 
@@ -7,7 +7,7 @@ On either side of K = m they are linear, and each mean has the Laplace transform
     (start·s² + middle·s + constant) / (s·(s² + σs + π)).
 
 So it is a sum of three functions of time, `_basis`, which stay accurate whether the roots are
-distinct, equal, complex or zero. A path is a few such stretches, joined where K crosses m.
+distinct, equal, complex or zero. A path is a few such segments, joined where K crosses m.
 """
 
 import math
@@ -17,27 +17,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn_models.fleet.solvers.fluid import SERIES, SERIES_BELOW
+from sojourn_models.numerics.arrays import Floats
 from sojourn_models.numerics.compiling import kernel
 
-Floats: TypeAlias = NDArray[np.float64]
 Triple: TypeAlias = tuple[float, float, float]
 
 # The oscillation is so damped that a path crosses K = m only a few times.
-_MOST_STRETCHES = 16
+_MAX_SEGMENTS = 16
 _ROUNDING = 2.0**-48
 # e^-x is 0 beyond this.
-_FADED = 750.0
+_UNDERFLOW_EXPONENT = 750.0
 
 
-class Fleet(NamedTuple):
+class Coefficients(NamedTuple):
+    """N, m, λ, μ and ν."""
+
     machines: float
     devices: float
-    failure: float
-    repair: float
-    switch: float
+    failure_rate: float
+    repair_rate: float
+    switch_rate: float
 
 
-class Stretch(NamedTuple):
+class Segment(NamedTuple):
     """A solution on one side of K = m. Its triples are (working, failed, switching).
 
     The roots are −slow ± iω and −fast ∓ iω, with ω = 0 or slow = fast.
@@ -52,9 +54,9 @@ class Stretch(NamedTuple):
 
 
 @kernel
-def _stretch(fleet: Fleet, saturated: bool, start: Triple) -> Stretch:
+def _segment(coefficients: Coefficients, saturated: bool, start: Triple) -> Segment:
     """The solution from `start` while every device is busy, or while no machine waits."""
-    n, m, lam, mu, nu = fleet
+    n, m, lam, mu, nu = coefficients
     working, failed, switching = start
     if saturated:
         middle = (
@@ -63,7 +65,7 @@ def _stretch(fleet: Fleet, saturated: bool, start: Triple) -> Stretch:
             lam * switching + m * mu,
         )
         constant = (m * mu * nu, (n * lam - m * mu) * nu - m * mu * lam, m * mu * lam)
-        return Stretch(min(lam, nu), max(lam, nu), 0.0, start, middle, constant)
+        return Segment(min(lam, nu), max(lam, nu), 0.0, start, middle, constant)
     middle = (
         (mu + nu) * working + nu * switching,
         (lam + nu) * failed + lam * working,
@@ -74,9 +76,9 @@ def _stretch(fleet: Fleet, saturated: bool, start: Triple) -> Stretch:
     discriminant = ((nu - lam - mu) / sigma) ** 2 - 4 * (lam / sigma) * (mu / sigma)
     half_gap = sigma / 2 * math.sqrt(abs(discriminant))
     if discriminant < 0:
-        return Stretch(sigma / 2, sigma / 2, half_gap, start, middle, constant)
+        return Segment(sigma / 2, sigma / 2, half_gap, start, middle, constant)
     fast = sigma / 2 + half_gap
-    return Stretch(min(pi / fast, fast), fast, 0.0, start, middle, constant)
+    return Segment(min(pi / fast, fast), fast, 0.0, start, middle, constant)
 
 
 @kernel
@@ -84,20 +86,20 @@ def _decay(rate: float, t: float) -> Triple:
     """e^(−rate·t), its integral from 0, and the integral of that."""
     x = rate * t
     if x > SERIES_BELOW:
-        left = math.exp(-x)
-        once = (1 - left) / rate
-        return left, once, (t - once) / rate
-    twice = 0.0
+        decay = math.exp(-x)
+        integral = (1 - decay) / rate
+        return decay, integral, (t - integral) / rate
+    double_integral = 0.0
     for coefficient in SERIES:
-        twice = coefficient + x * twice
-    once = 1 - x * twice
-    return 1 - x * once, t * once, t * t * twice
+        double_integral = coefficient + x * double_integral
+    integral = 1 - x * double_integral
+    return 1 - x * integral, t * integral, t * t * double_integral
 
 
 @kernel
-def _basis(stretch: Stretch, t: float) -> tuple[float, float, float, float]:
+def _basis(segment: Segment, t: float) -> tuple[float, float, float, float]:
     """The inverse transforms of s, 1, 1/s and 1/s² over s² + σs + π. Each integrates the one before."""
-    slow, fast, omega = stretch.slow, stretch.fast, stretch.omega
+    slow, fast, omega = segment.slow, segment.fast, segment.omega
     sigma, pi = slow + fast, slow * fast + omega * omega
     if fast * t < 0.5:
         # The formulas below cancel at short times; Taylor's series does not.
@@ -112,20 +114,20 @@ def _basis(stretch: Stretch, t: float) -> tuple[float, float, float, float]:
             before, derivative = derivative, -sigma * t * derivative - pi * t * t * before
             inverse_factorial /= k
         return e0, e1 * t, e2 * t * t, e3 * t * t * t
-    left, once, twice = _decay(slow, t)
+    decay, integral, double_integral = _decay(slow, t)
     if omega > 0:
-        e1 = left * math.sin(omega * t) / omega
-        e0 = left * math.cos(omega * t) - slow * e1
+        e1 = decay * math.sin(omega * t) / omega
+        e0 = decay * math.cos(omega * t) - slow * e1
         e2 = (1 - e0 - sigma * e1) / pi
         return e0, e1, e2, (t - e1 - sigma * e2) / pi
-    e1 = left * _decay(fast - slow, t)[1]
-    e2 = (once - e1) / fast
-    return math.exp(-fast * t) - slow * e1, e1, e2, (twice - e2) / fast
+    e1 = decay * _decay(fast - slow, t)[1]
+    e2 = (integral - e1) / fast
+    return math.exp(-fast * t) - slow * e1, e1, e2, (double_integral - e2) / fast
 
 
 @kernel
-def _combine(stretch: Stretch, a: float, b: float, c: float) -> Triple:
-    start, middle, constant = stretch.start, stretch.middle, stretch.constant
+def _combine(segment: Segment, a: float, b: float, c: float) -> Triple:
+    start, middle, constant = segment.start, segment.middle, segment.constant
     return (
         start[0] * a + middle[0] * b + constant[0] * c,
         start[1] * a + middle[1] * b + constant[1] * c,
@@ -134,55 +136,58 @@ def _combine(stretch: Stretch, a: float, b: float, c: float) -> Triple:
 
 
 @kernel
-def _state(stretch: Stretch, t: float) -> Triple:
-    e0, e1, e2, _ = _basis(stretch, t)
-    return _combine(stretch, e0, e1, e2)
+def _state(segment: Segment, t: float) -> Triple:
+    e0, e1, e2, _ = _basis(segment, t)
+    return _combine(segment, e0, e1, e2)
 
 
 @kernel
-def _turning_times(fleet: Fleet, saturated: bool, stretch: Stretch) -> tuple[float, float]:
-    """The first two times at which K' = 0, or infinity. Later turns reach less far."""
-    _, m, lam, mu, nu = fleet
-    working, failed, switching = stretch.start
+def _turning_times(coefficients: Coefficients, saturated: bool, segment: Segment) -> tuple[float, float]:
+    """The first two times at which K' = 0, or infinity. Later extrema are smaller."""
+    _, m, lam, mu, nu = coefficients
+    working, failed, switching = segment.start
     slope = lam * working - mu * (m if saturated else failed)
-    bend = lam * (nu * switching - lam * working) - (0.0 if saturated else mu * slope)
+    curvature = lam * (nu * switching - lam * working) - (0.0 if saturated else mu * slope)
     # K'·e^(slow·t) = slope + drift·∫e^(−gap·t), or slope·cos ωt + drift·(sin ωt)/ω.
-    drift, gap, omega = bend + stretch.slow * slope, stretch.fast - stretch.slow, stretch.omega
+    drift, gap, omega = curvature + segment.slow * slope, segment.fast - segment.slow, segment.omega
     if omega > 0:
         first = math.atan2(-slope * omega, drift) % math.pi / omega
         return first, first + math.pi / omega
     span = -slope / drift
     if not (span >= 0 and span * gap < 1):
         return math.inf, math.inf
-    return -math.log1p(-span * gap) / gap if span * gap else span, math.inf
+    first = -math.log1p(-span * gap) / gap if span * gap else span
+    return first, math.inf
 
 
 @kernel
-def _crossing_time(fleet: Fleet, saturated: bool, last_side: bool, stretch: Stretch) -> float:
-    """When K first leaves its side of m, or infinity. `last_side` says that it settles on this one."""
-    m, outward = fleet.devices, -1.0 if saturated else 1.0
-    noise = _ROUNDING * (fleet.machines if saturated else m)
-    # K is monotone between turns, so the first turn that lies across brackets the crossing.
+def _crossing_time(
+    coefficients: Coefficients, saturated: bool, final_regime: bool, segment: Segment
+) -> float:
+    """When K first leaves its side of m, or infinity. `final_regime`: the equilibrium is on this side."""
+    m, outward = coefficients.devices, -1.0 if saturated else 1.0
+    noise = _ROUNDING * (coefficients.machines if saturated else m)
+    # K is monotone between extrema, so the first one that lies across m brackets the crossing.
     inside, across = 0.0, math.inf
-    for turn in _turning_times(fleet, saturated, stretch):
+    for turn in _turning_times(coefficients, saturated, segment):
         if turn < math.inf and across == math.inf:
-            if outward * (_state(stretch, turn)[1] - m) > noise:
+            if outward * (_state(segment, turn)[1] - m) > noise:
                 across = turn
             else:
                 inside = turn
     if across == math.inf:
-        if last_side:
+        if final_regime:
             return across
-        across = inside + 1 / stretch.fast
-        while outward * (_state(stretch, across)[1] - m) <= 0:
-            if not stretch.slow * across < _FADED:
+        across = inside + 1 / segment.fast
+        while outward * (_state(segment, across)[1] - m) <= 0:
+            if not segment.slow * across < _UNDERFLOW_EXPONENT:
                 return math.inf
             inside, across = across, 2 * across
-    for _ in range(100):
+    for _ in range(100):  # Bisection, down to adjacent floats.
         middle = (inside + across) / 2
         if middle in (inside, across):
             break
-        if outward * (_state(stretch, middle)[1] - m) > 0:
+        if outward * (_state(segment, middle)[1] - m) > 0:
             across = middle
         else:
             inside = middle
@@ -190,8 +195,8 @@ def _crossing_time(fleet: Fleet, saturated: bool, last_side: bool, stretch: Stre
 
 
 @kernel
-def _stationary(fleet: Fleet, saturated: bool) -> Triple:
-    n, m, lam, mu, nu = fleet
+def _equilibrium(coefficients: Coefficients, saturated: bool) -> Triple:
+    n, m, lam, mu, nu = coefficients
     if saturated:
         return m * mu / lam, n - m * mu / lam - m * mu / nu, m * mu / nu
     cycle = lam + mu + lam * mu / nu
@@ -205,10 +210,10 @@ def solve_switching_means(numbers: Floats, times: Floats, rows: NDArray[np.int64
     `numbers` has a column a point: N, m, λ, μ, K at the start, a finite ν, and L at the start.
     `rows` picks from W, K, L, B, ∫W, ∫K, ∫L and ∫B. Integrals up to infinity are NaN.
     """
-    found = np.full((len(rows), *times.shape), np.nan)
+    results = np.full((len(rows), *times.shape), np.nan)
     for point in range(len(times)):
         n, m, lam, mu, failed, nu, switching = numbers[:, point]
-        fleet = Fleet(n, m, lam, mu, nu)
+        coefficients = Coefficients(n, m, lam, mu, nu)
         overloaded, saturated = n * lam > m * (lam + mu + lam * mu / nu), failed > m
         state = (n - failed - switching, failed, switching)
 
@@ -217,43 +222,43 @@ def solve_switching_means(numbers: Floats, times: Floats, rows: NDArray[np.int64
             if times[point, column] < math.inf:
                 horizon = max(horizon, times[point, column])
                 continue
-            settled = _stationary(fleet, overloaded)
+            equilibrium = _equilibrium(coefficients, overloaded)
             for i, row in enumerate(rows):
                 if row < 4:
-                    found[i, point, column] = settled[row] if row < 3 else min(settled[1], m)
+                    results[i, point, column] = equilibrium[row] if row < 3 else min(equilibrium[1], m)
 
         begin, totals = 0.0, (0.0, 0.0, 0.0, 0.0)
-        for _ in range(_MOST_STRETCHES):
+        for _ in range(_MAX_SEGMENTS):
             if begin > horizon:
                 break
-            stretch = _stretch(fleet, saturated, state)
-            length = _crossing_time(fleet, saturated, saturated == overloaded, stretch)
+            segment = _segment(coefficients, saturated, state)
+            length = _crossing_time(coefficients, saturated, saturated == overloaded, segment)
             for column in range(times.shape[1]):
                 if begin <= times[point, column] < begin + length:
-                    values = _advance(stretch, m, saturated, totals, times[point, column] - begin)
+                    values = _advance(segment, m, saturated, totals, times[point, column] - begin)
                     for i, row in enumerate(rows):
-                        found[i, point, column] = values[row]
+                        results[i, point, column] = values[row]
             begin += length
             if begin <= horizon:
-                values = _advance(stretch, m, saturated, totals, length)
+                values = _advance(segment, m, saturated, totals, length)
                 state, totals, saturated = (values[0], m, values[2]), values[4:], not saturated
-    return found
+    return results
 
 
 @kernel
 def _advance(
-    stretch: Stretch, devices: float, saturated: bool, totals: tuple[float, float, float, float], t: float
+    segment: Segment, devices: float, saturated: bool, totals: tuple[float, float, float, float], t: float
 ) -> tuple[float, float, float, float, float, float, float, float]:
-    """W, K, L and B at time `t` of a stretch, then their integrals added to `totals`."""
-    e0, e1, e2, e3 = _basis(stretch, t)
-    now, gained = _combine(stretch, e0, e1, e2), _combine(stretch, e1, e2, e3)
+    """W, K, L and B at time `t` of a segment, then their integrals added to `totals`."""
+    e0, e1, e2, e3 = _basis(segment, t)
+    now, increase = _combine(segment, e0, e1, e2), _combine(segment, e1, e2, e3)
     return (
         now[0],
         now[1],
         now[2],
         devices if saturated else min(now[1], devices),
-        totals[0] + gained[0],
-        totals[1] + gained[1],
-        totals[2] + gained[2],
-        totals[3] + (devices * t if saturated else gained[1]),
+        totals[0] + increase[0],
+        totals[1] + increase[1],
+        totals[2] + increase[2],
+        totals[3] + (devices * t if saturated else increase[1]),
     )

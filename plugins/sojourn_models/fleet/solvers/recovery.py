@@ -1,18 +1,19 @@
-"""The mean time from the start until no failed machine waits for a device."""
+"""`recovery_time`: the mean first-passage time from the start until no failed machine waits for a device."""
 
 import math
 
 import numpy as np
 
 from sojourn import Batch
-from sojourn_models.fleet.solution import Fleet, Floats, Quantities
+from sojourn_models.fleet.solution import Fleet, Quantities
 from sojourn_models.fleet.solvers import simulation
-from sojourn_models.fleet.solvers.switching import RARE, box_shape, most_failed
+from sojourn_models.fleet.solvers.switching import CUTOFF, max_failed, truncated_shape
+from sojourn_models.numerics.arrays import Floats
 from sojourn_models.numerics.compiling import kernel
 from sojourn_models.numerics.markov.chain import make_chain
-from sojourn_models.numerics.markov.stationary import descent_time
+from sojourn_models.numerics.markov.stationary import first_passage_time
 
-_MOST_UPDATES = 2e10
+_MAX_UPDATES = 2e10
 _TOO_LARGE = (
     "with switching, the chain of this fleet is too large for an exact recovery_time; "
     "use solver: simulate, or leave switch_rate out if a switch is far quicker than a repair"
@@ -26,7 +27,7 @@ def solve(batch: Batch) -> Quantities:
     for row in np.flatnonzero(batch["failed_at_start"][first] > batch["devices"][first]):
         point = first[row]
         fleet = Fleet.at(batch, point)
-        if fleet.overfull:
+        if fleet.has_invalid_start:
             continue
         if simulated:
             runs, seed = int(batch["runs"][point]), int(batch["seed"][point])
@@ -35,7 +36,7 @@ def solve(batch: Batch) -> Quantities:
             means[row] = _with_switching(fleet)
         else:
             numbers = [fleet.machines, 0, fleet.failure_rate, fleet.devices, fleet.repair_rate, fleet.burst]
-            means[row] = descent_time(make_chain(np.array(numbers, float)), fleet.failed_at_start)
+            means[row] = first_passage_time(make_chain(np.array(numbers, float)), fleet.failed_at_start)
     batch.fail(np.isnan(means[inverse]), simulation.TOO_LONG if simulated else _TOO_LARGE)
     return {"recovery_time": means[inverse], "recovery_time_error": errors[inverse]}
 
@@ -44,13 +45,13 @@ def _with_switching(fleet: Fleet) -> float:
     """The mean time on the chain of (switching, failed); NaN if that is too large.
 
     Going down the failed counts, find for each number switching the mean time to step down, and
-    the law of the number switching on arrival.
+    the distribution of the number switching on arrival.
     """
     service = fleet.devices * fleet.repair_rate
-    # A recovery against the odds needs repairs as quick as the failures.
-    feed = max(service, fleet.machines * fleet.failure_rate)
-    width, top = box_shape(fleet, most_failed(fleet, RARE), feed, RARE)
-    if (top - fleet.devices) * (width + 30) ** 3 > _MOST_UPDATES:
+    # An overloaded fleet recovers only on rare paths, where repairs come as fast as the failures.
+    max_repair_rate = max(service, fleet.machines * fleet.failure_rate)
+    width, top = truncated_shape(fleet, max_failed(fleet, CUTOFF), max_repair_rate, CUTOFF)
+    if (top - fleet.devices) * (width + 30) ** 3 > _MAX_UPDATES:
         return math.nan
 
     switching, identity = np.arange(width), np.eye(width)
@@ -62,8 +63,8 @@ def _with_switching(fleet: Fleet) -> float:
         for failed in range(top - 1, int(fleet.devices), -1):
             failures = np.maximum(fleet.machines - failed - switching, 0) * fleet.failure_rate
             moves = switches + failures[:, None] * arrival
-            found = _gains_until_exit(np.column_stack([moves, repairs, 1 + failures * step]))
-            arrival, step = found[:, :-1], found[:, -1]
+            solved = _solve_absorbing(np.column_stack([moves, repairs, 1 + failures * step]))
+            arrival, step = solved[:, :-1], solved[:, -1]
             if not np.isfinite(step).all():
                 return math.inf
             if failed <= fleet.failed_at_start:
@@ -72,11 +73,11 @@ def _with_switching(fleet: Fleet) -> float:
 
 
 @kernel
-def _gains_until_exit(system: Floats) -> Floats:
-    """From each of n states, the chances of n exits and the mean reward until one is taken.
+def _solve_absorbing(system: Floats) -> Floats:
+    """From each of n states, the probabilities of n exits and the mean reward until one is taken.
 
-    A row of `system` has n rates of moves, n rates of exits, and a rate of reward. Each pivot is
-    the sum of the rates that remain in its row, so nothing is subtracted and no digit is lost.
+    A row of `system` has n rates of moves, n rates of exits, and a rate of reward. As in the GTH algorithm,
+    each pivot is the sum of the rates that remain in its row, so nothing is subtracted and no digit is lost.
     """
     n = len(system)
     for pivot in range(n):

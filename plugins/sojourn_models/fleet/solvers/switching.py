@@ -1,7 +1,7 @@
-"""Finite times with switching: the chain on (switching, failed), which has no product form there.
+"""The transient chain on (switching, failed). Unlike the stationary one, it has no product form.
 
-It is cut to a box that it leaves with odds below 1e-24. Switching only slows failures, so the
-chain without it bounds the number failed; and the number switching is bounded by that which
+It is truncated to a rectangle that it leaves with a probability below 1e-24. Switching only slows failures,
+so the chain without it bounds the number failed. The number switching is bounded by the M/M/∞ queue that the
 devices would feed if they never idled. Steps are chosen as in `markov.transient`.
 """
 
@@ -10,41 +10,47 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sojourn_models.fleet.solution import PARTS, Fleet, Floats, Solution
+from sojourn_models.fleet.solution import STATES, Fleet, Solution
 from sojourn_models.fleet.solvers.switching_steps import pade, uniformize
-from sojourn_models.numerics.markov.birth_death import HIGHEST_PLAIN_ORDER, Answers, questions_at
+from sojourn_models.numerics.arrays import Floats
+from sojourn_models.numerics.markov.birth_death import MAX_ORDER_WITHOUT_TAILS, Measures
 from sojourn_models.numerics.markov.chain import UNBOUNDED, Chain
-from sojourn_models.numerics.markov.measures import Law, answer
-from sojourn_models.numerics.markov.stationary import ceiling
-from sojourn_models.numerics.markov.transient import TOLERANCE, stretch
+from sojourn_models.numerics.markov.measures import Distribution, fill_measures
+from sojourn_models.numerics.markov.stationary import truncation_point
+from sojourn_models.numerics.markov.transient import TOLERANCE, step_factor
 
-MOST_STATES = 1_000_000
+MAX_STATES = 1_000_000
 # Work is counted in updates of one state by uniformization.
-MOST_WORK = 2e10
-RARE, _VANISHING = 1e-24, 1e-280
-_JUMPS_A_STEP = 512
-_WIDEST_BAND = 4_000_000
-_FEWEST_IMPLICIT_STEPS = 20
+MAX_WORK = 2e10
+CUTOFF, _TAILS_CUTOFF = 1e-24, 1e-280
+_JUMPS_PER_STEP = 512
+_MAX_BAND_ENTRIES = 4_000_000
+_MIN_IMPLICIT_STEPS = 20
 
 _TOO_LARGE = (
-    f"with switching, a finite time is solved exactly up to {MOST_STATES:,} states (failed by switching) "
+    f"with switching, a finite time is solved exactly up to {MAX_STATES:,} states (failed by switching) "
     "and about half a minute a point; try a shorter time, solver: closed_form or solver: simulate"
 )
 
 
-def most_failed(fleet: Fleet, odds: float) -> float:
-    plain = Chain(fleet.machines, 0.0, fleet.failure_rate, fleet.devices, fleet.repair_rate, 0.0)
-    return ceiling(plain, fleet.failed_at_start, odds)
+def _without_switching(fleet: Fleet) -> Chain:
+    return Chain(fleet.machines, 0.0, fleet.failure_rate, fleet.devices, fleet.repair_rate, 0.0)
 
 
-def box_shape(fleet: Fleet, failed: float, feed: float, odds: float) -> tuple[int, int]:
-    """How many counts of switching and of `failed` to keep, if repairs end no faster than `feed`."""
-    fed = Chain(fleet.machines, min(feed, failed * fleet.repair_rate), 0.0, UNBOUNDED, fleet.switch_rate, 0.0)
-    return int(ceiling(fed, fleet.switching_at_start, odds)) + 1, int(failed) + 1
+def max_failed(fleet: Fleet, cutoff: float) -> float:
+    """A number failed that is reached with a probability below `cutoff`."""
+    return truncation_point(_without_switching(fleet), fleet.failed_at_start, cutoff)
 
 
-class _Box:
-    """The chain as arrays over (switching, failed), fit for moments up to `order`."""
+def truncated_shape(fleet: Fleet, failed: float, max_repair_rate: float, cutoff: float) -> tuple[int, int]:
+    """How many counts of switching and failed to keep, if repairs end at `max_repair_rate` at most."""
+    repairs = min(max_repair_rate, failed * fleet.repair_rate)
+    dominating = Chain(fleet.machines, repairs, 0.0, UNBOUNDED, fleet.switch_rate, 0.0)
+    return int(truncation_point(dominating, fleet.switching_at_start, cutoff)) + 1, int(failed) + 1
+
+
+class _TruncatedChain:
+    """The chain as arrays over (switching, failed), with an error norm for moments up to `order`."""
 
     def __init__(self, fleet: Fleet, shape: tuple[int, int], order: float) -> None:
         switching, failed = np.indices(shape, dtype=float)
@@ -55,8 +61,9 @@ class _Box:
         rates = np.stack([failures, repairs, switches])
         rates[0, :, -1] = rates[1, -1, :] = 0
         self.rate = max(rates.sum(axis=0).max(), 1e-300)
-        self.chances = np.pad(rates / self.rate, [(0, 0), (1, 1), (1, 1)])
+        self.jump_probabilities = np.pad(rates / self.rate, [(0, 0), (1, 1), (1, 1)])
 
+        # The stationary distribution, by its product form.
         logs = np.zeros(shape)
         with np.errstate(divide="ignore"):
             logs[0, 1:] = np.log(failures[0, :-1] / repairs[0, 1:]).cumsum()
@@ -64,80 +71,83 @@ class _Box:
         logs = logs.cumsum(axis=0)
         self.stationary = np.exp(logs - logs.max())
         self.stationary /= self.stationary.sum()
-        spread = np.abs(failed - (failed * self.stationary).sum()) / shape[1]
-        self._tested = np.stack([np.ones(shape), failed, working, switching, spread**order])
+        deviation = np.abs(failed - (failed * self.stationary).sum()) / shape[1]
+        self._test_functions = np.stack([np.ones(shape), failed, working, switching, deviation**order])
 
-    def means(self, law: Floats) -> Floats:
-        return np.einsum("pij,ij->p", self.counts, law) / law.sum()
+    def means(self, pmf: Floats) -> Floats:
+        return np.einsum("pij,ij->p", self.counts, pmf) / pmf.sum()
 
-    def norm(self, error: Floats, law: Floats) -> float:
+    def error_norm(self, error: Floats, pmf: Floats) -> float:
         """The greatest relative effect of an error: on the total probability, a mean or the moment."""
-        effects, sizes = (np.einsum("pij,ij->p", self._tested, np.abs(part)) for part in (error, law))
-        return (effects / (sizes + _VANISHING)).max()
+        effects, sizes = (np.einsum("pij,ij->p", self._test_functions, np.abs(part)) for part in (error, pmf))
+        return (effects / (sizes + _TAILS_CUTOFF)).max()
 
 
-def _march(fleet: Fleet, box: _Box, times: Floats, odds: float) -> Iterator[tuple[Floats, Floats]]:
-    """The law and the integrals of the means at ascending times, as far as the limit on work allows."""
-    law, totals = np.zeros(box.stationary.shape), np.zeros(len(PARTS))
-    law[int(fleet.switching_at_start), int(fleet.failed_at_start)] = 1
-    now, stride, settled, budget = 0.0, 0.0, False, MOST_WORK
+def _integrate(
+    fleet: Fleet, chain: _TruncatedChain, times: Floats, cutoff: float
+) -> Iterator[tuple[Floats, Floats]]:
+    """The distribution and the integrals of the means at ascending times, until the work runs out."""
+    pmf, totals = np.zeros(chain.stationary.shape), np.zeros(len(STATES))
+    pmf[int(fleet.switching_at_start), int(fleet.failed_at_start)] = 1
+    now, step_size, converged, budget = 0.0, 0.0, False, MAX_WORK
 
-    band = len(law)
-    jump_cost = law.size + 64 * band
-    # In jumps. Implicit steps would blur the far tails on which high moments rest.
-    implicit_cost = 500 + 8 * band**2 if odds == RARE and law.size * band <= _WIDEST_BAND else math.inf
-    soonest_settled = 20 / (fleet.failure_rate + min(fleet.repair_rate, fleet.switch_rate))
+    band = len(pmf)
+    jump_cost = pmf.size + 64 * band
+    # Implicit steps would blur the far tails on which high moments depend.
+    allow_implicit = cutoff == CUTOFF and pmf.size * band <= _MAX_BAND_ENTRIES
+    implicit_cost = 500 + 8 * band**2 if allow_implicit else math.inf  # In jumps.
+    min_convergence_time = 20 / (fleet.failure_rate + min(fleet.repair_rate, fleet.switch_rate))
 
-    for due in times:
-        fewest_jumps = min(min(due, soonest_settled) * box.rate, _FEWEST_IMPLICIT_STEPS * implicit_cost)
-        while now < due and not settled:
-            if budget < 0 or fewest_jumps * jump_cost > MOST_WORK:
+    for time in times:
+        min_jumps = min(min(time, min_convergence_time) * chain.rate, _MIN_IMPLICIT_STEPS * implicit_cost)
+        while now < time and not converged:
+            if budget < 0 or min_jumps * jump_cost > MAX_WORK:
                 return
-            if min(stride, due - now) * box.rate > implicit_cost:
-                until = min(now + stride, due)
-                after, average, error = pade(law, box.chances, (until - now) * box.rate)
+            if min(step_size, time - now) * chain.rate > implicit_cost:
+                until = min(now + step_size, time)
+                after, average, error = pade(pmf, chain.jump_probabilities, (until - now) * chain.rate)
                 budget -= implicit_cost * jump_cost
-                excess = box.norm(error, after) / TOLERANCE
-                stride = (until - now) * stretch(excess)
-                if not excess <= 1:
+                error_ratio = chain.error_norm(error, after) / TOLERANCE
+                step_size = (until - now) * step_factor(error_ratio)
+                if not error_ratio <= 1:
                     continue
             else:
-                until = min(now + _JUMPS_A_STEP / box.rate, due)
-                after, average = uniformize(law, box.chances, (until - now) * box.rate, odds)
-                budget -= (2 * (until - now) * box.rate + 32) * jump_cost
-                stride += (until - now) / 4
-            totals += (until - now) * box.means(average)
-            law, now = np.ascontiguousarray(after / after.sum()), until
-            settled = box.norm(law - box.stationary, box.stationary) <= 5 * TOLERANCE
-        reached = box.stationary if settled else np.maximum(law, 0)
-        yield reached, totals + (due - now) * box.means(reached)
+                until = min(now + _JUMPS_PER_STEP / chain.rate, time)
+                after, average = uniformize(pmf, chain.jump_probabilities, (until - now) * chain.rate, cutoff)
+                budget -= (2 * (until - now) * chain.rate + 32) * jump_cost
+                step_size += (until - now) / 4
+            totals += (until - now) * chain.means(average)
+            pmf, now = np.ascontiguousarray(after / after.sum()), until
+            converged = chain.error_norm(pmf - chain.stationary, chain.stationary) <= 5 * TOLERANCE
+        reached = chain.stationary if converged else np.maximum(pmf, 0)
+        yield reached, totals + (time - now) * chain.means(reached)
 
 
-def follow(fleet: Fleet, times: Floats, row: int, answers: Answers, solution: Solution) -> None:
-    """Write one row's finite times into `solution`, and into the `answers` of which it holds views."""
-    asked = questions_at(answers.asked, row)
+def solve_transient(fleet: Fleet, times: Floats, row: int, measures: Measures, solution: Solution) -> None:
+    """Write one row's finite times into `solution`, and into the `measures` of which it holds views."""
+    questions = measures.questions.at(row)
     columns = np.argsort(times[row])[: np.isfinite(times[row]).sum()]
-    order = max([2, *asked.orders])
-    odds = RARE if order <= HIGHEST_PLAIN_ORDER else _VANISHING
+    order = max([2, *questions.orders])
+    cutoff = CUTOFF if order <= MAX_ORDER_WITHOUT_TAILS else _TAILS_CUTOFF
 
     # Bernstein's bound on the failures that can come before the last time.
-    expected, depth = fleet.machines * fleet.failure_rate * float(times[row, columns[-1]]), -math.log(odds)
-    arrivals = np.ceil(expected + math.sqrt(2 * depth * expected) + depth)
-    failed = min(most_failed(fleet, odds), fleet.failed_at_start + arrivals)
-    shape = box_shape(fleet, failed, fleet.devices * fleet.repair_rate, odds)
+    expected = fleet.machines * fleet.failure_rate * float(times[row, columns[-1]])
+    log_cutoff = -math.log(cutoff)
+    arrivals = np.ceil(expected + math.sqrt(2 * log_cutoff * expected) + log_cutoff)
+    failed = min(max_failed(fleet, cutoff), fleet.failed_at_start + arrivals)
+    shape = truncated_shape(fleet, failed, fleet.devices * fleet.repair_rate, cutoff)
 
     unsolved = np.zeros(times.shape, bool)
     unsolved[row, columns] = True
-    if math.prod(shape) <= MOST_STATES:
-        box = _Box(fleet, shape, order)
-        chain = Chain(fleet.machines, 0.0, 0.0, fleet.devices, fleet.repair_rate, 0.0)
-        for column, (law, totals) in zip(
-            columns, _march(fleet, box, times[row, columns], odds), strict=False
-        ):
-            answer(chain, Law(0.0, law.sum(axis=0), 0.0), asked, answers.rows[row, column])
-            for part, mean, total in zip(PARTS, box.means(law), totals, strict=True):
-                solution.values[f"mean_{part}"][row, column] = mean
-                solution.values[f"total_{part}"][row, column] = total
+    if math.prod(shape) <= MAX_STATES:
+        chain = _TruncatedChain(fleet, shape, order)
+        solved = _integrate(fleet, chain, times[row, columns], cutoff)
+        for column, (pmf, totals) in zip(columns, solved, strict=False):
+            marginal = Distribution(0.0, pmf.sum(axis=0), 0.0)
+            fill_measures(_without_switching(fleet), marginal, questions, measures.rows[row, column])
+            for state, mean, total in zip(STATES, chain.means(pmf), totals, strict=True):
+                solution.values[f"mean_{state}"][row, column] = mean
+                solution.values[f"total_{state}"][row, column] = total
             unsolved[row, column] = False
     if unsolved.any():
         solution.failures.append((unsolved, _TOO_LARGE))

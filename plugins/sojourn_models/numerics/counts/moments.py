@@ -1,15 +1,15 @@
 """Kernels for the moments of a sum of two counts, at a cost of order² whatever its size.
 
 The usual way, through the binomial's cumulants, cancels badly at high orders. Each recurrence
-here adds terms of one sign, so a part's moments are good to about order² rounding errors.
+here adds terms of one sign, so a count's moments are good to about order² rounding errors.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sojourn_models.numerics.arrays import Floats, Mask
 from sojourn_models.numerics.compiling import kernel
-
-Floats = NDArray[np.float64]
+from sojourn_models.numerics.counts.sums import GROUPS, SIZE, P, Q
 
 
 @kernel
@@ -21,37 +21,37 @@ def _moment_of_sum(a: Floats, b: Floats, order: int, choose: Floats) -> float:
 
 
 @kernel
-def _binomial(part: Floats, central: bool, choose: Floats, work: Floats, moments: Floats) -> None:
+def _binomial(count: Floats, central: bool, choose: Floats, work: Floats, moments: Floats) -> None:
     """The moments of a sum of `size` trials, from those of one trial."""
-    size, p, q = part[0], part[1], part[2]
-    top, trial = len(moments) - 1, work[0]
+    size, p, q = count[SIZE], count[P], count[Q]
+    max_order, trial = len(moments) - 1, work[0]
     trial[0] = moments[0] = success = failure = 1.0
-    for k in range(1, top + 1):
+    for k in range(1, max_order + 1):
         trial[k] = p * q * (success - failure) if central else p
         success, failure = success * q, failure * -p
         moments[k] = 0.0
-    if size < top:
+    if size < max_order:
         for _ in range(int(size)):
-            for k in range(top, 0, -1):
+            for k in range(max_order, 0, -1):
                 moments[k] = _moment_of_sum(moments, trial, k, choose)
         return
     # Miller's recurrence for the power of a series. Its factors are positive while k ≤ size.
-    for k in range(1, top + 1):
+    for k in range(1, max_order + 1):
         for j in range(1, k + 1):
             moments[k] += trial[j] * moments[k - j] * (size - (k - j) / j) * choose[k - 1, j - 1]
 
 
 @kernel
-def _arrivals(part: Floats, central: bool, choose: Floats, work: Floats, moments: Floats) -> None:
-    """The moments of the arrivals' survivors, from their cumulants.
+def _compound_poisson(count: Floats, central: bool, choose: Floats, work: Floats, moments: Floats) -> None:
+    """The moments of a `CompoundPoisson` count, from their cumulants.
 
     The l-th factorial cumulant is groups·size(size−1)…(size−l+1)·(1 + p + … + p^(l−1))/l, and
     Stirling's numbers turn those into cumulants. `falling[l]` is S(k, l) times that falling product.
     """
-    size, p, groups = part[0], part[1], part[3]
-    top, cumulants, falling = len(moments) - 1, work[0], work[1]
+    size, p, groups = count[SIZE], count[P], count[GROUPS]
+    max_order, cumulants, falling = len(moments) - 1, work[0], work[1]
     moments[0], falling[0] = 1.0, groups
-    for k in range(1, top + 1):
+    for k in range(1, max_order + 1):
         falling[k] = cumulants[k] = moments[k] = powers = 0.0
         longest = int(min(k, size))
         for length in range(longest, 0, -1):
@@ -65,12 +65,10 @@ def _arrivals(part: Floats, central: bool, choose: Floats, work: Floats, moments
 
 
 @kernel
-def moments_of_sums(
-    parts: Floats, where: NDArray[np.bool_], orders: NDArray[np.int64], central: bool
-) -> Floats:
+def moments_of_sums(counts: Floats, where: Mask, orders: NDArray[np.int64], central: bool) -> Floats:
     """For each point and time in `where`, the moments of `orders[point]`."""
     points, times = where.shape
-    found = np.full((points, times, orders.shape[1]), np.nan)
+    results = np.full((points, times, orders.shape[1]), np.nan)
     terms = orders.max() + 1
     choose = np.zeros((terms, terms))
     for k in range(terms):
@@ -79,15 +77,15 @@ def moments_of_sums(
             choose[k, j] = choose[k - 1, j - 1] + choose[k - 1, j]
     work, a, b = np.empty((2, terms)), np.empty(terms), np.empty(terms)
     for point in range(points):
-        top = orders[point].max()
+        max_order = orders[point].max()
         for time in range(times):
             if not where[point, time]:
                 continue
-            _binomial(parts[point, time, 0], central, choose, work, a[: top + 1])
-            if parts[point, time, 1, 3] < 0:
-                _binomial(parts[point, time, 1], central, choose, work, b[: top + 1])
+            _binomial(counts[point, time, 0], central, choose, work, a[: max_order + 1])
+            if counts[point, time, 1, GROUPS] < 0:
+                _binomial(counts[point, time, 1], central, choose, work, b[: max_order + 1])
             else:
-                _arrivals(parts[point, time, 1], central, choose, work, b[: top + 1])
+                _compound_poisson(counts[point, time, 1], central, choose, work, b[: max_order + 1])
             for i in range(orders.shape[1]):
-                found[point, time, i] = _moment_of_sum(a, b, orders[point, i], choose)
-    return found
+                results[point, time, i] = _moment_of_sum(a, b, orders[point, i], choose)
+    return results

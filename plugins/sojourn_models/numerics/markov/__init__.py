@@ -1,1 +1,4 @@
-"""Birth-death chains: stationary and transient laws, and first-passage times."""
+"""Birth-death chains: stationary and transient distributions, and first-passage times.
+
+Start with `birth_death.solve`. The other modules hold its kernels.
+"""

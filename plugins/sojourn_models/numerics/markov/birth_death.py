@@ -1,81 +1,91 @@
-"""Solve many birth-death chains at once: the face of the kernels.
+"""Solve many birth-death chains at once, in the stationary state and at finite times.
 
-A count k lies between 0 and `size`. It rises at the rate arrival_rate + source_rate * (size - k),
-and falls at min(k, servers) * service_rate. With `burst` b, rises come b times less often, and
-each is geometric with mean b.
+The state is a count k between 0 and `size`. Births come at the rate arrival_rate + source_rate * (size - k),
+and deaths at min(k, servers) * service_rate. That covers the M/M/c queue (arrivals only, and no limit on
+the size) and the finite-source queue (sources only). With `burst` b, births come b times less often, in
+geometric batches of mean b.
 """
 
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from sojourn_models.numerics.arrays import Floats, Mask
 from sojourn_models.numerics.markov import transient
-from sojourn_models.numerics.markov.chain import Floats, make_chain
-from sojourn_models.numerics.markov.measures import BUSY, COUNT, IDLE, MEANS, ROOM, VARIANCE, Questions
+from sojourn_models.numerics.markov.chain import make_chain
+from sojourn_models.numerics.markov.measures import (
+    BUSY,
+    COUNT,
+    IDLE,
+    NUM_BASIC,
+    NUM_MEANS,
+    SOURCES,
+    VARIANCE,
+    Questions,
+)
 from sojourn_models.numerics.markov.stationary import (
-    LONGEST_WALK,
+    MAX_HALF_WIDTH,
     make_scratch,
-    stationary_answers,
     stationary_means,
+    stationary_measures,
 )
 
-# Moments above this order rest on tails that only a careful run keeps.
-HIGHEST_PLAIN_ORDER = 4
+# Moments above this order depend on far tails, which the transient solver drops unless told to keep them.
+MAX_ORDER_WITHOUT_TAILS = 4
 
-_NO_LAW = (
-    "there is no stationary law, as arrivals outrun the servers, or it spreads over more than "
-    f"{LONGEST_WALK:,} states; ask for a finite time"
+_NO_STATIONARY_DISTRIBUTION = (
+    "there is no stationary distribution, as the servers are overloaded, or it spreads over more than "
+    f"{MAX_HALF_WIDTH:,} states; ask for a finite time"
 )
 _TOO_LONG = (
-    "the law at this time cannot be found to full accuracy within about a minute a point, "
+    "the distribution at this time cannot be found to full accuracy within about a minute a point, "
     "on a window of a million states; "
-    f"try a shorter time, a start nearer the stationary state, or an order up to {HIGHEST_PLAIN_ORDER}"
+    f"try a shorter time, a start nearer the stationary state, or an order up to {MAX_ORDER_WITHOUT_TAILS}"
 )
-_ORDER_TOO_HIGH = "a moment of this order rests on probabilities too small for a float; ask for a lower order"
+_ORDER_TOO_HIGH = (
+    "a moment of this order depends on probabilities too small for a float; ask for a lower order"
+)
 
 
 @dataclass
-class Answers:
-    """Arrays over (points, times), or (points, times, questions). They are NaN where a solve failed.
+class Measures:
+    """Performance measures over (points, times), or (points, times, questions). NaN where a solve failed.
 
-    Attributes:
-        rows: All answers, laid out as `law.answer` fills them in.
-        totals: The integrals over time of the first four means, or None if every time is infinite.
-        failures: Masks over (points, times), each with its reason.
+    Attributes
+    ----------
+    rows
+        All measures, in the layout that `measures.fill_measures` writes. The named arrays are its views.
+    totals
+        The integrals of the four means from time 0, or None if every time is infinite.
+    failures
+        Masks over (points, times), each with its reason.
+    mean, variance
+        Of the count.
+    sources, busy, idle
+        The mean numbers of sources outside the queue, of busy servers and of idle ones.
+    prob_level, prob_exceed, quantile, raw_moment, central_moment
+        Of the count, at each of the `questions`.
     """
 
     rows: Floats
-    asked: Questions
+    questions: Questions
     totals: Floats | None = None
-    failures: list[tuple[NDArray[np.bool_], str]] = field(default_factory=list)
+    failures: list[tuple[Mask, str]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.mean, self.room, self.busy, self.idle, self.variance = (
-            self.rows[..., column] for column in (COUNT, ROOM, BUSY, IDLE, VARIANCE)
-        )
-        parts, end = [], MEANS
-        for length in _lengths(self.asked):
-            parts.append(self.rows[..., end : end + length])
-            end += length
-        self.prob_level, self.prob_exceed, self.quantile, self.raw_moment, self.central_moment = parts
+        self.mean, self.variance = self.rows[..., COUNT], self.rows[..., VARIANCE]
+        self.sources = self.rows[..., SOURCES]
+        self.busy, self.idle = self.rows[..., BUSY], self.rows[..., IDLE]
+        views, start = [], NUM_BASIC
+        for width in self.questions.widths():
+            views.append(self.rows[..., start : start + width])
+            start += width
+        self.prob_level, self.prob_exceed, self.quantile, self.raw_moment, self.central_moment = views
 
     @classmethod
-    def blank(cls, shape: tuple[int, ...], asked: Questions) -> "Answers":
-        return cls(np.full((*shape, MEANS + sum(_lengths(asked))), np.nan), asked)
-
-
-def _lengths(asked: Questions) -> list[int]:
-    return [part.shape[-1] for part in (*[asked.levels] * 2, asked.probabilities, *[asked.orders] * 2)]
-
-
-def questions(points: int, *parts: ArrayLike | None) -> Questions:
-    """Levels, probabilities and orders, each with a row a point. None asks nothing."""
-    return Questions(*(np.empty((points, 0)) if part is None else np.array(part, float) for part in parts))
-
-
-def questions_at(asked: Questions, point: int) -> Questions:
-    return Questions(*(part[point] for part in asked))
+    def unsolved(cls, shape: tuple[int, ...], questions: Questions) -> "Measures":
+        return cls(np.full((*shape, NUM_BASIC + sum(questions.widths())), np.nan), questions)
 
 
 def solve(
@@ -91,61 +101,78 @@ def solve(
     levels: ArrayLike | None = None,
     probabilities: ArrayLike | None = None,
     orders: ArrayLike | None = None,
-) -> Answers:
-    """The law of each point's count at its `times`, which may be in any order, 0 or infinite.
+) -> Measures:
+    """The measures of each point's chain at its `times`.
 
-    `times` and the questions have a row a point; the other arguments have one value a point, or
-    one for all. `servers` may be infinite, and so may `size` if there are no sources or bursts.
+    Parameters
+    ----------
+    times
+        A row for each point, in any order. Infinity is the stationary state.
+    size, servers, service_rate, arrival_rate, source_rate, burst, start
+        One value a point, or one for all. `start` is the count at time 0. `servers` may be infinite, and
+        so may `size` if there are no sources or bursts.
+    levels, probabilities, orders
+        A row for each point: where to evaluate probabilities, quantiles and moments.
+
+    Examples
+    --------
+    An M/M/1 queue at half load, at the start and in the long run:
+
+    >>> times = np.array([[0, np.inf]])
+    >>> solve(times, size=np.inf, servers=1, service_rate=2, arrival_rate=1, start=5).mean
+    array([[5., 1.]])
     """
     points = len(times)
     chains = np.empty((points, 6))
     for column, values in enumerate((size, arrival_rate, source_rate, servers, service_rate, burst)):
         chains[:, column] = values
-    answers = Answers.blank(times.shape, questions(points, levels, probabilities, orders))
+    measures = Measures.unsolved(times.shape, Questions.for_points(points, levels, probabilities, orders))
 
     finite = np.isfinite(times)
     if not finite.all():
-        _solve_stationary(chains, ~finite, answers)
+        _solve_stationary(chains, ~finite, measures)
     if finite.any():
-        answers.totals = np.full((*times.shape, VARIANCE), np.nan)
+        measures.totals = np.full((*times.shape, NUM_MEANS), np.nan)
         starts = np.broadcast_to(np.asarray(start, float), points)
         for point in np.flatnonzero(finite.any(axis=1)).tolist():
-            asked = questions_at(answers.asked, point)
-            rows, totals = answers.rows[point], answers.totals[point]
-            _solve_transient(chains[point], starts[point], times[point], asked, rows, totals)
+            questions = measures.questions.at(point)
+            rows, totals = measures.rows[point], measures.totals[point]
+            _solve_transient(chains[point], starts[point], times[point], questions, rows, totals)
 
-    unsolved = np.isnan(answers.mean)
-    answers.failures += [(unsolved & ~finite, _NO_LAW), (unsolved & finite, _TOO_LONG)]
+    unsolved = np.isnan(measures.mean)
+    measures.failures += [(unsolved & ~finite, _NO_STATIONARY_DISTRIBUTION), (unsolved & finite, _TOO_LONG)]
     if orders is not None:
-        lost = np.isnan(answers.raw_moment).any(axis=-1) | np.isnan(answers.central_moment).any(axis=-1)
-        answers.failures.append((lost & ~unsolved, _ORDER_TOO_HIGH))
-    return answers
+        underflow = np.isnan(measures.raw_moment).any(axis=-1) | np.isnan(measures.central_moment).any(
+            axis=-1
+        )
+        measures.failures.append((underflow & ~unsolved, _ORDER_TOO_HIGH))
+    return measures
 
 
-def _solve_stationary(chains: Floats, where: NDArray[np.bool_], answers: Answers) -> None:
-    points, times, width = answers.rows.shape
+def _solve_stationary(chains: Floats, where: Mask, measures: Measures) -> None:
+    points, times, width = measures.rows.shape
     in_place = times == 1 and where.all()
-    rows = answers.rows.reshape(points, width) if in_place else np.full((points, width), np.nan)
-    if width == MEANS:
+    rows = measures.rows.reshape(points, width) if in_place else np.full((points, width), np.nan)
+    if width == NUM_BASIC:
         stationary_means(chains, make_scratch(chains), rows)
     else:
-        stationary_answers(chains, *answers.asked, make_scratch(chains), rows)
+        stationary_measures(chains, *measures.questions, make_scratch(chains), rows)
     if not in_place:
-        np.copyto(answers.rows, rows[:, None], where=where[..., None])
+        np.copyto(measures.rows, rows[:, None], where=where[..., None])
 
 
 def _solve_transient(
-    numbers: Floats, start: float, times: Floats, asked: Questions, rows: Floats, totals: Floats
+    numbers: Floats, start: float, times: Floats, questions: Questions, rows: Floats, totals: Floats
 ) -> None:
-    """One point. A call for each keeps a long sweep open to an interrupt."""
+    """Solve one point. A kernel cannot be interrupted, so a long sweep calls it once for each."""
     chain = make_chain(numbers)
     pending = np.argsort(times)[: np.isfinite(times).sum()]
-    careful = any(asked.orders > HIGHEST_PLAIN_ORDER)
+    keep_tails = any(questions.orders > MAX_ORDER_WITHOUT_TAILS)
     while len(pending):
-        found, sums = np.empty((len(pending), rows.shape[1])), np.empty((len(pending), VARIANCE))
-        fates = transient.follow(
-            chain, start, times[pending], asked, careful, transient.MOST_WORK, found, sums
+        new_rows, new_totals = np.empty((len(pending), rows.shape[1])), np.empty((len(pending), NUM_MEANS))
+        status = transient.integrate(
+            chain, start, times[pending], questions, keep_tails, transient.MAX_WORK, new_rows, new_totals
         )
-        done = fates == transient.DONE
-        rows[pending[done]], totals[pending[done]] = found[done], sums[done]
-        pending, careful = pending[fates == transient.FADED], True
+        done = status == transient.DONE
+        rows[pending[done]], totals[pending[done]] = new_rows[done], new_totals[done]
+        pending, keep_tails = pending[status == transient.NEEDS_TAILS], True

@@ -1,23 +1,31 @@
-"""What can be asked of the law of a count. The answers for one law fill one row of numbers."""
+"""Performance measures of a queue, computed from the distribution of its count.
+
+The measures of one distribution fill one row of numbers: five basic ones, and then those that depend on
+`Questions`.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from sojourn_models.numerics.arrays import Floats
 from sojourn_models.numerics.compiling import kernel, kernel_with
-from sojourn_models.numerics.markov.chain import Chain, Floats
+from sojourn_models.numerics.markov.chain import Chain
 
-# A row opens with these means, and goes on with the answers to `Questions`.
-COUNT, ROOM, BUSY, IDLE, VARIANCE, MEANS = range(6)
+# The basic measures: the means of the count, of the sources outside the queue (size - count), and of busy
+# and idle servers; then the variance of the count.
+COUNT, SOURCES, BUSY, IDLE, VARIANCE = range(5)
+NUM_MEANS, NUM_BASIC = 4, 5
 
-# A law that is cut off where its weights are this far below their sum ends in underflow.
+# An end weight this far below the total shows that underflow truncated the distribution.
 _UNDERFLOW = 1e-250
 # A probability that is met but for rounding counts as met.
 _TIE = 1e-13
 
 
-class Law(NamedTuple):
+class Distribution(NamedTuple):
     """Weights of the counts from `low` on, which need not sum to 1.
 
     Past the last, a geometric tail may follow, whose whole weight is `tail` times the last.
@@ -29,114 +37,132 @@ class Law(NamedTuple):
 
 
 class Questions(NamedTuple):
-    """A row answers: P(= level), P(> level), quantiles, raw moments, central moments."""
+    """Where to evaluate P(count = level) and P(count > level), quantiles, and raw and central moments."""
 
     levels: Floats
     probabilities: Floats
     orders: Floats
 
+    @classmethod
+    def for_points(cls, points: int, *fields: ArrayLike | None) -> "Questions":
+        """From levels, probabilities and orders with a row for each point. None stands for no values."""
+        return cls(*(np.empty((points, 0)) if rows is None else np.array(rows, float) for rows in fields))
+
+    def at(self, point: int) -> "Questions":
+        return Questions(self.levels[point], self.probabilities[point], self.orders[point])
+
+    def widths(self) -> tuple[int, ...]:
+        """How many columns of a row each of those five measures takes."""
+        levels, probabilities, orders = (values.shape[-1] for values in self)
+        return levels, levels, probabilities, orders, orders
+
 
 @kernel_with(fastmath={"reassoc", "contract"})
-def find_means(chain: Chain, law: Law, row: Floats) -> tuple[float, float, float]:
-    """Fill in the means. Returns the total weight, and the mean as a whole number and a rest.
+def fill_means(chain: Chain, distribution: Distribution, row: Floats) -> tuple[float, float, float]:
+    """Fill in the basic measures. Returns the total weight, and the mean as an integer and a remainder.
 
-    Sums run about the count nearest the mean, so that nothing cancels: a mean of 1e-30, or one
+    Sums are centred on the count nearest the mean, so that nothing cancels: a mean of 1e-30, or one
     that falls short of `size` by 1e-30, keeps its relative accuracy.
     """
-    weights, last = law.weights, len(law.weights) - 1
-    beyond = weights[last] * law.tail
-    total, moment = beyond, beyond * (last + 1 + law.tail)
+    low, weights, tail = distribution
+    last = len(weights) - 1
+    tail_weight = weights[last] * tail
+    total, moment = tail_weight, tail_weight * (last + 1 + tail)
     for i in range(len(weights)):
         total += weights[i]
         moment += weights[i] * i
-    centre = law.low + np.floor(moment / total + 0.5)
+    centre = low + np.floor(moment / total + 0.5)
 
-    gap = law.low + last + 1 + law.tail - centre
-    first, second = beyond * gap, beyond * (gap * gap + law.tail * (1 + law.tail))
-    busy, idle = beyond * chain.servers, 0.0
+    offset = low + last + 1 + tail - centre
+    first, second = tail_weight * offset, tail_weight * (offset * offset + tail * (1 + tail))
+    busy, idle = tail_weight * chain.servers, 0.0
     for i in range(len(weights)):
-        count = law.low + i
+        count = low + i
         first += weights[i] * (count - centre)
         second += weights[i] * (count - centre) ** 2
         serving = min(count, chain.servers)
         busy += weights[i] * serving
         idle += weights[i] * (chain.servers - serving)
 
-    rest = first / total
-    row[COUNT] = centre + rest
-    row[ROOM] = _room(chain.size - centre, rest)
+    remainder = first / total
+    row[COUNT] = centre + remainder
+    row[SOURCES] = _difference(chain.size - centre, remainder)
     row[BUSY] = busy / total
     row[IDLE] = idle / total
-    row[VARIANCE] = second / total - rest * rest
-    return total, centre, rest
+    row[VARIANCE] = second / total - remainder * remainder
+    return total, centre, remainder
 
 
 @kernel
-def _room(whole: float, rest: float) -> float:
-    """Apart from `find_means`, where the compiler may regroup a difference and lose `rest`."""
-    return whole - rest
+def _difference(whole: float, remainder: float) -> float:
+    """Kept out of `fill_means`, where fastmath may reassociate the subtraction and lose `remainder`."""
+    return whole - remainder
 
 
 @kernel
-def answer(chain: Chain, law: Law, asked: Questions, row: Floats) -> None:
+def fill_measures(chain: Chain, distribution: Distribution, questions: Questions, row: Floats) -> None:
     """Fill in a whole row. Tails are summed from their far end, never taken as 1 minus the rest."""
-    total, centre, rest = find_means(chain, law, row)
-    levels, probabilities, orders = len(asked.levels), len(asked.probabilities), len(asked.orders)
+    total, centre, remainder = fill_means(chain, distribution, row)
+    levels, probabilities, orders = len(questions.levels), len(questions.probabilities), len(questions.orders)
     if levels or probabilities:
-        above = np.empty(len(law.weights))
-        running = law.weights[-1] * law.tail
+        above = np.empty(len(distribution.weights))
+        running = distribution.weights[-1] * distribution.tail
         for i in range(len(above) - 1, -1, -1):
             above[i] = running
-            running += law.weights[i]
+            running += distribution.weights[i]
         for j in range(levels):
-            at, over = _weights_at(law, above, running, asked.levels[j])
-            row[MEANS + j] = at / running
-            row[MEANS + levels + j] = over / running
+            at, over = _weights_at(distribution, above, running, questions.levels[j])
+            row[NUM_BASIC + j] = at / running
+            row[NUM_BASIC + levels + j] = over / running
         for j in range(probabilities):
-            row[MEANS + 2 * levels + j] = _quantile(law, above, total, asked.probabilities[j])
-    moments = MEANS + 2 * levels + probabilities
+            probability = questions.probabilities[j]
+            row[NUM_BASIC + 2 * levels + j] = _quantile(distribution, above, total, probability)
+    moments = NUM_BASIC + 2 * levels + probabilities
     for j in range(orders):
-        order = int(asked.orders[j])
-        row[moments + j] = _moment(law, total, law.low, order)
-        row[moments + orders + j] = _moment(law, total, law.low - centre - rest, order) if order != 1 else 0
+        order = int(questions.orders[j])
+        row[moments + j] = _moment(distribution, total, distribution.low, order)
+        from_mean = distribution.low - centre - remainder
+        row[moments + orders + j] = _moment(distribution, total, from_mean, order) if order != 1 else 0
 
 
 @kernel
-def _weights_at(law: Law, above: Floats, total: float, level: float) -> tuple[float, float]:
+def _weights_at(distribution: Distribution, above: Floats, total: float, level: float) -> tuple[float, float]:
     """The weight of `level`, and that of all counts above it."""
-    if level < law.low:
+    if level < distribution.low:
         return 0.0, total
-    past = level - law.low - (len(above) - 1)
+    past = level - distribution.low - (len(above) - 1)
     if past <= 0:
-        return law.weights[int(level - law.low)], above[int(level - law.low)]
-    at = math.exp(math.log(law.weights[-1]) - past * math.log1p(1 / law.tail))
-    return at, at * law.tail
+        return distribution.weights[int(level - distribution.low)], above[int(level - distribution.low)]
+    at = math.exp(math.log(distribution.weights[-1]) - past * math.log1p(1 / distribution.tail))
+    return at, at * distribution.tail
 
 
 @kernel
-def _quantile(law: Law, above: Floats, total: float, probability: float) -> float:
+def _quantile(distribution: Distribution, above: Floats, total: float, probability: float) -> float:
+    """The least count at which the distribution function reaches `probability`, from the nearer end."""
     if probability < 0.5:
         missing = probability * total * (1 - _TIE)
         for i in range(len(above)):
-            missing -= law.weights[i]
+            missing -= distribution.weights[i]
             if missing <= 0:
-                return law.low + i
+                return distribution.low + i
     allowed = (1 - probability) * total * (1 + _TIE)
     for i in range(len(above)):
         if above[i] <= allowed:
-            return law.low + i
-    return law.low + len(above) - 1 + np.ceil(math.log(above[-1] / allowed) / math.log1p(1 / law.tail))
+            return distribution.low + i
+    into_tail = np.ceil(math.log(above[-1] / allowed) / math.log1p(1 / distribution.tail))
+    return distribution.low + len(above) - 1 + into_tail
 
 
 @kernel
-def _moment(law: Law, total: float, offset: float, order: int) -> float:
-    """E (offset + count - low)^order, or NaN if counts that were cut off would add to it.
+def _moment(distribution: Distribution, total: float, offset: float, order: int) -> float:
+    """E (offset + count - low)^order, or NaN if counts that were truncated would add to it.
 
     Terms are formed from logarithms, since a power can overflow where its term does not.
     """
     if order == 0:
         return 1.0
-    weights, last = law.weights, len(law.weights) - 1
+    weights, last = distribution.weights, len(distribution.weights) - 1
     logs = np.empty(len(weights))
     largest = -1e300
     for i in range(len(weights)):
@@ -149,14 +175,15 @@ def _moment(law: Law, total: float, offset: float, order: int) -> float:
             return math.nan
         scaled += -term if order % 2 and offset + i < 0 else term
     moment = math.copysign(math.exp(math.log(abs(scaled)) + largest - math.log(total)), scaled)
-    if law.tail > 0:
-        moment += weights[last] / total * law.tail * _geometric_moment(offset + last, law.tail, order)
+    if distribution.tail > 0:
+        tail_probability = weights[last] / total * distribution.tail
+        moment += tail_probability * _geometric_moment(offset + last, distribution.tail, order)
     return moment
 
 
 @kernel
 def _geometric_moment(offset: float, tail: float, order: int) -> float:
-    """E (offset + G)^order, where G is 1, or with odds `tail` it is 1 more than a copy of itself."""
+    """E (offset + G)^order, where G is geometric on 1, 2, ... with the mean 1 + `tail`."""
     moments = np.empty(order + 1)
     for n in range(order + 1):
         lower, binomial = 0.0, 1.0

@@ -11,7 +11,7 @@ import sojourn
 
 pytestmark = pytest.mark.filterwarnings("ignore::sojourn.SojournWarning")
 
-LAW = ["var_failed", "prob_level", "prob_exceed", "spares", "central_moment", "raw_moment"]
+STATISTICS = ["var_failed", "prob_level", "prob_exceed", "spares", "central_moment", "raw_moment"]
 RATES = {"failure_rate": 0.024, "repair_rate": 0.7}
 PRICES = {"machine_price": 20, "device_cost": 11, "device_base_cost": 9, "parts_cost": 70, "overhead_cost": 5}
 
@@ -61,10 +61,10 @@ def test_its_means_with_switching_are_exact_with_a_device_for_each_machine(switc
 
 
 @pytest.mark.parametrize(("devices", "failed"), [(60, 0), (60, 45), (10, 10), (10, 300)])
-def test_moments_agree_with_the_law(devices, failed):
+def test_moments_agree_with_the_distribution(devices, failed):
     levels = np.arange(1500)
     found = closed_form(
-        ["mean_failed", *LAW],
+        ["mean_failed", *STATISTICS],
         machines=1000,
         devices=devices,
         failed_at_start=failed,
@@ -73,19 +73,19 @@ def test_moments_agree_with_the_law(devices, failed):
         order=[2, 3, 6],
         **RATES,
     )
-    law, level = found.prob_level, found.level.astype(float)
-    assert (law >= 0).all()
-    np.testing.assert_allclose(law.sum("level"), 1, rtol=1e-12)
+    pmf, level = found.prob_level, found.level.astype(float)
+    assert (pmf >= 0).all()
+    np.testing.assert_allclose(pmf.sum("level"), 1, rtol=1e-12)
     for expected, name in [
         (level, "mean_failed"),
         ((level - found.mean_failed) ** 2, "var_failed"),
         ((level - found.mean_failed) ** found.order, "central_moment"),
         (level**found.order, "raw_moment"),
     ]:
-        np.testing.assert_allclose((law * expected).sum("level"), found[name], rtol=1e-9, err_msg=name)
+        np.testing.assert_allclose((pmf * expected).sum("level"), found[name], rtol=1e-9, err_msg=name)
 
 
-def test_each_point_of_a_sweep_gets_the_law_of_its_capacity():
+def test_each_point_of_a_sweep_gets_the_distribution_of_its_capacity():
     found = closed_form(["prob_exceed"], machines=1000, devices=[20, 50], level=range(0, 900, 30), **RATES)
     low = stats.poisson.sf(found.level, 1000 - 20 * 0.7 / 0.024)
     high = stats.binom.sf(found.level, 1000, 0.024 / 0.724)
@@ -100,13 +100,20 @@ def test_spares_never_exceed_the_fleet():
 @pytest.mark.parametrize(
     ("changes", "reason"), [({"switch_rate": 10}, "with switching"), ({"failed_at_start": 40}, "backlog")]
 )
-def test_a_missing_law_is_nan_with_its_reason(changes, reason):
+def test_a_missing_distribution_is_nan_with_its_reason(changes, reason):
     with pytest.warns(sojourn.SojournWarning, match=reason):
         found = closed_form(
-            ["mean_failed", *LAW], machines=100, devices=10, time=2, level=3, order=3, **RATES, **changes
+            ["mean_failed", *STATISTICS],
+            machines=100,
+            devices=10,
+            time=2,
+            level=3,
+            order=3,
+            **RATES,
+            **changes,
         )
     assert found.mean_failed > 0
-    assert all(found[name].isnull() for name in LAW)
+    assert all(found[name].isnull() for name in STATISTICS)
 
 
 @pytest.mark.parametrize(("devices", "failed"), [(10, 4), (3, 20), (3, 0), (10, 60)])

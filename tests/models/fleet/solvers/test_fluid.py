@@ -1,4 +1,4 @@
-"""The mean equations against a numerical integration and a high-precision matrix exponential."""
+"""The fluid equations against a numerical integration and a high-precision matrix exponential."""
 
 import math
 
@@ -114,7 +114,7 @@ def test_awkward_roots_keep_full_precision(case, nudge):
     np.testing.assert_allclose(found[[0, 1, 2, 4, 5, 6]], expected, rtol=1e-11)
 
 
-def test_any_fleet_settles_and_keeps_its_machines():
+def test_any_fleet_converges_and_keeps_its_machines():
     rng = np.random.default_rng(0)
     size = 20_000
     n = np.round(10 ** rng.uniform(0, 7, size))

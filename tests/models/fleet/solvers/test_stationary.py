@@ -14,39 +14,39 @@ MEANS = ["mean_failed", "mean_working", "mean_switching", "mean_busy"]
 
 
 @pytest.mark.parametrize("seed", range(45))
-def test_law_matches_state_reduction(seed):
+def test_distribution_matches_state_reduction(seed):
     switches = seed % 5 == 4
     fleet = random_fleet(seed, 12 if switches else 120, bursts=seed % 5 < 2, switches=switches)
     dense, counts = Dense(fleet), np.arange(fleet.machines + 1.0)
     joint = dense.stationary()
-    law = dense.of_failed(joint)
-    above = np.append(law[:0:-1].cumsum()[::-1], 0)
-    mode, probabilities, orders = law.argmax(), [1e-30, 0.3, 0.99, 1 - 1e-12], [0, 2, 3, 25]
-    deviations = counts - mode - law @ (counts - mode)
+    pmf = dense.of_failed(joint)
+    above = np.append(pmf[:0:-1].cumsum()[::-1], 0)
+    mode, probabilities, orders = pmf.argmax(), [1e-30, 0.3, 0.99, 1 - 1e-12], [0, 2, 3, 25]
+    deviations = counts - mode - pmf @ (counts - mode)
 
     means = fleet.evaluate(*MEANS, "var_failed", "mean_downtime")
     for name, expected in dense.means(joint).items():
         assert_allclose(means[name], expected, rtol=1e-10, err_msg=name)
-    assert_allclose(means.var_failed, law @ deviations**2, rtol=1e-10)
+    assert_allclose(means.var_failed, pmf @ deviations**2, rtol=1e-10)
     down = joint @ (dense.failed + dense.switching)
     assert_allclose(means.mean_downtime, down / (fleet.repair_rate * joint @ dense.busy), rtol=1e-10)
 
     outputs = ("prob_level", "prob_exceed", "spares", "raw_moment", "central_moment")
     found = fleet.evaluate(*outputs, level=counts, probability=probabilities, order=orders)
-    assert_allclose(found.prob_level, law, rtol=1e-10, atol=1e-300)
+    assert_allclose(found.prob_level, pmf, rtol=1e-10, atol=1e-300)
     assert_allclose(found.prob_exceed, above, rtol=1e-10, atol=1e-300)
     for probability in probabilities:
-        enough = law.cumsum() >= probability if probability < 0.5 else above <= 1 - probability
+        enough = pmf.cumsum() >= probability if probability < 0.5 else above <= 1 - probability
         assert found.spares.sel(probability=probability) == enough.argmax()
     for order in orders:
-        assert_allclose(found.raw_moment.sel(order=order), law @ counts**order, rtol=1e-10)
-        size = law @ abs(deviations) ** order
-        assert_allclose(found.central_moment.sel(order=order), law @ deviations**order, atol=1e-10 * size)
+        assert_allclose(found.raw_moment.sel(order=order), pmf @ counts**order, rtol=1e-10)
+        size = pmf @ abs(deviations) ** order
+        assert_allclose(found.central_moment.sel(order=order), pmf @ deviations**order, atol=1e-10 * size)
 
 
 @pytest.mark.parametrize("machines", [1500, 6000])
 def test_means_hold_from_overload_to_ample_devices(machines):
-    """This crosses the edges of both formulas, and the loads at which the peak leaps."""
+    """This crosses the edges of both formulas, and the loads at which the mode jumps."""
     devices, rates = np.r_[1:12, 12:200:3], np.geomspace(1e-4, 2e-2, 25)
     outputs = ["mean_failed", "var_failed", "mean_busy"]
     found = sojourn.evaluate(
@@ -62,16 +62,16 @@ def test_means_hold_from_overload_to_ample_devices(machines):
     for rate in rates:
         logs = np.zeros(busy.shape)
         logs[:, 1:] = np.log((machines - counts[:-1]) * rate / (0.7 * busy[:, 1:])).cumsum(axis=1)
-        laws = np.exp(logs - logsumexp(logs, axis=1, keepdims=True))
-        laws /= laws.sum(axis=1, keepdims=True)
-        mean, row = (laws * counts).sum(axis=1), found.sel(failure_rate=rate, method="nearest")
+        pmfs = np.exp(logs - logsumexp(logs, axis=1, keepdims=True))
+        pmfs /= pmfs.sum(axis=1, keepdims=True)
+        mean, row = (pmfs * counts).sum(axis=1), found.sel(failure_rate=rate, method="nearest")
         assert_allclose(row.mean_failed, mean, rtol=1e-10)
-        assert_allclose(row.var_failed, (laws * (counts - mean[:, None]) ** 2).sum(axis=1), rtol=1e-9)
-        assert_allclose(row.mean_busy, (laws * busy).sum(axis=1), rtol=1e-10)
+        assert_allclose(row.var_failed, (pmfs * (counts - mean[:, None]) ** 2).sum(axis=1), rtol=1e-9)
+        assert_allclose(row.mean_busy, (pmfs * busy).sum(axis=1), rtol=1e-10)
 
 
-def test_shortcuts_to_the_means_agree_with_the_whole_law():
-    """A question about the law rules the shortcuts out. Loads lie near saturation and far from it."""
+def test_finite_source_means_agree_with_the_whole_distribution():
+    """A quantile forces the whole distribution. Loads lie near saturation and far from it."""
     rng, points = np.random.default_rng(0), 20_000
     machines = np.ceil(10 ** rng.uniform(0, 7, points))
     devices = np.ceil(machines ** rng.random(points))
@@ -82,16 +82,16 @@ def test_shortcuts_to_the_means_agree_with_the_whole_law():
         solve(np.full((points, 1), np.inf), size=machines, servers=devices, probabilities=asked, **rates)
         for asked in (None, np.full((points, 1), 0.5))
     )
-    for name in ("mean", "room", "busy", "variance"):
+    for name in ("mean", "sources", "busy", "variance"):
         assert_allclose(getattr(quick, name), getattr(whole, name), rtol=1e-10, equal_nan=False, err_msg=name)
 
 
 def test_far_tails_of_ten_million_machines():
-    law = stats.binom(10**7, 0.25)
-    levels = np.round(law.mean() + law.std() * np.array([-36, 0, 10, 36])).astype(int)
+    binomial = stats.binom(10**7, 0.25)
+    levels = np.round(binomial.mean() + binomial.std() * np.array([-36, 0, 10, 36])).astype(int)
     found = Fleet(10**7, 10**7, 1, 3).evaluate("prob_level", "prob_exceed", level=levels)
-    assert_allclose(found.prob_level, law.pmf(levels), rtol=1e-9)
-    assert_allclose(found.prob_exceed, law.sf(levels), rtol=1e-9)
+    assert_allclose(found.prob_level, binomial.pmf(levels), rtol=1e-9)
+    assert_allclose(found.prob_exceed, binomial.sf(levels), rtol=1e-9)
     assert 0 < found.prob_exceed[-1] < 1e-280
 
 
@@ -106,7 +106,7 @@ def test_moment_too_large_for_a_float_is_infinite():
     assert Fleet(1000, 1000, 1, 1).evaluate("raw_moment", order=200).raw_moment == math.inf
 
 
-def test_moment_that_rests_on_underflow_is_refused():
+def test_moment_that_depends_on_underflow_is_refused():
     with pytest.raises(sojourn.InputError, match="lower order"):
         Fleet(1000, 1000, 1e-153, 1).evaluate("raw_moment", order=1300)
 

@@ -5,22 +5,22 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sojourn
-from tests.models.fleet.dense import Fleet, assert_follows, log_uniform, random_fleet
+from tests.models.fleet.dense import Fleet, assert_matches_dense, log_uniform, random_fleet
 
 
 @pytest.mark.parametrize("seed", range(18))
-def test_law_matches_a_dense_solve(seed):
+def test_distribution_matches_a_dense_solve(seed):
     fleet, rng = random_fleet(seed, 12, switches=True), np.random.default_rng([seed, 1])
     times = [
         log_uniform(rng, 1e-4, 1e5) / fleet.repair_rate,
         0.0,
         log_uniform(rng, 0.1, 10) / fleet.repair_rate,
     ]
-    assert_follows(fleet, times, order=12 if seed % 6 == 1 else 3)
+    assert_matches_dense(fleet, times, order=12 if seed % 6 == 1 else 3)
 
 
 def test_a_switch_of_seconds_after_a_repair_of_days():
-    assert_follows(Fleet(20, 2, 5e-4, 0.0075, switch_rate=3600, failed_at_start=9), [100, 2000, 1e6])
+    assert_matches_dense(Fleet(20, 2, 5e-4, 0.0075, switch_rate=3600, failed_at_start=9), [100, 2000, 1e6])
 
 
 @pytest.mark.parametrize("switch_rate", [0.024, 5])
@@ -44,7 +44,7 @@ def test_points_with_and_without_switching_share_a_sweep():
 
 
 @pytest.mark.parametrize("asked", [{"outputs": ["mean_failed"], "time": 10}, {"outputs": ["recovery_time"]}])
-def test_a_chain_past_the_limit_is_refused_with_a_way_out(asked):
+def test_a_chain_past_the_limit_is_refused_with_a_suggested_fix(asked):
     fleet = {
         "machines": 10**6,
         "devices": 35_000,

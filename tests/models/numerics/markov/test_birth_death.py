@@ -1,4 +1,4 @@
-"""What only an endless chain reaches, and the constants. The repair models test the rest."""
+"""What only an unbounded chain reaches, and the constants. The repair models test the rest."""
 
 import math
 
@@ -16,7 +16,7 @@ STATIONARY = np.array([[math.inf]])
 
 @pytest.mark.parametrize("load", [1e-3, 0.5, 1 - 2**-30])
 def test_one_server_is_geometric_however_long_the_tail(load):
-    law = stats.geom(1 - load, loc=-1)
+    distribution = stats.geom(1 - load, loc=-1)
     levels, probabilities = np.floor(np.log([0.9, 1e-3, 1e-100]) / math.log(load)), [0.1, 0.99]
     found = solve(
         STATIONARY,
@@ -28,9 +28,9 @@ def test_one_server_is_geometric_however_long_the_tail(load):
         probabilities=[probabilities],
         orders=[[3]],
     )
-    assert_allclose([found.mean.item(), found.variance.item()], law.stats(), rtol=1e-10)
-    assert_allclose(found.prob_exceed.ravel(), law.sf(levels), rtol=1e-10)
-    assert_allclose(found.quantile.ravel(), law.ppf(probabilities))
+    assert_allclose([found.mean.item(), found.variance.item()], distribution.stats(), rtol=1e-10)
+    assert_allclose(found.prob_exceed.ravel(), distribution.sf(levels), rtol=1e-10)
+    assert_allclose(found.quantile.ravel(), distribution.ppf(probabilities))
     assert_allclose(found.central_moment.item(), load * (1 + load) / (1 - load) ** 3, rtol=1e-10)
 
 
@@ -44,7 +44,7 @@ def test_an_overloaded_queue_has_only_finite_times():
 
 
 @pytest.mark.parametrize(
-    ("poles", "weights"), [(steps.ROUGH_POLES, steps.ROUGH_WEIGHTS), (steps.FINE_POLES, steps.FINE_WEIGHTS)]
+    ("poles", "weights"), [(steps.LOW_POLES, steps.LOW_WEIGHTS), (steps.HIGH_POLES, steps.HIGH_WEIGHTS)]
 )
 def test_poles_and_weights_are_those_of_pade(poles, weights):
     degree = 2 * len(poles)
