@@ -74,8 +74,10 @@ def _background_task(awaitable: Awaitable[_T]) -> "asyncio.Future[_T]":
 class DaskPool:
     """A `Pool` on a cluster that is started, or connected to, when it is first needed.
 
-    Attributes:
-        threads: The number of threads of each worker, by its address, as `poll` last saw them.
+    Attributes
+    ----------
+    threads
+        The number of threads of each worker, by its address, as `poll` last saw them.
     """
 
     def __init__(self, cluster: Any) -> None:

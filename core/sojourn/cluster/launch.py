@@ -25,11 +25,16 @@ _NOISY_LOGGERS = ("distributed", "distributed.client", "tornado.application", "t
 class Deployment:
     """A cluster in use.
 
-    Attributes:
-        suggested_fix: What to look at if no worker joins.
-        expected_workers: How many workers were asked for.
-        viable_workers: How many of them have joined, or may still join.
-        poll: Replaces lost workers, and raises if none can start.
+    Attributes
+    ----------
+    suggested_fix
+        What to look at if no worker joins.
+    expected_workers
+        How many workers were asked for.
+    viable_workers
+        How many of them have joined, or may still join.
+    poll
+        Replaces lost workers, and raises if none can start.
     """
 
     client: Any

@@ -32,8 +32,10 @@ def job_script(spec: Queue) -> str:
 class QueueJobs:
     """Keeps a cluster's jobs submitted. The cluster cancels them when it closes.
 
-    Attributes:
-        worker_spec: How a `SpecCluster` makes one job. Make the cluster with it, and then `attach` that.
+    Attributes
+    ----------
+    worker_spec
+        How a `SpecCluster` makes one job. Make the cluster with it, and then `attach` that.
     """
 
     def __init__(self, spec: Queue, security: Security) -> None:

@@ -28,10 +28,14 @@ _MAX_NOTES = 100
 class Store:
     """A store in memory. `ZarrStore` is the same on disk.
 
-    Attributes:
-        chosen: The inputs whose values a search chooses. They are variables, not coordinates.
-        reason_texts: The text of each code in the array `reason`.
-        empty: Whether nothing has been written, so that nothing need be read.
+    Attributes
+    ----------
+    chosen
+        The inputs whose values a search chooses. They are variables, not coordinates.
+    reason_texts
+        The text of each code in the array `reason`.
+    empty
+        Whether nothing has been written, so that nothing need be read.
     """
 
     def __init__(self, grid: Grid, outputs: tuple[str, ...], attrs: Mapping[str, Any]) -> None:

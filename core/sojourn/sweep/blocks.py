@@ -27,9 +27,12 @@ _FLAT_INDEXING_COST = 16
 class Block:
     """Some points of a tile, and the outputs wanted there.
 
-    Attributes:
-        indices: The points' flat indices over the tile's point dimensions.
-        question_indices: The positions wanted along a question dimension, where not all are.
+    Attributes
+    ----------
+    indices
+        The points' flat indices over the tile's point dimensions.
+    question_indices
+        The positions wanted along a question dimension, where not all are.
     """
 
     tile: Region

@@ -17,9 +17,12 @@ from sojourn.study.grid.grid import Grid
 class Job:
     """All that a worker needs besides its tasks. It is sent once, so no disk need be shared.
 
-    Attributes:
-        plugins: The local plugin files, which a worker loads before it unpickles the grid.
-        optional: Optional outputs: a NaN in one of them does not fail the point.
+    Attributes
+    ----------
+    plugins
+        The local plugin files, which a worker loads before it unpickles the grid.
+    optional
+        Optional outputs: a NaN in one of them does not fail the point.
     """
 
     grid: Grid
@@ -43,9 +46,12 @@ class Job:
 class Points:
     """Explicit points, and the outputs wanted there.
 
-    Attributes:
-        columns: For each column of the job's grid, one value for each point, or one for all.
-        questions: In place of a column, the values of a question that every point is asked.
+    Attributes
+    ----------
+    columns
+        For each column of the job's grid, one value for each point, or one for all.
+    questions
+        In place of a column, the values of a question that every point is asked.
     """
 
     size: int
@@ -85,11 +91,15 @@ class Task(Protocol):
 class Outcome:
     """The result of evaluating some points.
 
-    Attributes:
-        values: Each output in the points' `shape`, with 1 along a question that it ignores.
-            It is NaN where a point failed.
-        reason_codes: In the points' `shape`, 0 or a key of `reason_texts`. None if nothing failed.
-        seconds: How long the work took.
+    Attributes
+    ----------
+    values
+        Each output in the points' `shape`, with 1 along a question that it ignores.
+        It is NaN where a point failed.
+    reason_codes
+        In the points' `shape`, 0 or a key of `reason_texts`. None if nothing failed.
+    seconds
+        How long the work took.
     """
 
     values: dict[str, NDArray[np.float64]]
