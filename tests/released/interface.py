@@ -22,6 +22,7 @@ from sojourn_models.failure_log import fit
 
 RELEASED = Path(__file__).with_name("interface.txt")
 _PROTOCOLS = ("__len__", "__contains__", "__getitem__", "_repr_html_")
+_UNSTABLE = "Not part of the stable interface."
 
 
 def interface() -> set[str]:
@@ -50,6 +51,8 @@ def _returned_by(method: str) -> type:
 def _members(name: str, cls: type) -> Iterator[str]:
     own = [base for base in cls.__mro__ if base.__module__.startswith("sojourn")]
     for member in {member for base in own for member in (*vars(base), *inspect.get_annotations(base))}:
+        if _UNSTABLE in (getattr(cls, member, None).__doc__ or ""):
+            continue
         if not member.startswith("_") or member in _PROTOCOLS:
             yield f"{name}.{member}"
             yield from _arguments(f"{name}.{member}", getattr(cls, member, None))

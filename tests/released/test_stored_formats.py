@@ -90,3 +90,9 @@ def test_a_built_in_models_result_resumes_with_nothing_computed(built_in, study,
     for part in ("grid", "best", "trials", "front", "sensitivity"):
         old, new = getattr(before, part), getattr(after, part)
         assert new is None if old is None else new[list(old)].equals(old), part
+
+
+@pytest.mark.parametrize("study", ["optuna", "front", "sensitivity"])
+def test_a_search_summary_is_written_as_it_was_stored(built_in, study):
+    result = sojourn.load(built_in / study)
+    assert result.search_summary.to_json() == result.best.attrs["search"]

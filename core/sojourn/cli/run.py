@@ -1,4 +1,4 @@
-"""`sojourn run`"""
+"""The command `sojourn run`."""
 
 import shutil
 import sys
@@ -65,9 +65,8 @@ def run(
         page = result.report()
     except (KeyboardInterrupt, SystemExit) as stop:
         print(f"Stopped. {resume}", file=sys.stderr)
-        raise SystemExit(
-            (stop.code or SYSTEM_ERROR) if isinstance(stop, SystemExit) else INTERRUPTED
-        ) from None
+        code = (stop.code or SYSTEM_ERROR) if isinstance(stop, SystemExit) else INTERRUPTED
+        raise SystemExit(code) from None
     except OSError as error:
         print_problem(f"{error}. {resume}")
         raise typer.Exit(SYSTEM_ERROR) from None
@@ -127,11 +126,10 @@ def _json_summary(result: "Result", page: Path) -> dict[str, Any]:
         "front": None,
     }
     if status.size <= _MAX_JSON_POINTS:
-        summary["grid"] = ResultTable.from_dataset(
-            grid, status.dims, [*output_names(grid), "status"]
-        ).records()
+        names = [*output_names(grid), "status"]
+        summary["grid"] = ResultTable.from_dataset(grid, status.dims, names).records()
     if best is not None:
-        names = [name for name in best.data_vars if name != "reason"]
+        names = [str(name) for name in best.data_vars if name != "reason"]
         summary["best"] = ResultTable.from_dataset(best, best["status"].dims, names).records()
         if result.front is not None:
             summary["front"] = ResultTable.from_frame(result.front, best).records()

@@ -37,16 +37,13 @@ class Journal:
         space = history.space
         index = space.unravel(np.array([history.point]))
         where = {dim: space.outer_grid.axes[dim][positions[0]] for dim, positions in index.items()}
-        point = _digest(
-            {name: _label_key(label) for name, label in (fixed_labels(space.outer_grid) | where).items()}
-        )
+        labels = fixed_labels(space.outer_grid) | where
+        point = _digest({name: _label_key(label) for name, label in labels.items()})
         title = ", ".join(f"{dim}={number(label, 12)}" for dim, label in where.items()) or "search"
         study = optuna.create_study(
             storage=self._storage,
             study_name=self._names.get(point, title),
-            directions=[
-                "maximize" if objective.maximize else "minimize" for objective in space.problem.objectives
-            ],
+            directions=["maximize" if o.maximize else "minimize" for o in space.problem.objectives],
             load_if_exists=True,
         )
         if point not in self._names:
@@ -60,9 +57,7 @@ class PointJournal:
     def __init__(self, study: optuna.Study, history: History, retry_failed: bool) -> None:
         self._study, self._history = study, history
         self._variables = history.space.problem.variables
-        self._distributions = {
-            variable.name: _dashboard_distribution(variable) for variable in self._variables
-        }
+        self._distributions = {v.name: _dashboard_distribution(v) for v in self._variables}
         self._known: dict[str, Trial] = {}
         for stored in study.get_trials(deepcopy=False):
             attrs = stored.user_attrs
@@ -81,16 +76,12 @@ class PointJournal:
             "reason": trial.reason,
             "notes": list(trial.notes),
         }
-        params = {}
-        for name, label in self._labels(choice).items():
-            params[name] = (
-                str(label) if isinstance(self._distributions[name], CategoricalDistribution) else label
-            )
+        params = {
+            name: str(label) if isinstance(self._distributions[name], CategoricalDistribution) else label
+            for name, label in self._labels(choice).items()
+        }
         objectives = found.space.problem.objectives
-        values = [
-            objective.sign * float(cost[0, 0])
-            for objective, cost in zip(objectives, found.costs, strict=True)
-        ]
+        values = [o.sign * float(cost[0, 0]) for o, cost in zip(objectives, found.costs, strict=True)]
         outcome = {"values": values} if found.has_value.all() else {"state": TrialState.FAIL}
         self._study.add_trial(
             frozen_trial(found, 0, params, self._distributions, user_attrs=attrs, **outcome)

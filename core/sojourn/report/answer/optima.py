@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from sojourn.plugin.declaration import ERROR_SUFFIX
-from sojourn.report.answer.phrases import assignments, sentence_at, value_of
+from sojourn.report.answer.phrases import names_and_values, sentence_at, value_of
 from sojourn.report.variables import is_text, output_names, point_at
 from sojourn.search.summary import SearchSummary
 from sojourn.store.schema import STATUS
@@ -68,7 +68,7 @@ def _optimum(point: xr.Dataset, search: SearchSummary) -> str:
         values.append(f"{objective} is {value_of(point['objective'])}{spread}")
     others = [name for name in output_names(point) if name not in (objective, objective + ERROR_SUFFIX)]
     values += [f"{name} is {value_of(point[name])}" for name in others[:1]]
-    text = f"the best choice is {assignments(point, search.variables)}"
+    text = f"the best choice is {names_and_values(point, search.variables)}"
     text += f", where {listing(values)}." if values else "."
     for name in search.variables:
         if f"{name}_low" in point and point[f"{name}_low"] != point[f"{name}_high"]:
@@ -87,7 +87,7 @@ def _nearest_design(point: xr.Dataset, search: SearchSummary) -> str:
     words = violated.replace("(", " ").replace(")", " ").replace(",", " ").split()
     values = [f"{name} is {value_of(point[name])}" for name in output_names(point) if name in words]
     text = "no design is feasible" if point["proven"] else "no feasible design was found"
-    text += f". The nearest, {assignments(point, search.variables)}, breaks {violated}"
+    text += f". The nearest, {names_and_values(point, search.variables)}, breaks {violated}"
     text += f": there {listing(values)}." if values else "."
     return f"{text} {point['advice'].item()}".rstrip()
 

@@ -18,11 +18,11 @@ def value_of(array: xr.DataArray) -> str:
     return quantity(value, None if is_bare else units)
 
 
-def assignments(point: xr.Dataset | xr.DataArray, names: Iterable[Hashable], suffix: str = "") -> str:
+def names_and_values(point: xr.Dataset | xr.DataArray, names: Iterable[Hashable], suffix: str = "") -> str:
     """Such as `devices = 13 and mttr = 24 h`. Each value is read from the variable `name + suffix`."""
     return listing(f"{name} = {value_of(point[f'{name}{suffix}'])}" for name in names)
 
 
 def sentence_at(point: xr.Dataset | xr.DataArray, dims: Sequence[Hashable], sentence: str) -> str:
     """A sentence that opens with the grid point that it is about, or else with a capital."""
-    return f"At {assignments(point, dims)}, {sentence}" if dims else sentence[0].upper() + sentence[1:]
+    return f"At {names_and_values(point, dims)}, {sentence}" if dims else sentence[0].upper() + sentence[1:]

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import xarray as xr
 
-from sojourn.report.answer.phrases import assignments, sentence_at, value_of
+from sojourn.report.answer.phrases import names_and_values, sentence_at, value_of
 from sojourn.report.variables import is_text
 from sojourn.search.summary import SearchSummary
 from sojourn.text import listing, number, quantity
@@ -57,8 +57,8 @@ def _regret(point: xr.Dataset, search: SearchSummary) -> str:
             return regret
         return f"is feasible in {np.floor(100 * share):.0f}% of samples, where it {regret}"
 
-    nominal = assignments(point, search.variables, suffix="_nominal")
-    robust = assignments(point, search.variables, suffix="_robust")
+    nominal = names_and_values(point, search.variables, suffix="_nominal")
+    robust = names_and_values(point, search.variables, suffix="_robust")
     if nominal == robust:
         return f"The nominal choice, {nominal}, is also the best on average: it {outcome('nominal')}."
     return f"Keeping {nominal} {outcome('nominal')}; the robust choice, {robust}, {outcome('robust')}."

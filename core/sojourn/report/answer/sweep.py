@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sojourn.report.answer.phrases import assignments, sentence_at, value_of
+from sojourn.report.answer.phrases import names_and_values, sentence_at, value_of
 from sojourn.report.thinning import extremes
 from sojourn.report.variables import is_text, output_names
 from sojourn.store.schema import STATUS
@@ -33,9 +33,8 @@ def describe_sweep(grid: xr.Dataset) -> Iterator[str]:
                 yield _range_of(array.isel({dim: position}), [dim], grid)
         else:
             yield _range_of(array, [], grid)
-        constant = {
-            name: value for name, value in constant.items() if value != 0 and value.attrs["type"] != "bool"
-        }
+        # Beside outputs that vary, a constant zero or flag is not worth a sentence.
+        constant = {name: v for name, v in constant.items() if v != 0 and v.attrs["type"] != "bool"}
     if constant:
         values = listing(
             f"{name} is {value_of(value)}" for name, value in list(constant.items())[:_MAX_OUTPUTS]
@@ -67,6 +66,6 @@ def _range_of(array: xr.DataArray, held: list[Any], grid: xr.Dataset) -> str:
         ends = [known[0], known[-1]]
     elif ends[0] == ends[-1]:
         return sentence_at(array, held, f"the value of {array.name} is {value_of(ends[0])}.")
-    first, last = (f"{value_of(end)} at {assignments(end, array.dims)}" for end in ends)
+    first, last = (f"{value_of(end)} at {names_and_values(end, array.dims)}" for end in ends)
     sentence = f"{array.name} runs from {first} to {last}."
     return sentence_at(array, held, sentence) if held else f"Over {grid[STATUS].size:,} points, {sentence}"

@@ -35,11 +35,9 @@ def candidate_trace(search: SearchView, rows: pd.DataFrame, x: str, y: str, **st
 
 def infeasible_traces(search: SearchView, rows: pd.DataFrame, x: str, y: str) -> list[Trace]:
     rows = rows[~rows["feasible"]]
-    return (
-        [candidate_trace(search, rows, x, y, marker=INFEASIBLE_MARKER, name="not feasible")]
-        if len(rows)
-        else []
-    )
+    if rows.empty:
+        return []
+    return [candidate_trace(search, rows, x, y, marker=INFEASIBLE_MARKER, name="not feasible")]
 
 
 def best_trace(search: SearchView, point: GridPoint, x: str, y: str, value: Any) -> Trace:
@@ -47,9 +45,8 @@ def best_trace(search: SearchView, point: GridPoint, x: str, y: str, value: Any)
     design = [f"{name} = {plain_label(point.best[name])}" for name in search.variables]
     kind = "optimum" if point.best["feasible"] else "nearest design"
     hover = [search.measure(y).hover("y"), *map(label, design)]
-    return optimum_trace(
-        [point.best[x]], [value], hover, name=label(f"{kind}: {design[0]}" if len(design) == 1 else kind)
-    )
+    legend = f"{kind}: {design[0]}" if len(design) == 1 else kind
+    return optimum_trace([point.best[x]], [value], hover, name=label(legend))
 
 
 def curve_traces(search: SearchView, rows: pd.DataFrame, x: str, y: str) -> list[Trace]:

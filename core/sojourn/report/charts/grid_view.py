@@ -12,12 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from sojourn.report.charts.chart import Chart, Selector, Trace
-from sojourn.report.charts.style import (
-    Measure,
-    optimum_trace,
-    plain_label,
-    sentences,
-)
+from sojourn.report.charts.style import Measure, optimum_trace, plain_label, sentences
 from sojourn.report.thinning import extremes, positions_per_dimension, thinned
 from sojourn.store.schema import STATUS
 from sojourn.text import listing

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -78,9 +77,8 @@ def _objective_charts(search: SearchView, points: list[GridPoint]) -> Iterator[C
         return
     feasible = [point for point in points if point.best["feasible"]]
     if len(feasible) > 1 and len(search.variables) == 1:
-        yield Chart(
-            partial(_overview_figure, search, [feasible[n] for n in thinned(len(feasible), MAX_CURVES)])
-        )
+        drawn = [feasible[n] for n in thinned(len(feasible), MAX_CURVES)]
+        yield Chart(lambda: _overview_figure(search, drawn))
     few = search.curve(points[0])[search.numeric[0]].nunique() <= FEW_VALUES
     view = Selector("view", ["near the optimum", "all candidates"], int(few))
     yield Chart(
@@ -102,11 +100,10 @@ def _constraint_charts(search: SearchView, points: list[GridPoint], deciding: st
 def _best_category_along_axis(search: SearchView) -> Figure | None:
     """Where along the grid's one axis each categorical choice is the best, if it is not always the same."""
     best = search.best
-    if (
-        not search.categorical
-        or len(search.dims) != 1
-        or not is_ordered(labels := best[search.dims[0]].values)
-    ):
+    if not search.categorical or len(search.dims) != 1:
+        return None
+    labels = best[search.dims[0]].values
+    if not is_ordered(labels):
         return None
     at = thinned(len(labels), MAX_DRAWN)
     at = at[best["feasible"].values[at]]
@@ -216,9 +213,8 @@ def _constraint_figure(
     if limit is not None and np.isfinite(limit) and len(values):
         layout["shapes"] = [reference_line("y", limit, text)]
         layout["yaxis"] = _axis_around_limit(y, values, limit)
-    return Figure(
-        f"{name} against {x}, with its limit", sentences(y.definition, infeasible_remark(rows)), data, layout
-    )
+    caption = sentences(y.definition, infeasible_remark(rows))
+    return Figure(f"{name} against {x}, with its limit", caption, data, layout)
 
 
 def _axis_around_limit(y: Measure, values: Any, limit: float) -> dict[str, Any]:
@@ -239,12 +235,10 @@ def _candidate_map(search: SearchView, point: GridPoint) -> Figure:
     feasible = rows[rows["feasible"]]
     # The best are drawn last, on top.
     feasible = feasible.sort_values("objective", ascending=search.sign < 0)
-    colouring, colour_axis = colour_scale(
-        feasible["objective"], search.objective, spans_decades(feasible["objective"], 10)
-    )
-    trace = candidate_trace(
-        search, feasible, x, y, marker={"color": colouring, "coloraxis": "coloraxis", "size": 8}
-    )
+    log = spans_decades(feasible["objective"], 10)
+    colouring, colour_axis = colour_scale(feasible["objective"], search.objective, log)
+    marker = {"color": colouring, "coloraxis": "coloraxis", "size": 8}
+    trace = candidate_trace(search, feasible, x, y, marker=marker)
     trace["hovertext"] = list(map(label, feasible["objective"]))
     trace["hovertemplate"] = f"{search.objective.hover('hovertext')}<br>{trace['hovertemplate']}"
     layout = {

@@ -59,9 +59,8 @@ def _history(search: SearchView, point: GridPoint) -> Figure:
     }
     caption = f"{len(rows):,} candidates were tried."
     if len(improvements):
-        caption += (
-            f" The best {search.objective.name} came at trial {rows['trial'].iloc[improvements[-1]]:,}."
-        )
+        best_trial = rows["trial"].iloc[improvements[-1]]
+        caption += f" The best {search.objective.name} came at trial {best_trial:,}."
     if layout["yaxis"]["type"] == "linear" and (usual := range_without_outliers(search, rows["objective"])):
         layout["yaxis"]["range"] = [usual[0] - 0.1 * np.ptp(usual), usual[1] + 0.1 * np.ptp(usual)]
         caption += " The worst trials lie off the scale."
