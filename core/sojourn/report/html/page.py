@@ -73,7 +73,7 @@ def _page(result: Result) -> str:
         results=tables.results(result, _MAX_ROWS),
         constants=tables.constants(result),
         regrets=tables.regrets(result),
-        goal=_goal(search) if search else "",
+        problem=_problem_statement(search) if search else "",
         given=given,
         defaults=defaults,
         cases=tables.cases(result),
@@ -85,7 +85,7 @@ def _page(result: Result) -> str:
     )
 
 
-def _goal(search: SearchSummary) -> str:
+def _problem_statement(search: SearchSummary) -> str:
     objectives = (f"{'maximize' if o.maximize else 'minimize'} {o.expression}" for o in search.objectives)
     constraints = f", subject to {listing(search.constraints)}" if search.constraints else ""
     return f"The search chose {listing(search.variables)} to {listing(objectives)}{constraints}."
