@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from sojourn.plugin.contract import Given, Model
     from sojourn.plugin.declaration import Output, Parameter
     from sojourn.plugin.hooks import hookimpl
+    from sojourn.plugin.reader import Reader
+    from sojourn.plugin.registry import readers
     from sojourn.plugin.scalar import model
     from sojourn.result import Result
     from sojourn.units import convert
@@ -40,6 +42,7 @@ _MODULE_OF = {
     "Model": "plugin.contract",
     "Output": "plugin.declaration",
     "Parameter": "plugin.declaration",
+    "Reader": "plugin.reader",
     "Result": "result",
     "SojournWarning": "errors",
     "Table": "files",
@@ -48,6 +51,7 @@ _MODULE_OF = {
     "hookimpl": "plugin.hooks",
     "load": "api",
     "model": "plugin.scalar",
+    "readers": "plugin.registry",
     "run": "api",
 }
 
@@ -59,6 +63,7 @@ __all__ = [
     "Model",
     "Output",
     "Parameter",
+    "Reader",
     "Result",
     "SojournWarning",
     "Table",
@@ -67,6 +72,7 @@ __all__ = [
     "hookimpl",
     "load",
     "model",
+    "readers",
     "run",
 ]
 

@@ -12,12 +12,13 @@ import pluggy
 
 if TYPE_CHECKING:
     from sojourn.plugin.contract import Model
+    from sojourn.plugin.reader import Reader
 
 PROJECT = "sojourn"
 
 hookspec = pluggy.HookspecMarker(PROJECT)
 hookimpl = pluggy.HookimplMarker(PROJECT)
-"""The decorator that marks a plugin's `sojourn_models` or `sojourn_commands`."""
+"""The decorator that marks a plugin's `sojourn_models`, `sojourn_readers` or `sojourn_commands`."""
 
 
 @hookspec
@@ -44,6 +45,29 @@ def sojourn_models() -> Iterable["Model"]:  # type: ignore[empty-body]
     >>> study = {"plugins": ["mine.py"], "model": "all_down", "parameters": {"replicas": 3}}
     >>> sojourn.run(study).grid.value.item()
     0.125
+    """
+
+
+@hookspec
+def sojourn_readers() -> Iterable["Reader"]:  # type: ignore[empty-body]
+    """Return the file formats that this plugin adds.
+
+    Returns
+    -------
+    iterable of Reader
+        In the order in which they should be tried on a file.
+
+    Examples
+    --------
+    >>> import sojourn
+    >>> @sojourn.hookimpl
+    ... def sojourn_readers():
+    ...     def read(file):
+    ...         return {"tasks": [{"id": word, "duration": 1} for word in file.text().split()]}
+    ...
+    ...     return [sojourn.Reader("graph", "task names", lambda file: file.path.suffix == ".names", read)]
+    >>> sojourn_readers()[0].kind
+    'graph'
     """
 
 

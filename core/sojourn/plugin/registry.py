@@ -5,7 +5,9 @@ model, which it may explain.
 """
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache, partial
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -18,16 +20,21 @@ from sojourn.errors import InputError, SojournWarning, reason_for, unknown
 from sojourn.plugin import hooks
 from sojourn.plugin.contract import Model
 from sojourn.plugin.local import LocalPlugin
+from sojourn.plugin.reader import Reader
 from sojourn.plugin.signature import Signature
+
+_in_use: ContextVar["Registry | None"] = ContextVar("registry", default=None)
 
 
 class Registry:
-    """The models and commands of some plugins.
+    """The models, readers and commands of some plugins.
 
     Attributes
     ----------
     models : dict of str to Signature
         By name.
+    readers : list of Reader
+        Those of later plugins first, so that an outside format is tried before the built-in ones.
     commands : list of callable
         Functions in Typer's style.
     broken : dict of str to str
@@ -36,6 +43,7 @@ class Registry:
 
     def __init__(self) -> None:
         self.models: dict[str, Signature] = {}
+        self.readers: list[Reader] = []
         self.commands: list[Callable[..., None]] = []
         self.broken: dict[str, str] = {}
 
@@ -49,19 +57,31 @@ class Registry:
         """A registry that also has these local plugins."""
         extended = Registry()
         extended.models, extended.broken = dict(self.models), dict(self.broken)
+        extended.readers = list(self.readers)
         for path, plugin in files.items():
             extended.add(plugin.name, partial(plugin.load, path))
         return extended
 
-    def add(self, name: str, load: Callable[[], Any]) -> None:
-        """Add all of a plugin's models and commands, or record why it is broken."""
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """Make `readers` give this registry's, so that a study's local plugins can read its files."""
+        token = _in_use.set(self)
         try:
-            models, commands = _call_hooks(name, load())
+            yield
+        finally:
+            _in_use.reset(token)
+
+    def add(self, name: str, load: Callable[[], Any]) -> None:
+        """Add all of a plugin's models, readers and commands, or record why it is broken."""
+        try:
+            models, formats, commands = _call_hooks(name, load())
             signatures = {signature.name: signature for signature in map(Signature, models)}
             if len(signatures) < len(models):
                 raise InputError("two of its models have one name")
             if taken := sorted(signatures.keys() & self.models.keys()):
                 raise InputError(f"another plugin already has a model named {taken[0]!r}")
+            if not all(isinstance(reader, Reader) for reader in formats):
+                raise InputError("its sojourn_readers must return instances of sojourn.Reader")
         except (Exception, SystemExit) as error:
             self.broken[name] = reason_for(error)
             warnings.warn(
@@ -69,10 +89,11 @@ class Registry:
             )
         else:
             self.models |= signatures
+            self.readers = formats + self.readers
             self.commands += commands
 
 
-def _call_hooks(name: str, plugin: Any) -> tuple[list[Model], list[Callable[..., None]]]:
+def _call_hooks(name: str, plugin: Any) -> tuple[list[Model], list[Reader], list[Callable[..., None]]]:
     # One manager for each plugin, so that an error in a hook is traced to its plugin.
     manager = pluggy.PluginManager(hooks.PROJECT)
     manager.add_hookspecs(hooks)
@@ -84,11 +105,12 @@ def _call_hooks(name: str, plugin: Any) -> tuple[list[Model], list[Callable[...,
         # A model may be bound to several names, and need not be hashable.
         by_identity = {id(member): member for member in members if isinstance(member, Model)}
         if by_identity:
-            return list(by_identity.values()), []
+            return list(by_identity.values()), [], []
         raise InputError("it has no model, and no hook marked with @sojourn.hookimpl")
     models = [model for offered in manager.hook.sojourn_models() for model in offered]
+    formats = [reader for offered in manager.hook.sojourn_readers() for reader in offered]
     commands = [command for offered in manager.hook.sojourn_commands() for command in offered]
-    return models, commands
+    return models, formats, commands
 
 
 @cache
@@ -98,6 +120,30 @@ def installed() -> Registry:
     for entry in sorted(entry_points(group=hooks.PROJECT), key=_load_order):
         registry.add(entry.name, entry.load)
     return registry
+
+
+def readers(kind: str) -> list[Reader]:
+    """List the file formats that plugins offer for a kind of input.
+
+    A model calls it in a parameter's ``load``, where a study's local plugins count too.
+
+    Parameters
+    ----------
+    kind : str
+        Such as ``"graph"`` or ``"log"``.
+
+    Returns
+    -------
+    list of Reader
+        In the order in which to try them: local plugins' first, and the built-in ones last.
+
+    Examples
+    --------
+    >>> import sojourn
+    >>> sojourn.readers("recipe")
+    []
+    """
+    return [reader for reader in (_in_use.get() or installed()).readers if reader.kind == kind]
 
 
 def _load_order(entry: EntryPoint) -> tuple[bool, str]:

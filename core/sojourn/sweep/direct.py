@@ -25,9 +25,11 @@ def evaluate_grid(
     sweeper: Sweeper | None = None,
     registry: Registry | None = None,
 ) -> Store:
-    signature = (registry or installed()).find(model) if isinstance(model, str) else Signature(model)
+    registry = registry or installed()
+    signature = registry.find(model) if isinstance(model, str) else Signature(model)
     location = Location()
-    grid = ParameterReader(signature, symbol(time_unit), location).grid(parameters, location)
+    with registry.in_use():
+        grid = ParameterReader(signature, symbol(time_unit), location).grid(parameters, location)
     check_size(grid, in_memory=True)
     names = OutputRequest(grid, location).named(outputs, location / "outputs")
     store = Store(grid, names, {"model": signature.name, "time_unit": grid.time_unit})

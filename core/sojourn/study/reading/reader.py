@@ -10,7 +10,7 @@ from typing import Any
 
 from sojourn.errors import InputError
 from sojourn.plugin.local import LocalPlugin
-from sojourn.plugin.registry import installed
+from sojourn.plugin.registry import Registry, installed
 from sojourn.plugin.signature import Signature
 from sojourn.study.grid.grid import Grid
 from sojourn.study.optimization.space import MAX_CANDIDATES, MAX_OPTIMA, SearchSpace
@@ -31,7 +31,21 @@ from sojourn.units import convert, symbol
 def read_study(source: StudySource, in_memory: bool) -> Study:
     location = source.location
     file = validated(StudyFile, source.data, location)
-    signature, plugins = _model(file, location)
+    registry, plugins = _plugins(file, location)
+    with (location / "model").locating():
+        signature = registry.find(file.model) if isinstance(file.model, str) else Signature(file.model)
+    with registry.in_use():
+        return _study(source, file, signature, plugins, in_memory)
+
+
+def _study(
+    source: StudySource,
+    file: StudyFile,
+    signature: Signature,
+    plugins: tuple[LocalPlugin, ...],
+    in_memory: bool,
+) -> Study:
+    location = source.location
     with (location / "time_unit").locating():
         reader = ParameterReader(signature, symbol(file.time_unit), location)
     grid = reader.grid(
@@ -75,7 +89,7 @@ def read_study(source: StudySource, in_memory: bool) -> Study:
     )
 
 
-def _model(file: StudyFile, location: Location) -> tuple[Signature, tuple[LocalPlugin, ...]]:
+def _plugins(file: StudyFile, location: Location) -> tuple[Registry, tuple[LocalPlugin, ...]]:
     plugins = {}
     for index, path in enumerate(file.plugins):
         with (location / "plugins" / index).locating():
@@ -83,9 +97,7 @@ def _model(file: StudyFile, location: Location) -> tuple[Signature, tuple[LocalP
                 raise InputError(f"must be the path of a Python file, but is {path!r:.80}")
             plugins[(location.folder / path).resolve()] = LocalPlugin.read(location.folder / path)
     registry = installed().with_files(plugins)
-    with (location / "model").locating():
-        signature = registry.find(file.model) if isinstance(file.model, str) else Signature(file.model)
-    return signature, tuple(plugin for plugin in plugins.values() if plugin.name not in registry.broken)
+    return registry, tuple(plugin for plugin in plugins.values() if plugin.name not in registry.broken)
 
 
 def _without_replaced_forms(
