@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sojourn.search.summary import SEARCH_ATTRIBUTE, SearchSummary
+from sojourn.store.cross_checks import CrossCheck, stored_cross_checks
 from sojourn.store.failures import count_failures
 from sojourn.store.folder import BEST, CURVE, FIGURES, FRONT, GRID, SENSITIVITY, TRIALS, open_grid
 from sojourn.store.schema import REASON
@@ -53,8 +54,8 @@ class Result:
 
     Notes
     -----
-    `provenance`, `search_summary`, `objective_curve`, `model_figures`, `finished` and `any_failed` are
-    for Sojourn's own report and commands. They are not part of the stable interface.
+    `provenance`, `search_summary`, `objective_curve`, `model_figures`, `cross_checks`, `finished` and
+    `any_failed` are for Sojourn's own report and commands. They are not part of the stable interface.
 
     Examples
     --------
@@ -120,6 +121,7 @@ class Result:
         notes = [note for dataset in datasets for note in json.loads(dataset.attrs["notes"])]
         if search := self.search_summary:
             notes += search.notes
+        notes += [warning for check in self.cross_checks for warning in check.warnings]
         return list(dict.fromkeys(notes))
 
     @property
@@ -199,6 +201,11 @@ class Result:
     def search_summary(self) -> SearchSummary | None:
         """What the search was asked; None without `best`. Not part of the stable interface."""
         return None if self.best is None else SearchSummary.from_json(self.best.attrs[SEARCH_ATTRIBUTE])
+
+    @property
+    def cross_checks(self) -> list[CrossCheck]:
+        """The designs held against the user's own data. Not part of the stable interface."""
+        return stored_cross_checks(self.grid.attrs)
 
     @property
     def finished(self) -> bool:

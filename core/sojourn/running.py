@@ -12,22 +12,22 @@ import numpy as np
 import xarray as xr
 
 from sojourn.cluster.backend import open_runner
-from sojourn.errors import SojournWarning, reason_for
+from sojourn.errors import SojournWarning
 from sojourn.progress import Progress
 from sojourn.result import Result, load_result
-from sojourn.search.best import batch_at, store_best
+from sojourn.search.best import store_best
 from sojourn.search.method import search
 from sojourn.search.optima import NamedArrays, Optima
+from sojourn.store.cross_checks import cross_check_attrs
 from sojourn.store.failures import failure_summary
 from sojourn.store.folder import BEST, CURVE, FIGURES, FRONT, GRID, SENSITIVITY, TRIALS, Folder, open_folder
 from sojourn.store.memory import Store
 from sojourn.store.transfer import transfer
-from sojourn.study.grid.grid import Grid
 from sojourn.study.reading.reader import read_study
 from sojourn.study.reading.source import StudySource
 from sojourn.study.study import Study
+from sojourn.sweep.designs import cross_checks, model_figures
 from sojourn.sweep.sweeper import Sweeper
-from sojourn.text import json_text
 
 
 def run_study(
@@ -74,7 +74,10 @@ def _compute(study: Study, notes: set[str], folder: Folder, sweeper: Sweeper) ->
         extras[SENSITIVITY] = sensitivity(study, optima, folder, sweeper)
     for name, dataset in extras.items():
         folder.save_dataset(name, dataset)
-    figures = _model_figures(stores.get(BEST, grid).grid)
+    designs = stores.get(BEST, grid).grid
+    points = np.flatnonzero(optima.diagnostics["feasible"]).tolist() if optima else range(designs.size)
+    grid.attrs |= cross_check_attrs(cross_checks(designs, points))
+    figures = model_figures(designs)
     folder.save_text(FIGURES, figures)
     grid.attrs["finished"] = 1
     grid.save_attrs()
@@ -96,17 +99,6 @@ def _concatenated(parts: list[NamedArrays]) -> xr.Dataset | None:
     if not parts:
         return None
     return xr.Dataset({name: ("_row", np.concatenate([part[name] for part in parts])) for name in parts[0]})
-
-
-def _model_figures(grid: Grid) -> str:
-    """The model's own figures as JSON. They are stored, so that a report needs no plugin."""
-    try:
-        batch = batch_at(grid, 0)
-        return json_text(list(grid.signature.model.figures(batch)) if batch else [])
-    except Exception as error:
-        # A failed figure must not cost the computed result.
-        _warn(f"The model's own figures could not be drawn: {reason_for(error)}")
-        return "[]"
 
 
 @contextmanager

@@ -256,6 +256,40 @@ class Model(ABC):
         """
         return ()
 
+    def cross_check(self, design: Batch) -> Sequence[str]:
+        """Hold a design against what the user's own data recorded.
+
+        Parameters
+        ----------
+        design : Batch
+            A feasible optimum, or without a search a grid point, as a batch of one point. Its `note`
+            gives a warning, as when the model and the record disagree.
+
+        Returns
+        -------
+        sequence of str
+            Sentences for the answer and the report.
+
+        Examples
+        --------
+        >>> import sojourn
+        >>> class Spares(sojourn.Model):
+        ...     name = "spares"
+        ...     parameters = (sojourn.Parameter("spares", "In stock", type=int, at_least=0),)
+        ...     outputs = (sojourn.Output("stockout", "Probability of running out"),)
+        ...
+        ...     def evaluate(self, batch, outputs):
+        ...         return {"stockout": 0.5 ** (batch["spares"] + 1)}
+        ...
+        ...     def cross_check(self, design):
+        ...         short = sum(demand > design["spares"][0] for demand in (0, 1, 4, 0))
+        ...         return [f"This stock ran out in {short} of the 4 months on record."]
+        >>> print(sojourn.run({"model": Spares(), "parameters": {"spares": 3}}).answer)
+        Here stockout is 0.0625.
+        This stock ran out in 1 of the 4 months on record.
+        """
+        return ()
+
     def figures(self, design: Batch) -> Sequence[Mapping[str, Any]]:
         """Draw the model's own figures of one point, for the report.
 

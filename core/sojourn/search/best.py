@@ -7,18 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.plugin import domain
-from sojourn.plugin.batch import Batch
 from sojourn.search.optima import Optima, objective_names
 from sojourn.search.summary import SEARCH_ATTRIBUTE, ObjectiveSummary, SearchSummary
 from sojourn.store.failures import failure_summary
 from sojourn.store.folder import BEST, Folder
 from sojourn.store.memory import Store
 from sojourn.store.schema import input_attrs, output_attrs
-from sojourn.study.grid.grid import CASE, Grid, box
+from sojourn.study.grid.grid import CASE
 from sojourn.study.optimization.problem import Constraint
 from sojourn.study.optimization.space import SearchSpace
-from sojourn.sweep.batching import split_into_batches
-from sojourn.sweep.job import Points
+from sojourn.sweep.designs import batch_at
 from sojourn.sweep.sweeper import Sweeper
 from sojourn.text import number
 
@@ -72,17 +70,6 @@ def store_best(optima: Optima, outputs: tuple[str, ...], folder: Folder, sweeper
     store.attrs |= {SEARCH_ATTRIBUTE: _summary(optima, notes).to_json()}
     store.save_attrs()
     return store
-
-
-def batch_at(grid: Grid, point: int) -> Batch | None:
-    """The grid point of a flat index as a batch; None if a derived parameter is invalid there."""
-    index = np.unravel_index(point, grid.shape({})) if grid.axes else ()
-    region = {dim: slice(i, i + 1) for dim, i in zip(grid.axes, index, strict=True)}
-    columns = {
-        name: column.values[box(region, column.dims)].reshape(1) for name, column in grid.columns.items()
-    }
-    ((_, batch),) = split_into_batches(grid, Points(1, columns, ()))
-    return None if isinstance(batch, str) else batch
 
 
 def _advice(optima: Optima) -> NDArray[Any]:

@@ -1,5 +1,6 @@
 """A result's answer in sentences."""
 
+from sojourn.report.answer.cross_checks import describe_cross_checks
 from sojourn.report.answer.optima import describe_optima
 from sojourn.report.answer.sensitivity import describe_sensitivity
 from sojourn.report.answer.sweep import describe_sweep
@@ -21,6 +22,9 @@ def answer(result: Result) -> list[str]:
         paragraphs = list(describe_sweep(result.grid))
     else:
         paragraphs = list(describe_optima(result.best, search, result.front))
+    paragraphs += describe_cross_checks(
+        result.grid if result.best is None else result.best, result.cross_checks
+    )
     if result.sensitivity is not None:
         paragraphs.append(describe_sensitivity(result.sensitivity, search))
     return paragraphs
