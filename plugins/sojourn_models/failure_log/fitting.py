@@ -10,11 +10,12 @@ import numpy as np
 
 from sojourn import InputError, InputFile, SojournWarning
 from sojourn_models.failure_log.estimate import diagnostics
-from sojourn_models.failure_log.estimate.backtest import PROBABILITIES, FittedModel, backtest_spares
-from sojourn_models.failure_log.read.log import FailureLog, ReadOptions, read_log
-from sojourn_models.failure_log.read.times import seconds_in
-from sojourn_models.failure_log.read.window import ObservationWindow
+from sojourn_models.failure_log.estimate.backtest import PROBABILITIES, backtest_spares
 from sojourn_models.failure_log.result import Fit
+from sojourn_models.fleet.log.fitted_model import FittedModel
+from sojourn_models.fleet.log.reading.log import FailureLog, ReadOptions, read_log
+from sojourn_models.fleet.log.reading.times import seconds_in
+from sojourn_models.fleet.log.window import ObservationWindow
 
 MIN_OUTAGES = 5
 MAX_MACHINES = 10**8

@@ -11,7 +11,7 @@ from sojourn_models.failure_log.estimate.record import FitRecord
 from sojourn_models.failure_log.present.plot import plot_page
 from sojourn_models.failure_log.present.study import study_text
 from sojourn_models.failure_log.present.summary import summary
-from sojourn_models.failure_log.read.log import FailureLog
+from sojourn_models.fleet.log.reading.log import FailureLog
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,7 +12,7 @@ import sojourn
 from scripts.example_log import example_log
 from sojourn_models import failure_log
 from sojourn_models.failure_log.present import plot
-from sojourn_models.failure_log.read.window import ObservationWindow
+from sojourn_models.fleet.log.window import ObservationWindow
 from tests.conftest import ROOT
 
 EXAMPLE = ROOT / "studies" / "data" / "outages.csv"

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from sojourn_models.failure_log.estimate.backtest import FittedModel
-from sojourn_models.failure_log.read.log import FailureLog
+from sojourn_models.fleet.log.fitted_model import FittedModel
+from sojourn_models.fleet.log.reading.log import FailureLog
 
 _ENOUGH_OUTAGES = 50
 # A gap between failures is suspect at this many mean gaps, clipped to these shares of the window.

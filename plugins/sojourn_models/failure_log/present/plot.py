@@ -13,9 +13,9 @@ from sojourn_models.failure_log.present.summary import (
     percent,
     printable,
 )
-from sojourn_models.failure_log.read.log import FailureLog
-from sojourn_models.failure_log.read.times import seconds_in
-from sojourn_models.failure_log.read.window import ObservationWindow
+from sojourn_models.fleet.log.reading.log import FailureLog
+from sojourn_models.fleet.log.reading.times import seconds_in
+from sojourn_models.fleet.log.window import ObservationWindow
 
 _MAX_STEPS = 20_000
 # From the palette of Okabe and Ito, which readers with colour blindness can tell apart.

@@ -8,9 +8,9 @@ from scipy import stats
 import sojourn
 from scripts.example_log import Fleet, simulate
 from sojourn_models.failure_log import fit
-from sojourn_models.failure_log.estimate.rates import estimate
-from sojourn_models.failure_log.read.faults import Faults
-from sojourn_models.failure_log.read.window import ObservationWindow
+from sojourn_models.fleet.log.faults import Faults
+from sojourn_models.fleet.log.rates import estimate
+from sojourn_models.fleet.log.window import ObservationWindow
 from tests.models.failure_log.logs import HEADER
 
 YEAR = 8760

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn_models.failure_log.read.window import JACKKNIFE_BLOCKS, ObservationWindow
+from sojourn_models.fleet.log.window import JACKKNIFE_BLOCKS, ObservationWindow
 from sojourn_models.numerics.compiling import kernel
 
 # The 97.5% quantile of Student's t, with JACKKNIFE_BLOCKS - 1 degrees of freedom.

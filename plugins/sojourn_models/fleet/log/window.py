@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from sojourn_models.failure_log.read.faults import Faults
+from sojourn_models.fleet.log.faults import Faults
 from sojourn_models.numerics.compiling import kernel
 
-# Statistics are summed over this many equal blocks of time, for the jackknife of `estimate.rates`.
+# Statistics are summed over this many equal blocks of time, for the jackknife of `rates`.
 JACKKNIFE_BLOCKS = 8
 
 

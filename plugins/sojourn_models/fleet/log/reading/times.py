@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sojourn import InputError, Table, convert
-from sojourn_models.failure_log.read import dates
+from sojourn_models.fleet.log.reading import dates
 
 # What exports put where an outage has no end yet.
 _MISSING_WORDS = r"- – — n/a na nan nat null none nil unknown open ongoing \n"

@@ -6,8 +6,8 @@ from collections.abc import Collection
 import numpy as np
 
 from sojourn import InputError, Table
-from sojourn_models.failure_log.read.columns import quoted_list
-from sojourn_models.failure_log.read.faults import Faults
+from sojourn_models.fleet.log.faults import Faults
+from sojourn_models.fleet.log.reading.columns import quoted_list
 from sojourn_models.numerics.compiling import kernel
 
 DOWN, OTHER, UP = 1, 0, -1

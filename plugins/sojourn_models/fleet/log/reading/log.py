@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from sojourn import InputError, InputFile, Table
-from sojourn_models.failure_log.read.columns import COLUMN_ALIASES, filter_rows, find_columns
-from sojourn_models.failure_log.read.events import OTHER, UP, classify_events, pair_events
-from sojourn_models.failure_log.read.faults import Faults
-from sojourn_models.failure_log.read.times import TimeFormat, read_times
-from sojourn_models.failure_log.read.window import ObservationWindow
+from sojourn_models.fleet.log.faults import Faults
+from sojourn_models.fleet.log.reading.columns import COLUMN_ALIASES, filter_rows, find_columns
+from sojourn_models.fleet.log.reading.events import OTHER, UP, classify_events, pair_events
+from sojourn_models.fleet.log.reading.times import TimeFormat, read_times
+from sojourn_models.fleet.log.window import ObservationWindow
 
 
 @dataclass(frozen=True)
