@@ -1,7 +1,7 @@
 """From a log of outages to the rates that the models take: `sojourn fit`, and `fit` from Python.
 
-`read/` turns the file into the outages within an observation window. `estimate/` gives the rates, their
-confidence intervals and a backtest of the spares. `present/` writes these as text, a page or a study.
+`read/` has the formats that tools export, which `fleet.log` turns into outages and rates. `estimate/` checks
+the fit and backtests its spares. `present/` writes these as text, a page or a study.
 """
 
 from collections.abc import Callable

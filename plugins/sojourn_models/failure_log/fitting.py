@@ -1,24 +1,19 @@
 """`fit`: from a log to estimates, spares and a backtest."""
 
-import numbers
 import warnings
 from collections.abc import Collection, Mapping
 from os import PathLike
 from typing import Any
-
-import numpy as np
 
 from sojourn import InputError, InputFile, SojournWarning
 from sojourn_models.failure_log.estimate import diagnostics
 from sojourn_models.failure_log.estimate.backtest import PROBABILITIES, backtest_spares
 from sojourn_models.failure_log.result import Fit
 from sojourn_models.fleet.log.fitted_model import FittedModel
-from sojourn_models.fleet.log.reading.log import FailureLog, ReadOptions, read_log
+from sojourn_models.fleet.log.rates import why_not_estimable
+from sojourn_models.fleet.log.reading.log import FailureLog, read_log
 from sojourn_models.fleet.log.reading.times import seconds_in
-from sojourn_models.fleet.log.window import ObservationWindow
 
-MIN_OUTAGES = 5
-MAX_MACHINES = 10**8
 MTTR_NOTE = "Logged outages include waiting for staff and parts, so mttr overstates hands-on repair time."
 
 
@@ -106,53 +101,34 @@ def fit(
     >>> gpu.outages, round(gpu.mttr, 1)
     (292, 3.0)
     """
-    _check_arguments(machines, probability)
+    if not (isinstance(probability, float) and 0 < probability < 1):
+        raise InputError(f"expected a number between 0 and 1, but got {probability!r}", key="--probability")
     unit_seconds = seconds_in(time_unit, "--time-unit")
     file = log if isinstance(log, InputFile) else InputFile(log)
-    named = {"node": node, "start": start, "end": end, "time": time, "event": event}
-    options = ReadOptions(
-        columns={role: name for role, name in named.items() if name is not None},
-        where=where or {},
-        down=[down] if isinstance(down, str) else down,
-        up=[up] if isinstance(up, str) else up,
+    failure_log = read_log(
+        file,
+        machines,
+        node=node,
+        start=start,
+        end=end,
+        time=time,
+        event=event,
+        down=down,
+        up=up,
+        where=where,
         log_unit=log_unit,
         date_order=date_order,
+        since=since,
+        until=until,
     )
-    try:
-        failure_log = read_log(file, options, int(machines), since, until)
-        window = failure_log.window
-        if reason := _why_not_estimable(window):
-            first, last = map(failure_log.time_format.format, (window.since, window.until))
-            raise InputError(f"{reason} from {first} to {last}")
-    except InputError as error:
-        error.file = error.file or file.path
-        raise
+    window = failure_log.window
+    if reason := why_not_estimable(window):
+        first, last = map(failure_log.time_format.format, (window.since, window.until))
+        raise InputError(f"{reason} from {first} to {last}", file=file.path)
     fitted = _fit_log(failure_log, file, float(probability), time_unit, unit_seconds)
     for message in fitted.warnings:
         warnings.warn(message, SojournWarning, stacklevel=2)
     return fitted
-
-
-def _check_arguments(machines: Any, probability: Any) -> None:
-    if not (isinstance(machines, numbers.Real) and 1 <= machines <= MAX_MACHINES and machines % 1 == 0):  # type: ignore[operator]
-        raise InputError(
-            f"expected a whole number from 1 to {MAX_MACHINES:,}, but got {machines!r}", key="--machines"
-        )
-    if not (isinstance(probability, float) and 0 < probability < 1):
-        raise InputError(f"expected a number between 0 and 1, but got {probability!r}", key="--probability")
-
-
-def _why_not_estimable(window: ObservationWindow) -> str | None:
-    """Why the rates cannot be estimated from this window, or None if they can."""
-    uncensored = window.start_observed & window.end_observed
-    complete = np.count_nonzero(uncensored)
-    if complete < MIN_OUTAGES:
-        return f"too few outages to estimate from: {MIN_OUTAGES} are needed, and {complete} start and end"
-    if not ((window.end > window.start) & uncensored).any():
-        return "the log has no true end times: every outage ends as it starts,"
-    if np.count_nonzero(window.distribution) < 2:
-        return "the number of machines down never changes"
-    return None
 
 
 def _fit_log(
@@ -173,7 +149,7 @@ def _fit_log(
 
     second_half, halves_agree = None, None
     halves = window.halves()
-    if any(map(_why_not_estimable, halves)):
+    if any(map(why_not_estimable, halves)):
         messages.append("one half of the window has too few outages, so the halves were not compared")
     else:
         first, second = map(FittedModel.from_window, halves)

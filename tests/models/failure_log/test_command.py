@@ -88,7 +88,9 @@ def test_a_files_name_stays_text(run, tmp_path):
 def test_a_thinned_curve_keeps_its_peak(monkeypatch):
     start = np.arange(100.0)
     end = np.where(start == 50, 52.2, start + 0.5)
-    window = ObservationWindow(5, -np.inf, np.inf, start, end, np.sort(end)).within(0, 100)
+    window = ObservationWindow(5, -np.inf, np.inf, np.arange(len(start)), start, end, np.sort(end)).within(
+        0, 100
+    )
     assert plot.steps(window)[1][98:106].tolist() == [1, 0, 1, 2, 1, 2, 1, 0]
     monkeypatch.setattr(plot, "_MAX_STEPS", 10)
     times, down = plot.steps(window)

@@ -1,1 +1,1 @@
-"""From a log's file to its outages."""
+"""The logs that particular tools export."""

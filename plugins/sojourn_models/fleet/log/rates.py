@@ -12,6 +12,7 @@ import numpy as np
 from sojourn_models.fleet.log.window import JACKKNIFE_BLOCKS, ObservationWindow
 from sojourn_models.numerics.compiling import kernel
 
+MIN_OUTAGES = 5
 # The 97.5% quantile of Student's t, with JACKKNIFE_BLOCKS - 1 degrees of freedom.
 _T_QUANTILE = 2.3646242515927844
 # A log that happens to lack the rare large burst or long repair gives a low variance and a low error at
@@ -35,6 +36,19 @@ class Estimate:
                 self.value * np.exp(self.upper_widening * half_width) if np.isfinite(half_width) else np.inf
             )
         return float(self.value * np.exp(-half_width)), float(high)
+
+
+def why_not_estimable(window: ObservationWindow) -> str | None:
+    """Why the rates cannot be estimated from this window, or None if they can."""
+    uncensored = window.start_observed & window.end_observed
+    complete = np.count_nonzero(uncensored)
+    if complete < MIN_OUTAGES:
+        return f"too few outages to estimate from: {MIN_OUTAGES} are needed, and {complete} start and end"
+    if not ((window.end > window.start) & uncensored).any():
+        return "the log has no true end times: every outage ends as it starts,"
+    if np.count_nonzero(window.distribution) < 2:
+        return "the number of machines down never changes"
+    return None
 
 
 def estimate(window: ObservationWindow) -> dict[str, Estimate]:

@@ -18,8 +18,8 @@ class ObservationWindow:
 
     Attributes
     ----------
-    start, end
-        Of each outage that overlaps the window, in order of start. They are not clipped to it.
+    node, start, end
+        Of each outage that overlaps the window, in order of start. The times are not clipped to it.
     sorted_ends
         The ends that lie in the window, ascending.
     """
@@ -27,6 +27,7 @@ class ObservationWindow:
     machines: int
     since: float
     until: float
+    node: np.ndarray
     start: np.ndarray
     end: np.ndarray
     sorted_ends: np.ndarray
@@ -36,19 +37,20 @@ class ObservationWindow:
         # A merge sort of what is nearly in order takes a fifth of the time of a plain sort.
         sorted_ends = _distribute_to_buckets(outages.end, since, until)
         sorted_ends.sort(kind="stable")
-        unbounded = cls(machines, -np.inf, np.inf, outages.start, outages.end, sorted_ends)
+        unbounded = cls(machines, -np.inf, np.inf, outages.node, outages.start, outages.end, sorted_ends)
         return unbounded.within(since, until)
 
     def within(self, since: float, until: float) -> "ObservationWindow":
         """A narrower window on the same outages."""
         first, last = np.searchsorted(self.start, since), np.searchsorted(self.start, until, side="right")
-        start, end = self.start[first:last], self.end[first:last]
         open_at_start = np.flatnonzero(self.end[:first] > since)
-        if len(open_at_start):
-            start, end = np.append(self.start[open_at_start], start), np.append(self.end[open_at_start], end)
+        node, start, end = (
+            np.append(values[open_at_start], values[first:last]) if len(open_at_start) else values[first:last]
+            for values in (self.node, self.start, self.end)
+        )
         later_ends = self.sorted_ends[first - len(open_at_start) :]
         sorted_ends = later_ends[: np.searchsorted(later_ends, until, side="right")]
-        return ObservationWindow(self.machines, since, until, start, end, sorted_ends)
+        return ObservationWindow(self.machines, since, until, node, start, end, sorted_ends)
 
     def halves(self) -> tuple["ObservationWindow", "ObservationWindow"]:
         middle = (self.since + self.until) / 2

@@ -1,7 +1,8 @@
 """From a log's rows to the outages in a window, with an account of every row."""
 
+import numbers
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from sojourn_models.fleet.log.reading.columns import COLUMN_ALIASES, filter_rows
 from sojourn_models.fleet.log.reading.events import OTHER, UP, classify_events, pair_events
 from sojourn_models.fleet.log.reading.times import TimeFormat, read_times
 from sojourn_models.fleet.log.window import ObservationWindow
+
+MAX_MACHINES = 10**8
 
 
 @dataclass(frozen=True)
@@ -30,13 +33,55 @@ class ReadOptions:
 class FailureLog:
     """A log as read: its outages, the columns that were used, and the counts of what became of its rows."""
 
-    window: ObservationWindow  # in seconds
+    window: ObservationWindow  # in seconds, with its machines numbered below `machines`
     time_format: TimeFormat
     columns: dict[str, str]
     counts: dict[str, int]
 
 
-def read_log(file: InputFile, options: ReadOptions, machines: int, since: Any, until: Any) -> FailureLog:
+def read_log(
+    file: InputFile,
+    machines: int,
+    *,
+    node: str | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    time: str | None = None,
+    event: str | None = None,
+    down: str | Collection[str] = (),
+    up: str | Collection[str] = (),
+    where: Mapping[str, Any] | None = None,
+    log_unit: str | None = None,
+    date_order: str | None = None,
+    since: Any = None,
+    until: Any = None,
+) -> FailureLog:
+    """Read a log. The keywords are those of `fit`, which documents them."""
+    _check_machines(machines)
+    named = {"node": node, "start": start, "end": end, "time": time, "event": event}
+    options = ReadOptions(
+        columns={role: name for role, name in named.items() if name is not None},
+        where=where or {},
+        down=[down] if isinstance(down, str) else down,
+        up=[up] if isinstance(up, str) else up,
+        log_unit=log_unit,
+        date_order=date_order,
+    )
+    try:
+        return _read(file, options, int(machines), since, until)
+    except InputError as error:
+        error.file = error.file or file.path
+        raise
+
+
+def _check_machines(machines: Any) -> None:
+    if not (isinstance(machines, numbers.Real) and 1 <= machines <= MAX_MACHINES and machines % 1 == 0):  # type: ignore[operator]
+        raise InputError(
+            f"expected a whole number from 1 to {MAX_MACHINES:,}, but got {machines!r}", key="--machines"
+        )
+
+
+def _read(file: InputFile, options: ReadOptions, machines: int, since: Any, until: Any) -> FailureLog:
     aliases = [name for names in COLUMN_ALIASES.values() for name in names]
     unfiltered = file.table([*aliases, *options.columns.values()])
     columns = find_columns(unfiltered, options.columns)
@@ -67,6 +112,8 @@ def read_log(file: InputFile, options: ReadOptions, machines: int, since: Any, u
             f"{machines}. Give the size of the whole fleet; if replacements get new names, name a column of "
             "slots with --node"
         )
+    if window.node.max(initial=0) >= machines:
+        window = replace(window, node=np.unique(window.node, return_inverse=True)[1])
     counts |= {
         "merged": len(faults) - len(outages),
         "outside_window": len(outages) - len(window.start),
