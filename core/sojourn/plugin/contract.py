@@ -151,6 +151,37 @@ class Model(ABC):
         sojourn.errors.InputError: spares: the shelf holds at most 50
         """
 
+    def omitted(self, given: Given) -> Collection[str]:
+        """Name the cheap outputs that say nothing in a study. They are computed only if the user names them.
+
+        Parameters
+        ----------
+        given : Given
+            Every value that each parameter takes in the study.
+
+        Returns
+        -------
+        collection of str
+            Outputs to leave out of the default ones.
+
+        Examples
+        --------
+        >>> import sojourn
+        >>> class Spares(sojourn.Model):
+        ...     name = "spares"
+        ...     parameters = (sojourn.Parameter("spares", "In stock"), sojourn.Parameter("price", "Of one"))
+        ...     outputs = (sojourn.Output("stockout", "Of running out"), sojourn.Output("cost", "Of all"))
+        ...
+        ...     def evaluate(self, batch, outputs):
+        ...         return {"stockout": 0.5 ** batch["spares"], "cost": batch["spares"] * batch["price"]}
+        ...
+        ...     def omitted(self, given):
+        ...         return [] if given["price"].any() else ["cost"]
+        >>> "cost" in sojourn.evaluate(Spares(), spares=3, price=0)
+        False
+        """
+        return ()
+
     def estimated(self, given: Given) -> Collection[str]:
         """Name the outputs that may be estimates in a study.
 

@@ -150,6 +150,14 @@ OUTPUTS = (
         "amdahl_speedup", "Amdahl's estimate from the serial fraction; not a bound", depends_on=_BOUND_INPUTS
     ),
     Output("cost", "Price of all the processors", unit="money", depends_on=("processors", "processor_cost")),
+    Output("recorded_time", "Length of the run that the file records", unit="time", depends_on=("graph",)),
+    Output(
+        "recorded_processors",
+        "Cores, threads or most jobs at once in that run",
+        type=int,
+        unit="processors",
+        depends_on=("graph",),
+    ),
     Output("states", "States of the Markov chain", type=int, depends_on=_ENGINE_INPUTS),
     Output(
         "solved_exactly",

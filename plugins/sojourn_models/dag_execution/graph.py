@@ -3,7 +3,7 @@
 import math
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from difflib import get_close_matches
 from functools import cached_property
 from pathlib import Path
@@ -36,10 +36,24 @@ class TaskRecord:
     cv: float = math.nan
     place: int | Callable[[], int | None] | None = None
     label: str = ""
+    bytes_read: float = 0.0
+    bytes_written: float = 0.0
 
     @property
     def line(self) -> int | None:
         return self.place() if callable(self.place) else self.place
+
+
+@dataclass(frozen=True)
+class RecordedRun:
+    """What a file records of a real run. NaN stands for what it leaves out.
+
+    `time` is the run's measured length, in the unit of the graph's durations. `processors` are its
+    cores, threads or most jobs at once.
+    """
+
+    time: float = math.nan
+    processors: float = math.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +68,10 @@ class TaskGraph:
         One row (predecessor, successor) for each distinct edge, sorted.
     order
         A topological order of the tasks.
+    bytes_read, bytes_written
+        The sizes of each task's input and output files; 0 where the file gives none.
+    name
+        The workflow's or project's own name, or "".
     first_missing_duration
         The name and line of the first task without a duration.
     solution_cache
@@ -65,13 +83,17 @@ class TaskGraph:
     cvs: NDArray[np.float64]
     edges: NDArray[np.int64]
     order: NDArray[np.int64]
+    bytes_read: NDArray[np.float64]
+    bytes_written: NDArray[np.float64]
+    name: str = ""
+    recorded: RecordedRun = RecordedRun()
     file: Path | None = None
     first_missing_duration: tuple[str, int | None] | None = None
     solution_cache: OrderedDict[Any, Any] = field(default_factory=OrderedDict, repr=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        arrays = (self.durations, self.cvs, self.edges, self.order)
-        return TaskGraph, (self.labels, *arrays, self.file, self.first_missing_duration)
+        names = [attribute.name for attribute in fields(self) if attribute.name != "solution_cache"]
+        return TaskGraph, tuple(getattr(self, name) for name in names)
 
     def __len__(self) -> int:
         return len(self.durations)
@@ -155,7 +177,9 @@ def with_source(edges: NDArray[np.int64], tasks: int) -> NDArray[np.int64]:
     return np.vstack([edges, np.column_stack([np.full_like(roots, tasks), roots])])
 
 
-def build_graph(tasks: Sequence[TaskRecord], file: Path | None = None) -> TaskGraph:
+def build_graph(
+    tasks: Sequence[TaskRecord], file: Path | None = None, name: str = "", recorded: RecordedRun | None = None
+) -> TaskGraph:
     """The graph of these tasks, or an error that names the task at fault and its line."""
     if not tasks:
         raise InputError("the graph has no tasks", file=file)
@@ -174,6 +198,10 @@ def build_graph(tasks: Sequence[TaskRecord], file: Path | None = None) -> TaskGr
         cvs=np.array([task.cv for task in tasks], dtype=float),
         edges=edges,
         order=_topological_order(tasks, edges, file),
+        bytes_read=np.array([task.bytes_read for task in tasks], dtype=float),
+        bytes_written=np.array([task.bytes_written for task in tasks], dtype=float),
+        name=name,
+        recorded=recorded or RecordedRun(),
         file=file,
         first_missing_duration=next(missing, None),
     )

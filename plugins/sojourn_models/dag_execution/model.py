@@ -1,5 +1,6 @@
 """The `dag_execution` model. Its kernels are imported only when a point needs them."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ from sojourn_models.dag_execution.graph import TaskGraph, graph_at
 
 _RATIOS = {"serial_fraction", "speedup_bound", "amdahl_speedup"}
 _FROM_MEANS = {"total_work", "critical_path", *_RATIOS}
+_RECORDED = {"recorded_time", "recorded_processors"}
 _MAX_TASKS_BOUNDED = 100
 _MAY_BE_SIMULATED = {output.name for output in OUTPUTS if output.error}
 
@@ -42,19 +44,21 @@ class DagExecution(Model):
             results["cost"] = np.where(price > 0, batch["processors"], 0) * price
         if wanted & _FROM_MEANS:
             results |= _from_means(batch, wanted)
-        if to_solve := wanted - _FROM_MEANS - {"cost"}:
+        if wanted & _RECORDED:
+            results |= _from_record(batch, wanted)
+        if to_solve := wanted - _FROM_MEANS - _RECORDED - {"cost"}:
             from sojourn_models.dag_execution.solved_outputs import solved_outputs
 
             results |= solved_outputs(batch, to_solve)
         return results
 
     def check(self, given: Given, outputs: Collection[str]) -> None:
-        if set(outputs) <= {"cost"}:
+        if set(outputs) <= {*_RECORDED, "cost"}:
             return
         for graph in given.get("graph", ()):
             if "default_duration" not in given:
                 graph.with_default_duration(None)  # Raises if a task has no duration.
-            if set(given["solver"]) == {"exact"} and not set(outputs) <= {*_FROM_MEANS, "cost"}:
+            if set(given["solver"]) == {"exact"} and not set(outputs) <= {*_FROM_MEANS, *_RECORDED, "cost"}:
                 cv_sets = [graph.cvs_with_default(cv)[graph.durations != 0] for cv in given["task_cv"]]
                 if not any((cvs == 1).all() or (cvs == 0).all() for cvs in cv_sets):
                     raise InputError(
@@ -62,6 +66,10 @@ class DagExecution(Model):
                         "use auto or simulate",
                         key="solver",
                     )
+
+    def omitted(self, given: Given) -> Collection[str]:
+        records = [_recorded_outputs(graph) for graph in given.get("graph", ())]
+        return [name for name in _RECORDED if all(math.isnan(record[name]) for record in records)]
 
     def estimated(self, given: Given) -> Collection[str]:
         if set(given["solver"]) == {"exact"} or "graph" not in given:
@@ -84,6 +92,20 @@ class DagExecution(Model):
             return ()
         problem = SchedulingProblem(design, 0)
         return draw(problem.graph, problem.criticality_indices(), design.time_unit)
+
+
+def _recorded_outputs(graph: TaskGraph) -> dict[str, float]:
+    return {"recorded_time": graph.recorded.time, "recorded_processors": graph.recorded.processors}
+
+
+def _from_record(batch: Batch, wanted: Collection[str]) -> dict[str, NDArray[np.float64]]:
+    recorded = _recorded_outputs(batch.setting("graph"))
+    if missing := [name for name, value in recorded.items() if name in wanted and math.isnan(value)]:
+        if all(map(math.isnan, recorded.values())):
+            batch.undefined(missing, "The graph records no run, as a WfFormat file, dbt or a Ninja log does.")
+        else:
+            batch.undefined(missing, f"The graph records a run, but not what {missing[0]} needs.")
+    return {name: np.full(len(batch), value) for name, value in recorded.items()}
 
 
 def _from_means(batch: Batch, wanted: Collection[str]) -> dict[str, NDArray[np.float64]]:

@@ -85,7 +85,8 @@ class OutputRequest:
             return [min(cheap, key=lambda name: len(self._missing(name)))]
         # The first is kept even if the model's `check` refuses it, so that the user sees why.
         first, *others = computable
-        return [first, *filter(self._accepts, others)]
+        omitted = self._signature.model.omitted(self._given)
+        return [first, *(name for name in others if name not in omitted and self._accepts(name))]
 
     def _accepts(self, name: str) -> bool:
         try:
