@@ -53,6 +53,11 @@ class Parameter:
         ``load(source, time_unit)`` reads a structured value, such as a graph. The source is an
         `InputFile`, a mapping, or whatever object a Python caller passed. It runs once, before anything
         is computed, and what it returns is pickled for the workers.
+    keywords : tuple of str, optional
+        Further keys that may stand beside ``file``. Those that are given reach `load` as keyword arguments.
+    supplies : tuple of str, optional
+        Numbers of the model that, where a study leaves them out, are the attributes of those names of what
+        `load` returned.
     example : optional
         A value for the starter study and for `sojourn.testing.check_model`. A list is an axis there.
 
@@ -83,7 +88,9 @@ class Parameter:
     choices: tuple[str, ...] = ()
     question: bool = False
     reciprocal: str | None = None
-    load: Callable[[Any, str], Any] | None = None
+    load: Callable[..., Any] | None = None
+    keywords: tuple[str, ...] = ()
+    supplies: tuple[str, ...] = ()
     example: Any = None
 
 

@@ -79,6 +79,10 @@ class Signature:
                 problems.append(f"the type of {p.name!r} is not float, int, bool or str")
             elif is_setting(p) and (p.question or p.reciprocal):
                 problems.append(f"{p.name!r} is not a number, so it is no question and has no reciprocal")
+            elif p.load is None and (p.keywords or p.supplies):
+                problems.append(f"{p.name!r} has no load, so it takes no keywords and supplies nothing")
+            elif any(is_setting(self.parameters[name]) for name in p.supplies if name in self.parameters):
+                problems.append(f"{p.name!r} may supply only numbers")
             elif not _default_is_valid(p):
                 problems.append(f"the default of {p.name!r} is not {domain.describe(p)}")
         for o in self.model.outputs:

@@ -56,7 +56,7 @@ def store_best(optima: Optima, outputs: tuple[str, ...], folder: Folder, sweeper
         if variable.name == CASE:
             variables[CASE] = variable.labels(optima.choices[CASE])
     numbers = grid.numbers(grid.mesh({}))
-    for name in grid.derived:
+    for name in (*grid.supplied, *grid.derived):
         if grid.sources([name]) & set(store.chosen):
             variables[name] = np.broadcast_to(numbers[name], shape)
     for name, values in variables.items():

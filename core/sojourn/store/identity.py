@@ -62,7 +62,8 @@ def identity(study: Study) -> dict[str, Any]:
             "the model's version": str(grid.signature.model.version),
             "the code of the local plugins": sorted(plugin.digest[:16] for plugin in study.plugins),
             "time_unit": grid.time_unit,
-            "the derived parameters": {name: str(grid.derived[name]) for name in sorted(grid.derived)},
+            "the derived parameters": {name: str(grid.derived[name]) for name in sorted(grid.derived)}
+            | {name: f"from {structure}" for name, structure in grid.supplied.items()},
             "the search": _optimization_problem(study),
         },
         "fixed": {

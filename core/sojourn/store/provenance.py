@@ -8,6 +8,7 @@ from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 from sojourn.store.identity import case_columns, fixed_labels, identity
+from sojourn.study.grid.axes import as_labels
 from sojourn.study.grid.grid import CASE, Grid
 from sojourn.study.optimization.variable import DecisionVariable
 from sojourn.study.study import Study
@@ -31,8 +32,9 @@ def provenance(study: Study) -> dict[str, Any]:
             "units": display_unit(p.unit, grid.time_unit),
             "given": name in grid.columns,
         }
+        | ({"supplier": grid.supplied[name]} if name in grid.supplied else {})
         for name, p in grid.signature.inputs.items()
-        if name in (*grid.columns, *grid.derived, *fixed_labels(grid))
+        if name in (*grid.written_as.values(), *fixed_labels(grid))
     }
     return {
         "format_version": FORMAT_VERSION,
@@ -58,12 +60,14 @@ def _resolved(study: Study) -> dict[str, Any]:
     grid = study.grid
     parameters = fixed_labels(grid) | {dim: _abridged(v) for dim, v in grid.axes.items() if dim != CASE}
     parameters |= {name: {"expr": str(expression)} for name, expression in grid.derived.items()}
+    parameters |= {name: _supplied(grid, name) for name in grid.supplied}
     resolved = {
         "model": grid.signature.name,
         "plugins": [plugin.name for plugin in study.plugins],
         "time_unit": grid.time_unit,
         "parameters": {name: parameters[name] for name in grid.signature.inputs if name in parameters},
         "cases": _cases(grid),
+        "keywords": _keywords(grid),
         "outputs": study.outputs,
     }
     if study.space:
@@ -79,6 +83,23 @@ def _resolved(study: Study) -> dict[str, Any]:
         resolved["uncertain"] = {name: {"from": s.low, "to": s.high, "log": s.log} for name, s in ranges}
         resolved["sensitivity"] = {"samples": study.uncertainty.samples, "seed": study.uncertainty.seed}
     return {key: value for key, value in resolved.items() if value}
+
+
+def _supplied(grid: Grid, name: str) -> Any:
+    """A supplied number's value, or its values where there are several structures."""
+    values = as_labels(grid.signature.parameters[name], grid.supplied_values(name))
+    return values.item() if len(values) == 1 else _abridged(values)
+
+
+def _keywords(grid: Grid) -> dict[str, dict[str, str]]:
+    """The keywords with which each file was read, by its label."""
+    return {
+        option.label: {key: str(value) for key, value in option.source.items()}
+        for name, column in grid.columns.items()
+        if grid.signature.inputs[name].keywords
+        for option in column.options or ()
+        if option.file_digest and option.source
+    }
 
 
 def _cases(grid: Grid) -> list[dict[str, Any]]:

@@ -55,7 +55,7 @@ def coordinates(grid: Grid) -> Arrays:
     for name in sorted(given):
         if grid.columns[name].dims == (CASE,):
             found[name] = (CASE,), grid.columns[name].labels(), input_attrs(grid, name)
-    for name in grid.derived:
+    for name in (*grid.supplied, *grid.derived):
         dims = grid.dims_of([name])
         shape = grid.shape({}, dims)
         if dims and grid.sources([name]) <= given and math.prod(shape) <= _MAX_DERIVED_COORDINATE_SIZE:

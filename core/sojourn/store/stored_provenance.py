@@ -39,11 +39,12 @@ StoredValues = tuple[Label, ...] | StoredRange | StoredExpression | AbridgedList
 
 @dataclass(frozen=True)
 class StoredInput:
-    """A parameter's meaning and units, and whether the study gave it a value."""
+    """A parameter's meaning and units, whether the study gave it a value, or what else supplied one."""
 
     long_name: str
     units: str
     given: bool
+    supplier: str = ""
 
     @property
     def attrs(self) -> dict[str, str]:
@@ -60,12 +61,15 @@ class ResolvedStudy:
         For each case, its `name` and the parameters that it sets.
     searched
         The values that each decision variable may take.
+    keywords
+        The keywords with which each file was read, by its label.
     """
 
     parameters: Mapping[str, StoredValues]
     cases: tuple[Mapping[str, Label], ...]
     searched: Mapping[str, StoredValues]
     uncertain: Mapping[str, StoredRange]
+    keywords: Mapping[str, Mapping[str, str]]
 
     @classmethod
     def from_json(cls, text: str) -> "ResolvedStudy":
@@ -76,6 +80,7 @@ class ResolvedStudy:
             cases=tuple(stored.get("cases", ())),
             searched={name: _values(values) for name, values in searched.items()},
             uncertain={name: _range(ends) for name, ends in stored.get("uncertain", {}).items()},
+            keywords=stored.get("keywords", {}),
         )
 
 

@@ -118,8 +118,11 @@ def inputs(result: Result) -> tuple[HtmlTable, HtmlTable]:
             for prefix, source in sources.items()
             if name in source
         ]
-        row = name, "; ".join(values) or "by case", about.meaning
         derived = isinstance(study.parameters.get(name), StoredExpression)
+        if declared and declared.supplier:
+            values[0] += f", from {declared.supplier}"
+            derived = True
+        row = name, "; ".join(values) or "by case", about.meaning
         if declared and not declared.given and values and not derived and name not in study.searched:
             defaults.append(row)
         else:
@@ -174,7 +177,8 @@ def provenance(result: Result) -> Iterator[tuple[str, str]]:
     if stored.seeds:
         yield "Seeds", ", ".join(f"{name} {seed}" for name, seed in stored.seeds.items())
     for name, digest in list(stored.files.items())[:SHORT_TABLE_ROWS]:
-        yield "Input file", f"{name} (SHA-256 {digest})"
+        keywords = "".join(f"{key}: {value}; " for key, value in stored.study.keywords.get(name, {}).items())
+        yield "Input file", f"{name} ({keywords}SHA-256 {digest})"
     yield "Software", ", ".join(f"{name} {version}" for name, version in stored.versions.items())
 
 

@@ -22,6 +22,7 @@ from sojourn.plugin.declaration import REQUIRED, is_setting
 from sojourn.plugin.signature import Signature
 from sojourn.study.grid.expression import Expression
 from sojourn.study.grid.settings import Option
+from sojourn.study.grid.supplied import supplied_values, suppliers
 
 CASE = "case"
 
@@ -86,8 +87,18 @@ class Grid:
 
     @cached_property
     def written_as(self) -> dict[str, str]:
-        """For each parameter that the user gave, the name under which it was given."""
-        return {self.signature.canonical(name): name for name in (*self.columns, *self.derived)}
+        """For each parameter that the user gave or a structure supplies, the name that it goes by."""
+        names = (*self.columns, *self.derived, *self.supplied)
+        return {self.signature.canonical(name): name for name in names}
+
+    @cached_property
+    def supplied(self) -> dict[str, str]:
+        """For each number that the user left to a structure, the name of that structure."""
+        return suppliers(self.signature, [*self.columns, *self.derived])
+
+    def supplied_values(self, name: str) -> NDArray[Any]:
+        """A supplied number's value for each option of its structure."""
+        return supplied_values(self.signature, name, self.columns[self.supplied[name]].options or ())
 
     def _written_name(self, name: str) -> str:
         """The name under which the user gave this input or its reciprocal; `name` if neither was given."""
@@ -125,6 +136,7 @@ class Grid:
     @cached_property
     def _sources(self) -> dict[str, set[str]]:
         sources = {name: {name} for name in self.columns}
+        sources |= {name: {structure} for name, structure in self.supplied.items()}
         for name, expression in self.derived.items():
             used = map(self._written_name, expression.names)
             sources[name] = set().union(*(sources.get(other, ()) for other in used))
@@ -187,6 +199,8 @@ class Numbers(dict[str, Any]):
         if name != written:
             with np.errstate(divide="ignore", over="ignore"):
                 value = np.divide(1.0, self[written])
+        elif name in self._grid.supplied:
+            value = self._grid.supplied_values(name)[self[self._grid.supplied[name]]]
         elif name in self._grid.derived:
             value = self._grid.derived[name](self)
             if signature.inputs[name].type is int:

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields
 from os import PathLike
 from pathlib import Path
@@ -61,11 +61,13 @@ def read_option(parameter: Parameter, raw: Any, folder: Path, time_unit: str, nu
         name = raw.get("name") if isinstance(raw, Mapping) else getattr(raw, "name", None)
         label = name if name and isinstance(name, str) else f"{parameter.name} {number or ''}".strip()
         return Option(label, parameter.load(raw, time_unit), source=raw)
-    file = input_file(raw, folder)
-    read_options = None
+    file = input_file(raw, folder, other_keys=("name", *parameter.keywords))
+    label, read_options, keywords = file_label(raw), None, {}
     if isinstance(raw, Mapping):
-        read_options = {key: value for key, value in raw.items() if key != "file"}
-    return Option(file_label(raw), parameter.load(file, time_unit), read_options, digest(file))
+        label = str(raw.get("name", label))
+        keywords = {key: raw[key] for key in parameter.keywords if key in raw}
+        read_options = {key: raw[key] for key in raw if key not in ("file", "name", *keywords)} | keywords
+    return Option(label, parameter.load(file, time_unit, **keywords), read_options, digest(file))
 
 
 def names_file(raw: Any) -> bool:
@@ -77,16 +79,17 @@ def file_label(raw: Any) -> str:
     return str(raw["file"] if isinstance(raw, Mapping) else raw)
 
 
-def input_file(raw: Any, folder: Path) -> "InputFile":
-    """The file that `raw` names: a path, or a mapping of `file` and the options of `InputFile`."""
+def input_file(raw: Any, folder: Path, other_keys: Collection[str] = ()) -> "InputFile":
+    """The file that `raw` names: a path, or a mapping of `file`, `InputFile`'s options and `other_keys`."""
     from sojourn.files import InputFile
 
     options = dict(raw) if isinstance(raw, Mapping) else {"file": raw}
     path = options.pop("file")
+    options = {key: value for key, value in options.items() if key not in other_keys}
     known = [field.name for field in fields(InputFile) if field.init and field.name != "path"]
     for key in options:
         if key not in known:
-            raise InputError(unknown("key", key, ["file", *known]))
+            raise InputError(unknown("key", key, ["file", *known, *other_keys]))
     if not isinstance(path, str | PathLike):
         raise InputError(f"file must be a path, but is {path!r:.80}")
     if not (found := folder / Path(path).expanduser()).exists():

@@ -12,6 +12,8 @@ from sojourn.plugin.declaration import REQUIRED, Parameter, is_setting
 from sojourn.study.grid import settings
 from sojourn.study.grid.axes import as_labels, read_number
 from sojourn.study.grid.grid import CASE, Column, Grid
+from sojourn.study.grid.supplied import supplied_values, suppliers
+from sojourn.study.reading.keywords import with_shared_keywords
 from sojourn.study.reading.location import Location
 from sojourn.study.reading.parameters import ParameterReader, refuse_both_forms
 
@@ -34,16 +36,19 @@ def with_cases(grid: Grid, raw: Any, reader: ParameterReader, location: Location
     first_use: dict[str, Location] = {}
     for case, at in cases:
         first_use |= {name: at / name for name in case if name != "name" and name not in first_use}
-    columns = {}
-    for name, at in first_use.items():
-        parameter = reader.parameter(name, at)
+    parameters = {name: reader.parameter(name, at) for name, at in first_use.items()}
+    columns: dict[str, Column] = {}
+    # A structure that supplies numbers is read before them.
+    for name in sorted(first_use, key=lambda name: not parameters[name].supplies):
+        parameter, at = parameters[name], first_use[name]
         with at.locating():
             refuse_both_forms(grid.signature, name, {*first_use, *grid.columns, *grid.derived})
             if name in grid.derived or name in grid.axes:
                 raise InputError("it varies under parameters too; give it in one place")
             if name in grid.columns and all(name in case for case, _ in cases):
                 raise InputError("every case gives it, so its value under parameters is never used; drop one")
-        columns[name] = _column(parameter, cases, grid.columns.get(name), reader)
+        filled = _with_supplied(name, cases, {**grid.columns, **columns}, reader)
+        columns[name] = _column(parameter, filled, grid.columns.get(name), reader)
     axes = {CASE: np.array(_names(cases), dtype=object), **grid.axes}
     return replace(grid, axes=axes, columns={**grid.columns, **columns})
 
@@ -55,6 +60,22 @@ def _names(cases: list[_Case]) -> list[str]:
             raise (at / "name").error(f"two cases are named {name!r}")
         names[name] = None
     return list(names)
+
+
+def _with_supplied(
+    name: str, cases: list[_Case], columns: Mapping[str, Column], reader: ParameterReader
+) -> list[_Case]:
+    """The cases, where one that lacks the input `name` takes what a structure among `columns` supplies."""
+    structure = suppliers(reader.signature, columns).get(reader.signature.canonical(name))
+    lacking = [at for case, at in cases if name not in case]
+    if structure is None or not lacking:
+        return cases
+    column = columns[structure]
+    if column.dims not in ((), (CASE,)):
+        raise lacking[0].error(f"this case has no {name}, and {structure} is an axis; move it into the cases")
+    values = supplied_values(reader.signature, name, column.options or ())[column.values]
+    by_case = np.broadcast_to(values, len(cases)).tolist()
+    return [({name: value, **case}, at) for value, (case, at) in zip(by_case, cases, strict=True)]
 
 
 def _column(
@@ -70,7 +91,7 @@ def _column(
             elif parameter.name not in case and parameter.default in (REQUIRED, None):
                 raise InputError("this case has no value for it, though another case has")
             elif is_setting(parameter):
-                values.append(reader.option(parameter, raw, number))
+                values.append(reader.option(parameter, with_shared_keywords(parameter, raw, case), number))
             else:
                 values.append(read_number(parameter, raw, reader.time_unit))
     if is_setting(parameter):

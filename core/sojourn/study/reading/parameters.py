@@ -1,7 +1,7 @@
 """Reads a study's `parameters` into a grid."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -15,6 +15,7 @@ from sojourn.study.grid.axes import read_axis, read_number
 from sojourn.study.grid.expression import Expression
 from sojourn.study.grid.grid import Column, Grid
 from sojourn.study.grid.settings import Option, read_option
+from sojourn.study.reading.keywords import with_shared_keywords
 from sojourn.study.reading.location import Location
 
 
@@ -37,6 +38,11 @@ class ParameterReader:
         option = read_option(parameter, raw, self.location.folder, self.time_unit, number)
         # Results are matched by label, so a label must mean one thing throughout the study.
         first = self._options.setdefault((parameter.name, option.label), option)
+        if parameter.keywords and first.file_digest == option.file_digest and first.source != option.source:
+            # One file, read with other keywords, which then tell the two apart.
+            keywords = ", ".join(f"{key}: {value}" for key, value in (option.source or {}).items())
+            option = replace(option, label=f"{option.label} ({keywords})")
+            first = self._options.setdefault((parameter.name, option.label), option)
         if first is not option and first.fingerprint() != option.fingerprint():
             raise InputError(f"two different values are both named {option.label!r}; give each a name")
         if option.file_digest:
@@ -68,7 +74,7 @@ class ParameterReader:
                 if isinstance(raw, Mapping) and "expr" in raw and not is_setting(parameter):
                     derived[name] = self._expression(raw)
                 else:
-                    columns[name] = self.column(parameter, raw)
+                    columns[name] = self.column(parameter, with_shared_keywords(parameter, raw, parameters))
                     if columns[name].dims:
                         axes[name] = columns[name].labels()
         return Grid(
