@@ -5,6 +5,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ from sojourn.store.transfer import transfer
 from sojourn.study.reading.reader import read_study
 from sojourn.study.reading.source import StudySource
 from sojourn.study.study import Study
+from sojourn.sweep.corrections import knows_changes_since
 from sojourn.sweep.designs import cross_checks, model_figures
 from sojourn.sweep.sweeper import Sweeper
 
@@ -41,11 +43,15 @@ def run_study(
 ) -> Result:
     with _recorded_warnings() as notes:
         study = read_study(source, in_memory=out is None)
+    can_correct = partial(knows_changes_since, study.space.endpoint_grid if study.space else study.grid)
     with (
         open_runner(cluster, study.time_limit) as runner,
-        open_folder(out, study, overwrite, retry_failed) as folder,
+        open_folder(out, study, overwrite, retry_failed, can_correct) as (folder, study),
     ):
-        result = _compute(study, notes, folder, Sweeper(runner, progress or Progress(), study.plugins))
+        sweeper = Sweeper(runner, progress or Progress(), study.plugins)
+        result = _compute(study, notes, folder, sweeper)
+    if corrected := sweeper.corrections.summary(study.grid):
+        _warn(corrected)
     if failures := Counter(result.failures):
         _warn(failure_summary(failures, f"of {study.grid.size:,} points"))
     for note in result.notes:
@@ -66,6 +72,7 @@ def _compute(study: Study, notes: set[str], folder: Folder, sweeper: Sweeper) ->
         stores[BEST] = store_best(optima, study.outputs, folder, sweeper)
         extras |= {name: _concatenated(parts) for name, parts in optima.tables.items()}
         grid.set_chosen(study.space.full_grid_at(optima.choices))
+        sweeper.corrections.apply(grid)
         _reuse_evaluations(grid, candidates, stores[BEST], optima)
     sweeper.sweep(grid)
     if study.uncertainty:

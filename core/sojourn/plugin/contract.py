@@ -37,7 +37,8 @@ class Model(ABC):
     outputs : sequence of Output
         Its results, the main one first.
     version : str, default "1"
-        Change it when results change, so that stored ones are not mixed with new ones.
+        Change it when results change, so that stored ones are not mixed with new ones. With
+        `changed_since`, they resume and only what changed is recomputed.
     assumptions : sequence of str
         Sentences for the report: what must hold for the answer to be right.
     example_optimize : mapping, optional
@@ -320,6 +321,46 @@ class Model(ABC):
         This stock ran out in 1 of the 4 months on record.
         """
         return ()
+
+    def changed_since(self, version: str, batch: Batch) -> Mapping[str, ArrayLike] | None:
+        """Say which values of an earlier version have been corrected, so that its results can resume.
+
+        A run recomputes just those, and warns that it did. `sojourn.load` gives what was stored.
+
+        Parameters
+        ----------
+        version : str
+            The version that computed the stored values.
+        batch : Batch
+            Their points.
+
+        Returns
+        -------
+        mapping of str to array_like of bool, or None
+            For each output that may have changed, where: True, a mask over the points, or a mask shaped
+            as `evaluate` shapes the output. Its ``<name>_error`` goes with it. The key ``"status"`` marks
+            the points to try again if they had failed. None refuses the results of that version.
+
+        Examples
+        --------
+        >>> import sojourn
+        >>> class Spares(sojourn.Model):
+        ...     name = "spares"
+        ...     version = "2"
+        ...     parameters = (sojourn.Parameter("spares", "In stock", type=int, at_least=0),)
+        ...     outputs = (sojourn.Output("stockout", "Probability of running out"),)
+        ...
+        ...     def evaluate(self, batch, outputs):
+        ...         return {"stockout": 0.5 ** (batch["spares"] + 1)}
+        ...
+        ...     def changed_since(self, version, batch):
+        ...         # Version 1 rounded small probabilities to 0.
+        ...         return {"stockout": batch["spares"] > 50} if version == "1" else None
+        >>> import numpy as np
+        >>> Spares().changed_since("1", sojourn.Batch(2, {"spares": np.array([3, 60])}, {}, "h"))
+        {'stockout': array([False,  True])}
+        """
+        return None
 
     def figures(self, design: Batch) -> Sequence[Mapping[str, Any]]:
         """Draw the model's own figures of one point, for the report.

@@ -17,28 +17,38 @@ from optuna.storages.journal import JournalFileBackend, JournalStorage
 from optuna.trial import TrialState
 
 from sojourn.search.proposals import frozen_trial
-from sojourn.search.trials import Choice, History, Trial
+from sojourn.search.trials import Choice, History, Trial, by_variable
+from sojourn.store.folder import JOURNAL, Folder
 from sojourn.store.identity import fixed_labels, number_key
 from sojourn.study.optimization.space import SearchSpace
 from sojourn.study.optimization.variable import DecisionVariable
+from sojourn.sweep.corrections import Corrections
+from sojourn.sweep.job import Points
 from sojourn.text import number
 
 
 class Journal:
-    def __init__(self, path: Path, retry_failed: bool) -> None:
+    """The journal of a folder on disk."""
+
+    def __init__(self, folder: Folder, corrections: Corrections) -> None:
+        assert folder.path is not None
+        path, identity = folder.path / JOURNAL, json.loads(folder.attrs["identity"])
         _drop_torn_line(path)
         lock: Any = _NoLock()
         self._storage = JournalStorage(JournalFileBackend(str(path), lock))
         self._names = {s.user_attrs.get("point"): s.study_name for s in self._storage.get_all_studies()}
-        self._retry_failed = retry_failed
+        self._gained: dict[str, str] = identity["gained"]
+        self.first_version: str = identity["first_version"]
+        self.retry_failed, self.corrections = folder.retry_failed, corrections
 
     def at_point(self, history: History) -> "PointJournal":
         """The Optuna study of a grid point. It is found by the point's labels, since axes may grow."""
         space = history.space
         index = space.unravel(np.array([history.point]))
         where = {dim: space.outer_grid.axes[dim][positions[0]] for dim, positions in index.items()}
-        labels = fixed_labels(space.outer_grid) | where
-        point = _digest({name: _label_key(label) for name, label in labels.items()})
+        keys = {name: _label_key(label) for name, label in (fixed_labels(space.outer_grid) | where).items()}
+        # A point keeps its key when the model gains a parameter.
+        point = _digest({name: key for name, key in keys.items() if self._gained.get(name) != key})
         title = ", ".join(f"{dim}={number(label, 12)}" for dim, label in where.items()) or "search"
         study = optuna.create_study(
             storage=self._storage,
@@ -48,25 +58,39 @@ class Journal:
         )
         if point not in self._names:
             study.set_user_attr("point", point)
-        return PointJournal(study, history, self._retry_failed)
+        return PointJournal(study, history, self)
 
 
 class PointJournal:
     """The stored trials of one grid point."""
 
-    def __init__(self, study: optuna.Study, history: History, retry_failed: bool) -> None:
-        self._study, self._history = study, history
+    def __init__(self, study: optuna.Study, history: History, journal: Journal) -> None:
+        self._study, self._history, self._journal = study, history, journal
+        self._version = str(history.space.grid.signature.model.version)
         self._variables = history.space.problem.variables
         self._distributions = {v.name: _dashboard_distribution(v) for v in self._variables}
         self._known: dict[str, Trial] = {}
+        self._versions: dict[str, str] = {}
         for stored in study.get_trials(deepcopy=False):
             attrs = stored.user_attrs
-            if "candidate" in attrs and not (retry_failed and attrs["reason"]):
+            if "candidate" in attrs and not (journal.retry_failed and attrs["reason"]):
                 outputs = {name: float(value) for name, value in attrs["outputs"].items()}
                 self._known[attrs["candidate"]] = Trial(outputs, attrs["reason"], tuple(attrs["notes"]))
+                self._versions[attrs["candidate"]] = attrs.get("version", journal.first_version)
 
     def find(self, choice: Choice) -> Trial | None:
-        return self._known.get(self._candidate_key(choice))
+        """The stored trial of a candidate, unless a later version of the model has corrected it."""
+        key, history = self._candidate_key(choice), self._history
+        trial = self._known.get(key)
+        if trial is None or self._versions[key] == self._version:
+            return trial
+        space = history.space
+        columns = space.columns(np.array([history.point]), by_variable(space, [choice]))
+        point = Points(1, columns, history.outputs)
+        affected = self._journal.corrections.affect(
+            space.endpoint_grid, point, self._versions[key], failed=bool(trial.reason)
+        )
+        return None if affected else trial
 
     def add(self, choice: Choice, trial: Trial) -> None:
         found = self._history.candidates([choice], [trial])
@@ -75,6 +99,7 @@ class PointJournal:
             "outputs": {name: v if math.isfinite(v) else str(v) for name, v in trial.outputs.items()},
             "reason": trial.reason,
             "notes": list(trial.notes),
+            "version": self._version,
         }
         params = {
             name: str(label) if isinstance(self._distributions[name], CategoricalDistribution) else label
@@ -94,9 +119,13 @@ class PointJournal:
         if record.get("search") != _search_digest(self._history.space):
             return None
         trials = [self.find(choice) for choice in choices]
-        # A retried trial may have another result, from which the search would go another way.
+        if None in trials:
+            return None
+        # A retried or corrected trial may have another result, from which the search would go another way.
         failed = sum(bool(trial and trial.reason) for trial in trials)
-        return choices if None not in trials and failed == record["failed"] else None
+        versions = {self._versions[self._candidate_key(choice)] for choice in choices}
+        corrected_since = not versions <= {self._journal.first_version, *record.get("versions", ())}
+        return None if corrected_since or failed != record["failed"] else choices
 
     def mark_finished(self) -> None:
         """Record the order of the trials, so that running the study again need not replay the sampler."""
@@ -105,6 +134,7 @@ class PointJournal:
             "search": _search_digest(self._history.space),
             "choices": [list(choice) for choice in trials],
             "failed": sum(bool(trial.reason) for trial in trials.values()),
+            "versions": sorted({self._version, *self._versions.values()}),
         }
         if self._study.user_attrs.get("finished") != record:
             self._study.set_user_attr("finished", record)

@@ -19,7 +19,7 @@ from sojourn.search.local_search import find_near_optimal_range, local_search
 from sojourn.search.optima import Optima, candidate_table
 from sojourn.search.proposals import TpeProposer
 from sojourn.search.trials import Choice, History, Proposals, Trial, TrialEvaluator
-from sojourn.store.folder import JOURNAL, TRIALS, Folder
+from sojourn.store.folder import TRIALS, Folder
 from sojourn.study.optimization.space import SearchSpace
 from sojourn.sweep.sweeper import Sweeper
 
@@ -36,7 +36,7 @@ def search_with_optuna(
     budget = min(space.problem.trials, space.candidate_count or space.problem.trials)
     sweeper.progress.start("Searching", budget * space.outer_grid.size)
     with _optuna_logging_errors_only():
-        journal = Journal(folder.path / JOURNAL, folder.retry_failed) if folder.path else None
+        journal = Journal(folder, sweeper.corrections) if folder.path else None
         for first in range(0, space.outer_grid.size, _POINTS_AT_ONCE):
             points = range(first, min(first + _POINTS_AT_ONCE, space.outer_grid.size))
             searches = [_PointSearch(History(space, point, outputs), journal) for point in points]

@@ -5,14 +5,16 @@ here are ever replaced or removed. The grid says which study the rest belongs to
 """
 
 import json
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sojourn.atomic import atomic_remove, atomic_write, readable_folder
-from sojourn.errors import InputError
-from sojourn.store.identity import differences
+from sojourn.errors import InputError, SojournWarning
+from sojourn.store.identity import VERSION, continued, differences, gained_outputs, stored_identity
 from sojourn.store.memory import Store
 from sojourn.store.provenance import FORMAT_VERSION, provenance
 from sojourn.study.grid.grid import Grid
@@ -74,10 +76,15 @@ class Folder:
 
 
 @contextmanager
-def open_folder(out: Path | None, study: Study, overwrite: bool, retry_failed: bool) -> Iterator[Folder]:
-    """The folder for a run, which holds nothing or an earlier run of this study."""
+def open_folder(
+    out: Path | None, study: Study, overwrite: bool, retry_failed: bool, can_correct: Callable[[str], bool]
+) -> Iterator[tuple[Folder, Study]]:
+    """The folder for a run, which holds nothing or an earlier run of this study, and the study to run.
+
+    `can_correct` tells whether the model knows what has changed since one of its versions.
+    """
     if out is None:
-        yield Folder(None, provenance(study))
+        yield Folder(None, provenance(study)), study
         return
     from filelock import FileLock, Timeout
 
@@ -93,13 +100,12 @@ def open_folder(out: Path | None, study: Study, overwrite: bool, retry_failed: b
         if overwrite:
             for entry in _ENTRIES:
                 atomic_remove(out / entry)
+        if earlier := _stored_identity(out, study, can_correct):
+            study = _without_gained_outputs(earlier, study)
         attrs = provenance(study)
-        if earlier := _stored_identity(out, study):
-            # Keep the fingerprints of files that the search no longer lists. Their trials are still
-            # stored, and such a file may come back changed.
-            now = json.loads(attrs["identity"])
-            attrs["identity"] = json.dumps(now | {"contents": earlier["contents"] | now["contents"]})
-        yield Folder(out, attrs, retry_failed)
+        if earlier:
+            attrs["identity"] = json.dumps(continued(earlier, study))
+        yield Folder(out, attrs, retry_failed), study
     finally:
         lock.release()
 
@@ -121,7 +127,7 @@ def open_grid(folder: Path, **options: Any) -> "xr.Dataset":
     return grid
 
 
-def _stored_identity(out: Path, study: Study) -> dict[str, Any] | None:
+def _stored_identity(out: Path, study: Study, can_correct: Callable[[str], bool]) -> dict[str, Any] | None:
     """The identity of this study's earlier run, if the folder holds one. Any other result is refused."""
     suggested_fix = "Choose another folder with --out, or replace it with --overwrite"
     if not _grid_path(out).exists():
@@ -134,13 +140,24 @@ def _stored_identity(out: Path, study: Study) -> dict[str, Any] | None:
     except InputError as error:
         raise InputError(f"{error}. {suggested_fix}") from None
     axes = {str(dim): old[dim].values for dim in old.dims}
-    stored: dict[str, Any] = json.loads(old.attrs["identity"])
+    stored = stored_identity(old.attrs, study.grid)
+    version = str(study.grid.signature.model.version)
+    if stored["whole"][VERSION] != version and can_correct(stored["whole"][VERSION]):
+        stored["whole"][VERSION] = version
     if found := list(differences(stored, axes, study)):
         # With another model, everything else differs too.
         count = 1 if found[0].startswith("the model was") else _MAX_DIFFERENCES_SHOWN
         shown = "; ".join(found[:count])
         raise InputError(f"{out} holds the result of another study: {shown}. {suggested_fix}")
     return stored
+
+
+def _without_gained_outputs(earlier: Mapping[str, Any], study: Study) -> Study:
+    """A stored study keeps the default outputs that it had, or an upgrade would solve every point again."""
+    if gained := gained_outputs(earlier, study):
+        message = f"The stored result lacks {', '.join(gained)}. To add an output, list it under outputs."
+        warnings.warn(message, SojournWarning, stacklevel=6)
+    return replace(study, outputs=tuple(name for name in study.outputs if name not in gained))
 
 
 def _grid_path(folder: Path) -> Path:

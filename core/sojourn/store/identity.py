@@ -5,7 +5,10 @@ A result stores its *identity*, which is all that decides the value at a given g
 - `whole`: what applies to the whole study, such as the model's version. It must stay the same.
 - `fixed`: the inputs that have one value. Each must keep it, or become an axis that includes it.
 - `contents`: what each label stands for, be it a file's fingerprint or a case's values.
-- `outputs`: those that were asked for. More may be added.
+- `outputs`: those that were asked for. More may be added. `default_outputs` says if the study listed none.
+- `gained`: the defaults of parameters that the model has gained since the first run. Earlier values
+  count as computed at these defaults.
+- `first_version`: the model's version at the first run.
 
 The axes are not in it, since they are the stored coordinates. They may gain values, but lose none.
 The keys and their texts are part of the stored format.
@@ -18,18 +21,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.plugin.declaration import is_setting
+from sojourn.plugin.declaration import REQUIRED, is_setting
 from sojourn.study.grid.axes import positions
 from sojourn.study.grid.grid import CASE, Column, Grid
 from sojourn.study.study import Study
 
+VERSION = "the model's version"
+
 
 def fixed_labels(grid: Grid) -> dict[str, Any]:
     """Each input that has one value throughout, defaults included."""
-    fixed = {}
-    for name, parameter in grid.signature.parameters.items():
-        if grid.has(name) and name not in grid.written_as:
-            fixed[name] = str(parameter.default).lower() if parameter.type is bool else parameter.default
+    fixed = {name: label for name, label in _default_labels(grid).items() if name not in grid.written_as}
     for name, column in grid.columns.items():
         if not column.dims and not column.chosen:
             fixed[name] = column.labels().item()
@@ -59,20 +61,61 @@ def identity(study: Study) -> dict[str, Any]:
     return {
         "whole": {
             "the model": grid.signature.name,
-            "the model's version": str(grid.signature.model.version),
+            VERSION: str(grid.signature.model.version),
             "the code of the local plugins": sorted(plugin.digest[:16] for plugin in study.plugins),
             "time_unit": grid.time_unit,
             "the derived parameters": {name: str(grid.derived[name]) for name in sorted(grid.derived)}
             | {name: f"from {structure}" for name, structure in grid.supplied.items()},
             "the search": _optimization_problem(study),
         },
-        "fixed": {
-            name: str(label) if is_setting(grid.signature.inputs[name]) else number_key(label)
-            for name, label in fixed_labels(grid).items()
-        },
+        "fixed": {name: _label_key(grid, name, label) for name, label in fixed_labels(grid).items()},
         "contents": _contents(study),
         "outputs": list(study.outputs),
+        "default_outputs": study.default_outputs,
+        "gained": {},
+        "first_version": str(grid.signature.model.version),
     }
+
+
+def stored_identity(attrs: Mapping[Any, Any], grid: Grid) -> dict[str, Any]:
+    """The identity of a stored dataset, as today's declaration of its model would have it."""
+    stored: dict[str, Any] = json.loads(attrs["identity"])
+    signature, inputs = grid.signature, json.loads(attrs["inputs"])
+    known = {signature.canonical(name) for name in inputs}
+    defaults = _default_labels(grid)
+    gained = {name: _label_key(grid, name, label) for name, label in defaults.items() if name not in known}
+    # A default that the model now fills in by itself, as from another input, was never the user's choice.
+    withdrawn = (
+        {name for name in signature.parameters if name in inputs and not inputs[name]["given"]}
+        - defaults.keys()
+        - grid.written_as.keys()
+    )
+    return stored | {
+        "fixed": {name: key for name, key in stored["fixed"].items() if name not in withdrawn} | gained,
+        "gained": stored.get("gained", {}) | gained,
+        "first_version": stored.get("first_version", stored["whole"][VERSION]),
+    }
+
+
+def continued(old: Mapping[str, Any], study: Study) -> dict[str, Any]:
+    """The identity of a study that resumes the stored one."""
+    new = identity(study)
+    # Keep the fingerprints of files that the search no longer lists. Their trials are still
+    # stored, and such a file may come back changed.
+    contents = old["contents"] | new["contents"]
+    return new | {"contents": contents, "gained": old["gained"], "first_version": old["first_version"]}
+
+
+def gained_outputs(old: Mapping[str, Any], study: Study) -> list[str]:
+    """The default outputs that the model has gained since a study with no list of outputs was stored."""
+    was_default = old.get("default_outputs")
+    if was_default is None:
+        # An early result does not say. The defaults would be in the model's order.
+        was_default = [name for name in study.outputs if name in old["outputs"]] == old["outputs"]
+    if not (was_default and study.default_outputs):
+        return []
+    kept, estimate_of = {*old["outputs"], *study.search_outputs}, study.grid.signature.estimate_of
+    return [name for name in study.outputs if not kept & {name, estimate_of.get(name)}]
 
 
 def differences(old: Mapping[str, Any], old_axes: Mapping[str, NDArray[Any]], study: Study) -> Iterator[str]:
@@ -109,6 +152,18 @@ def differences(old: Mapping[str, Any], old_axes: Mapping[str, NDArray[Any]], st
 
     if dropped := [name for name in old["outputs"] if name not in new["outputs"]]:
         yield f"the output {dropped[0]} is no longer asked for"
+
+
+def _default_labels(grid: Grid) -> dict[str, Any]:
+    return {
+        name: str(parameter.default).lower() if parameter.type is bool else parameter.default
+        for name, parameter in grid.signature.parameters.items()
+        if parameter.default not in (REQUIRED, None)
+    }
+
+
+def _label_key(grid: Grid, name: str, label: Any) -> str:
+    return str(label) if is_setting(grid.signature.inputs[name]) else number_key(label)
 
 
 def _contents(study: Study) -> dict[str, str]:

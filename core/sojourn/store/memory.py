@@ -36,6 +36,8 @@ class Store:
         The text of each code in the array `reason`.
     empty
         Whether nothing has been written, so that nothing need be read.
+    earlier_version
+        The version of the model that computed the values, until a later one's corrections are applied.
     """
 
     def __init__(self, grid: Grid, outputs: tuple[str, ...], attrs: Mapping[str, Any]) -> None:
@@ -48,6 +50,7 @@ class Store:
         self.reason_texts: dict[int, str] = {}
         self.notes: set[str] = set()
         self.empty = True
+        self.earlier_version: str | None = None
         self._arrays: dict[str, Any] = {}
 
     def tiles(self, dims: tuple[str, ...] | None = None) -> Iterator[dict[str, slice]]:
@@ -130,7 +133,8 @@ class Store:
     def _dataset_attrs(self) -> dict[str, Any]:
         """Structured attributes are JSON text, since NetCDF holds no other kind."""
         reasons = {str(code): self.reason_texts[code] for code in sorted(self.reason_texts)}
-        return self.attrs | {"reasons": json.dumps(reasons), "notes": json.dumps(sorted(self.notes))}
+        attrs = self.attrs | {"reasons": json.dumps(reasons), "notes": json.dumps(sorted(self.notes))}
+        return attrs if self.earlier_version is None else attrs | {"model_version": self.earlier_version}
 
     def _reset(self, name: str, where: NDArray[np.bool_], dims: tuple[str, ...]) -> None:
         """Put the fill value back under the mask `where`, which spans `dims`."""

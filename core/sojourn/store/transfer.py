@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.store.failures import stored_reason_texts
-from sojourn.store.identity import as_axis
+from sojourn.store.identity import as_axis, stored_identity
 from sojourn.store.memory import Store
 from sojourn.store.schema import DONE, PENDING, REASON, STATUS
 from sojourn.study.grid.axes import positions
@@ -55,7 +55,7 @@ def transfer(source: "xr.Dataset", target: Store, complete: bool = True) -> None
 
 
 def _indexers(source: "xr.Dataset", target: Store) -> _Indexers:
-    fixed = json.loads(source.attrs["identity"])["fixed"]
+    fixed = stored_identity(source.attrs, target.grid)["fixed"]
     indexers = {}
     for dim, labels in target.grid.axes.items():
         # A dimension that the source lacks is one of its fixed parameters.

@@ -41,6 +41,8 @@ class ZarrStore(Store):
         if path.exists():
             repair(path)
             old = zarr_io.open_dataset(path)
+            if old.attrs["model_version"] != attrs["model_version"]:
+                self.earlier_version = old.attrs["model_version"]
         if old is not None and self._has_layout_of(old):
             self._resume(old)
         else:

@@ -25,6 +25,8 @@ class Study:
         Seconds for each point.
     search_outputs : tuple of str
         The outputs that the objectives and constraints need.
+    default_outputs : bool
+        Whether the study lists no outputs, and so takes the model's.
     """
 
     name: str
@@ -37,3 +39,4 @@ class Study:
     space: SearchSpace | None = None
     search_outputs: tuple[str, ...] = ()
     uncertainty: Uncertainty | None = None
+    default_outputs: bool = False

@@ -19,6 +19,7 @@ from sojourn.store.schema import DONE, FAILED, PENDING, REASON, STATUS
 from sojourn.study.grid.grid import Grid, Region, box
 from sojourn.sweep.allocator import raise_mmap_threshold
 from sojourn.sweep.blocks import Block, BlockSizer
+from sojourn.sweep.corrections import Corrections
 from sojourn.sweep.job import Job, Outcome
 from sojourn.sweep.pending import pending_blocks
 from sojourn.sweep.runner import LocalRunner, Runner
@@ -36,6 +37,7 @@ class Sweeper:
     progress: Progress = field(default_factory=Progress)
     plugins: tuple[LocalPlugin, ...] = ()
     optional: frozenset[str] = frozenset()
+    corrections: Corrections = field(default_factory=Corrections)
 
     def __post_init__(self) -> None:
         raise_mmap_threshold()
@@ -45,6 +47,7 @@ class Sweeper:
 
     def sweep(self, store: Store, title: str = "Sweeping", wanted: NDArray[np.bool_] | None = None) -> None:
         """Evaluate the pending points, or those of them in the mask `wanted`."""
+        self.corrections.apply(store)
         _Sweep(self, store, wanted).run(title)
 
 

@@ -86,6 +86,7 @@ def _study(
         space=space,
         search_outputs=search_outputs,
         uncertainty=uncertainty,
+        default_outputs=file.outputs is None,
     )
 
 
