@@ -18,6 +18,8 @@ class Diagnostics:
         Which points' outputs are estimates.
     failures : list of tuple
         For each call of `Batch.fail`, its mask, the questions that the mask spans, and the reason.
+    infeasible : set of str
+        The reasons among them that came from `Batch.mark_infeasible`.
     notes : list of str
         Remarks for the user.
     undefined : set of str
@@ -26,6 +28,7 @@ class Diagnostics:
 
     estimated: NDArray[np.bool_]
     failures: list[tuple[NDArray[np.bool_], tuple[str, ...], str]] = field(default_factory=list)
+    infeasible: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
     undefined: set[str] = field(default_factory=set)
 
@@ -171,6 +174,7 @@ class Batch:
 
         See Also
         --------
+        mark_infeasible : For a design that has no answer because it cannot work.
         undefined : Explain a NaN in one output, and keep the point's others.
 
         Examples
@@ -193,6 +197,40 @@ class Batch:
         if mask.any():
             shape = (self._size, *(self._numbers[name].shape[1] for name in questions))
             self._diagnostics.failures.append((np.broadcast_to(mask, shape), tuple(questions), reason))
+
+    def mark_infeasible(self, where: ArrayLike, reason: str, questions: Sequence[str] = ()) -> None:
+        """Mark points that have no answer because the design cannot work, such as an overloaded queue.
+
+        In a plain grid this is `fail`. To a search such a candidate is infeasible and has not failed, so
+        the optimum among the others can be proven.
+
+        Parameters
+        ----------
+        where : array_like of bool
+            A mask over the points, with one more axis for each of `questions`.
+        reason : str
+            Why the design cannot work. It is stored with the result.
+        questions : sequence of str, optional
+            The questions along which the mask varies.
+
+        Examples
+        --------
+        >>> import sojourn
+        >>> class Queue(sojourn.Model):
+        ...     name = "queue"
+        ...     parameters = (sojourn.Parameter("speed", "Service rate over arrival rate"),)
+        ...     outputs = (sojourn.Output("length", "Mean number of jobs"),)
+        ...
+        ...     def evaluate(self, batch, outputs):
+        ...         batch.mark_infeasible(batch["speed"] <= 1, "the queue is overloaded")
+        ...         return {"length": 1 / (batch["speed"] - 1)}
+        >>> search = {"minimize": "speed + length", "over": {"speed": [0.5, 2, 4]}}
+        >>> best = sojourn.run({"model": Queue(), "optimize": search}).best
+        >>> best.speed.item(), best.proven.item()
+        (2.0, True)
+        """
+        self.fail(where, reason, questions)
+        self._diagnostics.infeasible.add(reason)
 
     def undefined(self, outputs: Iterable[str], reason: str) -> None:
         """Explain why some outputs are NaN at some points. An unexplained NaN fails its point.

@@ -119,7 +119,12 @@ class Output:
     cheap : bool, default True
         Whether it is computed when the user names no outputs.
     error : bool, default False
-        Whether it can be an estimate, with a standard error in ``<name>_error``.
+        Whether it comes with ``<name>_error``. At a point that is marked as estimated, that is a standard
+        error. At any other it is a bound on the numerical error, on top of `rtol` and `atol`.
+    rtol, atol : float, default 0
+        Its accuracy where it is no estimate: the true value is within ``atol + rtol * abs(value)``. By
+        default it is exact but for rounding. A search proves nothing from a smaller difference. An output
+        whose unit involves time can have no `atol`, which would depend on the study's unit.
     deviation, variance : str, optional
         The output that measures its spread, which figures draw as a band.
 
@@ -145,6 +150,8 @@ class Output:
     depends_on: tuple[str, ...] | None = None
     cheap: bool = True
     error: bool = False
+    rtol: float = 0.0
+    atol: float = 0.0
     deviation: str | None = None
     variance: str | None = None
 

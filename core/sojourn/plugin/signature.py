@@ -2,6 +2,7 @@
 
 import inspect
 import keyword
+import math
 from collections import Counter
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ from sojourn.errors import InputError
 from sojourn.plugin import domain
 from sojourn.plugin.contract import Model
 from sojourn.plugin.declaration import ERROR_SUFFIX, REQUIRED, Output, Parameter, is_setting
+from sojourn.units import display_unit
 
 # Keywords of `Dataset.sel` and of `evaluate`, and the names that results use themselves.
 RESERVED = frozenset(
@@ -86,6 +88,10 @@ class Signature:
             elif not _default_is_valid(p):
                 problems.append(f"the default of {p.name!r} is not {domain.describe(p)}")
         for o in self.model.outputs:
+            if not all(isinstance(tol, int | float) and 0 <= tol < math.inf for tol in (o.rtol, o.atol)):
+                problems.append(f"the rtol and atol of {o.name!r} must be finite numbers, at least 0")
+            elif o.atol and display_unit(o.unit, "h") != display_unit(o.unit, "s"):
+                problems.append(f"{o.name!r} depends on the unit of time, so it can have an rtol but no atol")
             for names, known, what in (
                 (o.questions, self.questions, "a question"),
                 (o.depends_on or (), self.parameters, "a parameter"),
@@ -154,6 +160,8 @@ def _error_of(output: Output) -> Output:
         type=float,
         cheap=False,
         error=False,
+        rtol=0.0,
+        atol=0.0,
         deviation=None,
         variance=None,
     )

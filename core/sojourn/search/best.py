@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sojourn.plugin import domain
 from sojourn.search.optima import Optima, objective_names
 from sojourn.search.summary import SEARCH_ATTRIBUTE, ObjectiveSummary, SearchSummary
-from sojourn.store.failures import failure_summary
+from sojourn.store.failures import failure_summary, without_infeasible
 from sojourn.store.folder import BEST, Folder
 from sojourn.store.memory import Store
 from sojourn.store.schema import input_attrs, output_attrs
@@ -65,7 +65,7 @@ def store_best(optima: Optima, outputs: tuple[str, ...], folder: Folder, sweeper
     notes = optima.notes | set(_edge_warnings(optima))
     if optima.failures:
         notes.add(failure_summary(optima.failures, "of the search's candidates"))
-    if failures := store.failures():
+    if failures := without_infeasible(store.failures(), store.reason_texts):
         notes.add(failure_summary(failures, "of the optima's own evaluations"))
     store.attrs |= {SEARCH_ATTRIBUTE: _summary(optima, notes).to_json()}
     store.save_attrs()

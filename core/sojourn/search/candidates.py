@@ -14,8 +14,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.store.schema import DONE
+from sojourn.store.failures import infeasible_reasons
+from sojourn.store.memory import Store
+from sojourn.store.schema import DONE, FAILED, REASON, STATUS
+from sojourn.study.grid.grid import Region
 from sojourn.study.optimization.space import Choices, SearchSpace
+
+# A candidate's status where the model says that the design cannot work. It is never stored.
+INFEASIBLE = 3
 
 # Values this close, relatively, differ by rounding alone.
 _COST_TIE = 1e-12
@@ -131,6 +137,15 @@ class Candidates:
 
     def _broadcast(self, values: Any) -> NDArray[Any]:
         return np.broadcast_to(values, self.status.shape)
+
+
+def candidate_status(store: Store, region: Region) -> NDArray[np.uint8]:
+    """The stored status, with `INFEASIBLE` for the designs that cannot work."""
+    status = store.read_broadcast(STATUS, region)
+    if codes := list(infeasible_reasons(store.reason_texts)):
+        cannot_work = (status == FAILED) & np.isin(store.read(REASON, region), codes)
+        return np.where(cannot_work, np.uint8(INFEASIBLE), status)
+    return status
 
 
 def plus_tolerance(cost: NDArray[np.float64], tolerance: float) -> NDArray[np.float64]:

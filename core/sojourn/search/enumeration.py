@@ -14,10 +14,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.search.candidates import Candidates, plus_tolerance
+from sojourn.search.candidates import Candidates, candidate_status, plus_tolerance
 from sojourn.search.optima import Optima
+from sojourn.store.failures import without_infeasible
 from sojourn.store.memory import Store
-from sojourn.store.schema import PENDING, STATUS
+from sojourn.store.schema import PENDING
 from sojourn.study.grid.grid import box
 from sojourn.study.grid.tiles import chunk_sizes, tile_sizes, tiles
 from sojourn.study.optimization.space import SearchSpace
@@ -53,7 +54,8 @@ def enumerate_space(
     optima = Optima(space, "grid")
     for found in _stored_candidates(space, store, wanted):
         optima.add(found, exhaustive=True)
-    optima.failures, optima.notes = store.failures(), set(store.notes)
+    optima.failures = without_infeasible(store.failures(), store.reason_texts)
+    optima.notes = set(store.notes)
     return optima
 
 
@@ -97,7 +99,7 @@ def _stored_candidates(
     for tile in tiles(outer.sizes, tile_sizes(outer.sizes, _CANDIDATES_AT_ONCE // math.prod(counts))):
         points = all_points[box(tile, outer.axes)].ravel()
         outputs = {name: store.read_broadcast(name, tile).reshape(len(points), -1) for name in store.outputs}
-        status = store.read_broadcast(STATUS, tile).reshape(len(points), -1)
+        status = candidate_status(store, tile).reshape(len(points), -1)
         if wanted is not None:
             status = np.where(wanted[points], status, PENDING)
         yield Candidates(space, points, choices, outputs, status)

@@ -75,7 +75,9 @@ class PointJournal:
             attrs = stored.user_attrs
             if "candidate" in attrs and not (journal.retry_failed and attrs["reason"]):
                 outputs = {name: float(value) for name, value in attrs["outputs"].items()}
-                self._known[attrs["candidate"]] = Trial(outputs, attrs["reason"], tuple(attrs["notes"]))
+                self._known[attrs["candidate"]] = Trial(
+                    outputs, attrs["reason"], tuple(attrs["notes"]), attrs.get("infeasible", False)
+                )
                 self._versions[attrs["candidate"]] = attrs.get("version", journal.first_version)
 
     def find(self, choice: Choice) -> Trial | None:
@@ -99,6 +101,7 @@ class PointJournal:
             "outputs": {name: v if math.isfinite(v) else str(v) for name, v in trial.outputs.items()},
             "reason": trial.reason,
             "notes": list(trial.notes),
+            "infeasible": trial.infeasible,
             "version": self._version,
         }
         params = {

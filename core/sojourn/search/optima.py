@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from sojourn.plugin.declaration import ERROR_SUFFIX
 from sojourn.plugin.signature import ESTIMATED
-from sojourn.search.candidates import Candidates, bitmask
+from sojourn.search.candidates import INFEASIBLE, Candidates, bitmask
 from sojourn.store.folder import CURVE, FRONT, TRIALS
-from sojourn.store.schema import DONE, FAILED, PENDING, STATUS
+from sojourn.store.schema import DONE, PENDING, STATUS
 from sojourn.study.optimization.problem import Constraint
 from sojourn.study.optimization.space import SearchSpace
 from sojourn.study.optimization.variable import DecisionVariable
@@ -90,7 +90,8 @@ def candidate_table(found: Candidates, position: int, index: NDArray[np.intp]) -
     for name, objective, cost in zip(
         objective_names(space), space.problem.objectives, found.costs, strict=True
     ):
-        columns[name] = np.where(status == FAILED, np.nan, objective.sign * cost[position, index])
+        columns[name] = np.where(status != DONE, np.nan, objective.sign * cost[position, index])
+    status = np.where(status == INFEASIBLE, np.uint8(DONE), status)
     return columns | {"feasible": found.feasible[position, index], STATUS: status}
 
 
@@ -102,7 +103,7 @@ def _diagnostics(found: Candidates, exhaustive: bool) -> NamedArrays:
     problem = found.space.problem
     cost = np.where(found.at_best(found.has_value), found.at_best(found.costs[0]), np.nan)
     estimated = (found.outputs[ESTIMATED.name] > 0).any(axis=1)
-    none_failed = (found.has_value | (found.status == PENDING)).all(axis=1)
+    none_failed = (found.has_value | np.isin(found.status, (PENDING, INFEASIBLE))).all(axis=1)
     diagnostics = {
         "objective": cost * problem.objectives[0].sign,
         "feasible": found.at_best(found.feasible),

@@ -115,7 +115,7 @@ def _add_optimum(history: History, optima: Optima) -> None:
     optima.tables[TRIALS].append({"trial": numbers} | candidate_table(in_order_tried, 0, numbers))
     for trial in history.trials.values():
         optima.notes.update(trial.notes)
-        if trial.reason:
+        if trial.reason and not trial.infeasible:
             optima.failures[trial.reason] += 1
 
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.search.candidates import Candidates
+from sojourn.search.candidates import INFEASIBLE, Candidates
+from sojourn.store.failures import infeasible_reasons
 from sojourn.store.schema import DONE, FAILED
 from sojourn.study.optimization.space import SearchSpace
 from sojourn.sweep.blocks import BlockSizer
@@ -28,6 +29,13 @@ class Trial:
     outputs: dict[str, float]
     reason: str = ""
     notes: tuple[str, ...] = ()
+    infeasible: bool = False
+
+    @property
+    def status(self) -> int:
+        if self.infeasible:
+            return INFEASIBLE
+        return FAILED if self.reason else DONE
 
 
 class History:
@@ -41,7 +49,7 @@ class History:
         """Some trials with their costs and feasibility. They are looked up here unless given."""
         trials = trials or [self.trials[choice] for choice in choices]
         outputs = {name: np.array([[t.outputs.get(name, np.nan) for t in trials]]) for name in self.outputs}
-        status = np.array([[FAILED if trial.reason else DONE for trial in trials]], dtype=np.uint8)
+        status = np.array([[trial.status for trial in trials]], dtype=np.uint8)
         by_name = by_variable(self.space, choices)
         return Candidates(self.space, np.array([self.point]), by_name, outputs, status)
 
@@ -84,10 +92,14 @@ class TrialEvaluator:
             self._sizer.record(points.size, outcome.seconds)
             self.seconds += outcome.seconds
             start, notes = starts.pop(points), tuple(sorted(outcome.notes))
+            infeasible = infeasible_reasons(outcome.reason_texts)
             for index in range(points.size):
                 code = 0 if outcome.reason_codes is None else int(outcome.reason_codes[index])
                 outputs = {name: float(values[index]) for name, values in outcome.values.items()}
-                done(start + index, Trial(outputs, outcome.reason_texts.get(code, ""), notes))
+                done(
+                    start + index,
+                    Trial(outputs, outcome.reason_texts.get(code, ""), notes, code in infeasible),
+                )
 
         if wanted:
             self._runner.run(self._job, tasks(), keep)

@@ -2,9 +2,13 @@
 
 The array `reason` holds a code for each point, 0 unless it failed. The dataset's attribute `reasons`
 maps each code to its text, so a text is stored once however many points share it.
+
+A design that cannot work is stored as a failed point is. Its code is another checksum of the text,
+which is how a search tells the two apart.
 """
 
 import json
+import zlib
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
@@ -22,13 +26,33 @@ if TYPE_CHECKING:
 UNKNOWN_REASON = "evaluate the point alone to see why"
 
 
+def reason_code(text: str, infeasible: bool = False) -> int:
+    """A code that depends on the reason alone is the same however the work was split."""
+    return zlib.crc32(text.encode(errors="replace"), int(infeasible)) or 1
+
+
+def infeasible_reasons(texts: Mapping[int, str]) -> dict[int, str]:
+    """Those of some reasons that say a design cannot work."""
+    return {code: text for code, text in texts.items() if code == reason_code(text, infeasible=True)}
+
+
+def without_infeasible(failures: Counter[str], texts: Mapping[int, str]) -> Counter[str]:
+    """The failures that count as such in a study with a search."""
+    failed = {text for code, text in texts.items() if code != reason_code(text, infeasible=True)}
+    return Counter({text: n for text, n in failures.items() if text in failed or text == UNKNOWN_REASON})
+
+
 def stored_reason_texts(dataset: "xr.Dataset") -> dict[int, str]:
     return {int(code): text for code, text in json.loads(dataset.attrs["reasons"]).items()}
 
 
 def count_failures(dataset: "xr.Dataset") -> Counter[str]:
+    """How many points failed for each reason. In a study with a search, an infeasible one has not."""
     texts = stored_reason_texts(dataset)
-    return count_reasons((codes for _, codes in scan(dataset[REASON])), texts)
+    failures = count_reasons((codes for _, codes in scan(dataset[REASON])), texts)
+    if failures and "optimize" in json.loads(dataset.attrs["study"]):
+        return without_infeasible(failures, texts)
+    return failures
 
 
 def count_reasons(tiles: Iterable[NDArray[np.uint32]], texts: Mapping[int, str]) -> Counter[str]:

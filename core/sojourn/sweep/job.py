@@ -1,7 +1,6 @@
 """What passes between the process that runs a study and its workers."""
 
 import pickle
-import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.plugin.local import LocalPlugin
+from sojourn.store.failures import reason_code
 from sojourn.study.grid.grid import Grid
 
 
@@ -134,13 +134,12 @@ class Outcome:
             whole.seconds += part.seconds
         return whole
 
-    def fail(self, where: NDArray[np.bool_], reason: str) -> None:
+    def fail(self, where: NDArray[np.bool_], reason: str, infeasible: bool = False) -> None:
         """Give `reason` to the cells of a mask, in the points' shape, that have none yet."""
         if self.reason_codes is None:
             self.reason_codes = np.zeros(where.shape, np.uint32)
         newly_failed = where & (self.reason_codes == 0)
         if newly_failed.any():
-            # A code that depends on the text alone is the same however the work was split.
-            code = zlib.crc32(reason.encode(errors="replace")) or 1
+            code = reason_code(reason, infeasible)
             self.reason_codes[newly_failed] = code
             self.reason_texts[code] = reason

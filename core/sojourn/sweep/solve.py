@@ -86,7 +86,8 @@ def _evaluate(grid: Grid, points: Points, batch: Batch) -> Outcome:
     diagnostics = diagnostics_of(batch)
     outcome = Outcome({}, notes=set(diagnostics.notes))
     for mask, questions, reason in diagnostics.failures:
-        outcome.fail(np.broadcast_to(to_outcome_layout(grid, points, mask, questions), points.shape), reason)
+        where = np.broadcast_to(to_outcome_layout(grid, points, mask, questions), points.shape)
+        outcome.fail(where, reason, reason in diagnostics.infeasible)
     all_failed = outcome.reason_codes is not None and outcome.reason_codes.all()
     for name in points.outputs:
         if name not in returned and not all_failed:
