@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -18,6 +19,18 @@ from sojourn.files.tables.table import Table
 
 _FAST_PATH_BYTES = 1 << 20
 _COMPRESSION_SUFFIXES = {".gz", ".bz2", ".xz", ".zip", ".tar"}
+_paths_read: ContextVar[set[Path] | None] = ContextVar("paths_read", default=None)
+
+
+@contextmanager
+def tracking_reads() -> Iterator[set[Path]]:
+    """Collect the path of every `InputFile` that is read meanwhile."""
+    paths: set[Path] = set()
+    token = _paths_read.set(paths)
+    try:
+        yield paths
+    finally:
+        _paths_read.reset(token)
 
 
 @dataclass(frozen=True, init=False)
@@ -98,7 +111,10 @@ class InputFile:
         b'node7 down'
         """
         with self._reading():
-            return read_bytes(self.path)
+            content = read_bytes(self.path)
+        if (paths := _paths_read.get()) is not None:
+            paths.add(self.path)
+        return content
 
     def text(self) -> str:
         r"""Read the file as text.

@@ -2,8 +2,9 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -31,13 +32,16 @@ class Option:
     source : object
         The inline value that it was loaded from, or the options with which its file was read.
     file_digest : str or None
-        The SHA-256 of the file that it was read from.
+        The SHA-256 of the file that it was read from. None for a folder.
+    companions : mapping of str to str
+        That of each other file that was read, by its path from the file's folder, or from the folder.
     """
 
     label: str
     value: Any
     source: Any = None
     file_digest: str | None = None
+    companions: Mapping[str, str] = field(default_factory=dict)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The source may be large, or of a library that the workers lack.
@@ -45,9 +49,10 @@ class Option:
 
     def fingerprint(self) -> str:
         """A text that changes whenever the value does."""
-        if self.file_digest is None and self.source is None:
+        if self.file_digest is None and self.source is None and not self.companions:
             return self.label
-        text = json.dumps([self.file_digest, self.source], default=_json_token, skipkeys=True)
+        parts = [self.file_digest, self.source, *sorted(self.companions.items())]
+        text = json.dumps(parts, default=_json_token, skipkeys=True)
         return hashlib.sha256(text.encode()).hexdigest()
 
 
@@ -67,7 +72,16 @@ def read_option(parameter: Parameter, raw: Any, folder: Path, time_unit: str, nu
         label = str(raw.get("name", label))
         keywords = {key: raw[key] for key in parameter.keywords if key in raw}
         read_options = {key: raw[key] for key in raw if key not in ("file", "name", *keywords)} | keywords
-    return Option(label, parameter.load(file, time_unit, **keywords), read_options, digest(file))
+    from sojourn.files.input_file import tracking_reads
+
+    with tracking_reads() as paths:
+        value = parameter.load(file, time_unit, **keywords)
+    is_folder = file.path.is_dir()
+    if is_folder and not paths:
+        raise InputError("this is a folder; name a file in it", file=file.path)
+    base = file.path if is_folder else file.path.parent
+    companions = {os.path.relpath(path, base): _sha256(path) for path in sorted(paths - {file.path})}
+    return Option(label, value, read_options, None if is_folder else digest(file), companions)
 
 
 def names_file(raw: Any) -> bool:
@@ -86,7 +100,7 @@ def input_file(raw: Any, folder: Path, other_keys: Collection[str] = ()) -> "Inp
     options = dict(raw) if isinstance(raw, Mapping) else {"file": raw}
     path = options.pop("file")
     options = {key: value for key, value in options.items() if key not in other_keys}
-    known = [field.name for field in fields(InputFile) if field.init and field.name != "path"]
+    known = [option.name for option in fields(InputFile) if option.init and option.name != "path"]
     for key in options:
         if key not in known:
             raise InputError(unknown("key", key, ["file", *known, *other_keys]))
@@ -98,7 +112,11 @@ def input_file(raw: Any, folder: Path, other_keys: Collection[str] = ()) -> "Inp
 
 
 def digest(file: "InputFile") -> str:
-    with file.path.open("rb") as stream:
+    return _sha256(file.path)
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 

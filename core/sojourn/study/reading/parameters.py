@@ -47,6 +47,7 @@ class ParameterReader:
             raise InputError(f"two different values are both named {option.label!r}; give each a name")
         if option.file_digest:
             self.files[option.label] = option.file_digest
+        self.files |= {f"{option.label}: {name}": digest for name, digest in option.companions.items()}
         return option
 
     def column(self, parameter: Parameter, raw: Any) -> Column:
