@@ -1,5 +1,5 @@
 import math
-from datetime import timedelta
+from datetime import time, timedelta
 
 import numpy as np
 import pytest
@@ -28,6 +28,17 @@ import sojourn
         ("48/d", "money/time", 2),
         ("99%", "", 0.99),
         ("1e-3", "1/time", 0.001),
+        *(
+            (text, "time", 1.5)
+            for text in ("1:30:00", "01:30:00.0", "1:30 h", "90:00 min", "PT1H30M", "PT90M")
+        ),
+        *(
+            (text, "time", 1.5)
+            for text in ("1h30m", "1 h 30 min", "1 hour and 30 minutes", "89m60s", time(1, 30))
+        ),
+        *((text, "time", 26) for text in ("1-02:00:00", "1-02:00", "26:00:00", "1.02:00:00", "1:02:00:00")),
+        *((text, "time", 26) for text in ("1 day, 2:00:00", "1 days 02:00:00", "1d 2h", "P1DT2H")),
+        ("P1M", "time", 730.5),
     ],
 )
 def test_values_are_converted_to_hours(text, unit, expected):
@@ -42,6 +53,16 @@ def test_values_are_converted_to_hours(text, unit, expected):
         ("3 h", "", "is a time, but a plain number belongs here"),
         ("3 hourz", "time", "did you mean 'hours'|unit of time"),
         ("5 m", "time", "unknown unit of time 'm'"),
+        ("90m", "time", "write min for minutes"),
+        ("1y 6m", "time", "write min for minutes, or month"),
+        ("1M 2d", "time", "from the longest unit to the shortest"),
+        ("1:30", "time", "hours and minutes, or minutes and seconds; write 1:30:00 or 0:01:30"),
+        ("1:30:00", "1/time", "is a time, but a rate belongs here"),
+        *(
+            (text, "time", "expected a time")
+            for text in ("1:75:00", "1:30:00 pm", "1-02", "P", "PT", "1:30 d")
+        ),
+        ("1,024", "", "no thousands separators"),
         (timedelta(days=2), "1/time", "is a time, but a rate belongs here"),
         ("1 / h^-1", "1/time", "expected a rate"),
         ("nan", "", "expected a plain number"),

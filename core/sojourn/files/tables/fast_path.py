@@ -17,7 +17,7 @@ import pandas as pd
 
 from sojourn.files import limits
 from sojourn.files.tables.cells import Cells, TextColumn
-from sojourn.files.tables.delimited import find_layout, split_line
+from sojourn.files.tables.delimited import SPACES, find_layout, split_line, uncommented
 from sojourn.files.tables.header import match_key, name_columns
 from sojourn.files.tables.rows import TOTALS
 
@@ -61,7 +61,9 @@ def read_with_pandas(content: bytes, expect: Collection[str]) -> Cells | None:
     if len(head) <= 2 * limits.HEADER_WITHIN_ROWS or any("\r" in line[:-1] for line in head):
         return None
     separator, header_index = find_layout([line.removesuffix("\r") for line in head], expect)
-    header = [cell.strip() for cell in split_line(head[header_index], separator)]
+    if separator == SPACES or head[header_index + 1].startswith("#"):
+        return None
+    header = [cell.strip() for cell in split_line(uncommented(head[header_index]), separator)]
     while not header[-1]:
         header.pop()
     begin = sum(len(line.encode()) + 1 for line in head[: header_index + 1])
@@ -126,7 +128,7 @@ def _is_regular(frame: pd.DataFrame, rows: int, width: int) -> bool:
         return False
     if frame.iloc[:, width:].notna().any(axis=None):
         return False
-    # A repeated header would have kept every column from being typed.
+    # A repeated header or a row of units has no value in any column that could be typed.
     typed = frame[:rows].select_dtypes(["number", "datetime", "datetimetz"])
     return bool(typed.notna().any(axis=1).all())
 

@@ -6,10 +6,12 @@ from collections.abc import Collection, Sequence
 from itertools import compress
 from pathlib import Path
 
-from sojourn.errors import SojournWarning
+from sojourn.errors import InputError, SojournWarning
 from sojourn.files.tables import numerals
 from sojourn.files.tables.cells import Cells, TextColumn
+from sojourn.files.tables.column_units import units_in_second_row
 from sojourn.files.tables.header import match_key, name_columns
+from sojourn.units import is_time_unit, symbol
 
 TOTALS = {
     "total",
@@ -38,14 +40,35 @@ def to_cells(
     names, units = name_columns(header, expect, lines[0])
     named = {name: column for name, column in zip(names, columns, strict=True) if any(column)}
     keep = _data_rows(list(named.values()))
+    keep[0] = True
     named = {name: list(compress(column, keep)) for name, column in named.items()}
     lines = list(compress(lines, keep))
+    head = 1
+    if (row_of_units := units_in_second_row(list(named.values()))) is not None:
+        units = _with_row_of_units(units, dict(zip(named, row_of_units, strict=True)), lines[1])
+        head = 2
+    del lines[:head]
+    for cells in named.values():
+        del cells[:head]
     if _ends_in_totals(list(named.values())):
         line = lines.pop()
         warnings.warn(f"{path}:{line}: the row of totals was left out", SojournWarning, stacklevel=2)
         for column in named.values():
             column.pop()
     return Cells({name: TextColumn(cells) for name, cells in named.items()}, lines, units, semicolons)
+
+
+def _with_row_of_units(in_header: dict[str, str], in_row: dict[str, str], line: int) -> dict[str, str]:
+    for name, unit in in_row.items():
+        if unit and not _same_unit(in_header.get(name, unit), unit):
+            raise InputError(
+                f"the header's unit is {in_header[name]!r}, but this is {unit!r}", line=line, key=name
+            )
+    return in_header | {name: unit for name, unit in in_row.items() if unit}
+
+
+def _same_unit(one: str, other: str) -> bool:
+    return one == other or (is_time_unit(one) and is_time_unit(other) and symbol(one) == symbol(other))
 
 
 def _data_rows(columns: list[list[str]]) -> list[bool]:

@@ -12,13 +12,17 @@ from sojourn.errors import InputError, unknown
 from sojourn.files.options import how_to_set
 from sojourn.files.tables import numerals
 from sojourn.files.tables.cells import Cells, NumericCell
+from sojourn.files.tables.column_units import parse_unit
 from sojourn.files.tables.header import match_key
-from sojourn.units import convert
+from sojourn.units import convert, has_m_for_minutes
 
 if TYPE_CHECKING:
     import numpy as np
 
 _CLEAR_DECIMAL_MARK = re.compile(r"([.,])(?:\d\d?|\d{4,})\b")
+# A number, or `1:30`, whose leading field a unit settles. A longer clock time has its own units.
+_WITHOUT_UNIT = re.compile(r"[-+]?[\d._]+(?:[eE][-+]?\d+|:[\d.]+)?")
+_ENDS_IN_M = re.compile(r"([\d.]+) ?m")
 
 
 class Table:
@@ -131,6 +135,30 @@ class Table:
         """
         return self._cells.columns[self._column_name(column)].parsed()
 
+    def unit(self, column: str) -> str:
+        r"""Get the unit that the header, or a row of units under it, gives a column's bare numbers.
+
+        Parameters
+        ----------
+        column : str
+            The column's name.
+
+        Returns
+        -------
+        str
+            The unit as it would follow a number, such as ``"min"`` or ``"/ d"``, or ``""`` if there is none.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> import sojourn
+        >>> _ = Path("log.csv").write_text("node,repair\n,min\na,90\n")
+        >>> table = sojourn.InputFile("log.csv").table()
+        >>> table.unit("repair"), table.unit("node")
+        ('min', '')
+        """
+        return self._cells.units.get(self._column_name(column), "")
+
     def numbers(
         self, column: str, unit: str = "", time_unit: str = "h", *, blank: Collection[str] = ()
     ) -> "np.ndarray":
@@ -169,7 +197,10 @@ class Table:
         import numpy as np
 
         column = self._column_name(column)
-        header_unit = self._cells.units.get(column, "")
+        header_unit = self.unit(column)
+        if header_unit and not parse_unit(header_unit):
+            message = f"unknown unit {header_unit!r} under the header; write one such as min, h, 1/d or %"
+            raise InputError(message, file=self._path, key=column)
         parsed = None if header_unit or self._point_may_separate_thousands else self.parsed(column)
         if parsed is not None and parsed.dtype.kind == "f":
             return parsed.copy()
@@ -178,13 +209,18 @@ class Table:
         if values is not None:
             return values
         shown = numerals.marks_shown(self._cells_as_written(column))
+        # Beside `1h 30m`, a lone `45m` is in minutes too.
+        m_is_minutes = any(map(has_m_for_minutes, cells))
         values = np.full(len(cells), math.nan)
         for row, cell in enumerate(cells):
             try:
                 text = self._with_decimal_point(cell, shown)
+                if m_is_minutes and (minutes := _ENDS_IN_M.fullmatch(text)):
+                    text = f"{minutes[1]} min"
+                elif header_unit and _WITHOUT_UNIT.fullmatch(text):
+                    text = f"{text} {header_unit}"
                 if text:
-                    suffix = f" {header_unit}" if header_unit and text[-1].isdigit() else ""
-                    values[row] = convert(text + suffix, unit, time_unit)
+                    values[row] = convert(text, unit, time_unit)
             except InputError as error:
                 line = int(self.lines[row])
                 raise InputError(error.message, file=self._path, line=line, key=column) from None
@@ -261,6 +297,8 @@ class Table:
         if isinstance(cell, NumericCell):
             return cell
         cell = numerals.normalize(cell)
+        if ":" in cell:  # A clock time has no thousands.
+            return re.sub(r"(?<=\d),(?=\d)", ".", cell)
         marks = numerals.possible_marks(cell)
         if not marks:
             return cell

@@ -9,25 +9,36 @@ import zlib
 from collections.abc import Collection
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from xml.etree.ElementTree import ParseError
 
 from sojourn.errors import InputError, unknown
 from sojourn.files import limits
 from sojourn.files.compression import ZIP_MAGIC
 from sojourn.files.options import how_to_set
+from sojourn.files.tables import merged_cells
 from sojourn.files.tables.cells import Cells, NumericCell
 from sojourn.files.tables.header import find_header
+from sojourn.files.tables.merged_cells import Merge
 from sojourn.files.tables.rows import to_cells
 
 # Self-closing cells hold only a style, and are not loaded.
 _FILLED_CELL = re.compile(rb"""c\s[^<>]{0,200}?\br=["']([A-Z]{1,3})(\d{1,9})[^<>/]{0,200}>""")
 # Programs that write formulas often leave their values to the first spreadsheet that opens the file.
 _UNCALCULATED = re.compile(rb'(<c r="\w+"(?: s="\d+")?)><f>[^<]*</f>(?:<v ?/>|<v></v>)?(?=</c>)')
+# A time of 24 hours or more in a cell with a clock's format is stored as a date just after this one.
+_DAY_ZERO = datetime.datetime(1899, 12, 31)
+_MAX_CLOCK_DAYS = 59  # Past it, spreadsheets count a leap day that 1900 did not have.
+
+
+class _Sheet(NamedTuple):
+    rows: list[list[Any]]
+    merges: list[Merge]
 
 
 def read_workbook(content: bytes, sheet: str | int | None, expect: Collection[str], path: Path) -> Cells:
     sheets = _load(content, sheet)
-    headers = {name: _header(rows, expect) for name, rows in sheets.items() if rows}
+    headers = {name: _header(each.rows, expect) for name, each in sheets.items()}
     if not headers:
         raise InputError("the workbook holds no table")
     best_score = max(expected_names for expected_names, _ in headers.values())
@@ -37,8 +48,10 @@ def read_workbook(content: bytes, sheet: str | int | None, expect: Collection[st
             f"the sheets {', '.join(map(repr, fitting))} could each be the table. "
             f"Name one: {how_to_set(path, 'sheet', fitting[0])}"
         )
-    rows, header_index = sheets[fitting[0]], headers[fitting[0]][1]
-    columns = [list(map(_cell, column)) for column in zip(*rows[header_index:], strict=True)]
+    (values, merges), header_index = sheets[fitting[0]], headers[fitting[0]][1]
+    rows = [list(map(_cell, row)) for row in values]
+    merged_cells.fill_across(rows, merges, header_index, path)
+    columns = [list(column) for column in zip(*rows[header_index:], strict=True)]
     return to_cells(columns, range(header_index + 1, len(rows) + 1), expect, path)
 
 
@@ -51,17 +64,28 @@ def _header(rows: list[list[Any]], expect: Collection[str]) -> tuple[int, int]:
     return header.expected_names, filled[header.row]
 
 
-def _load(content: bytes, sheet: str | int | None) -> dict[str, list[list[Any]]]:
-    """The rows of the sheet asked for, or of every visible one that is not empty."""
+def _load(content: bytes, sheet: str | int | None) -> dict[str, _Sheet]:
+    """The sheet asked for, or every visible one that is not empty."""
     try:
         import python_calamine as calamine
     except ImportError:
         raise InputError(
             "reading a workbook needs the xlsx extra (pip install python-calamine); or save the sheet as CSV"
         ) from None
+    sheets = {}
+    damage = (
+        calamine.CalamineError,
+        zipfile.BadZipFile,
+        zlib.error,
+        ParseError,
+        RuntimeError,
+        EOFError,
+        OSError,
+    )
     try:
+        ods_merges: dict[str, list[Merge]] = {}
         if content.startswith(ZIP_MAGIC):
-            content = _prepared(content)
+            content, ods_merges = _prepared(content), _ods_merges(content)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
         if sheet is None:
             names = [
@@ -72,10 +96,22 @@ def _load(content: bytes, sheet: str | int | None) -> dict[str, list[list[Any]]]
             ]
         else:
             names = [_sheet_name(str(sheet), book.sheet_names)]
-        sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
-    except (calamine.CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, OSError) as error:
+        for name in names:
+            loaded = book.get_sheet_by_name(name)
+            rows = loaded.to_python(skip_empty_area=False)
+            if any(any(map(_cell, row)) for row in rows):
+                merges = [Merge.between(*corners) for corners in loaded.merged_cell_ranges or ()]
+                merges = merged_cells.within(merges or ods_merges.get(name, []), rows)
+                sheets[name] = _Sheet(merged_cells.filled_down(rows, merges), merges)
+    except damage as error:
         raise InputError(f"cannot read the workbook: {error}") from None
-    return {name: rows for name, rows in sheets.items() if any(any(map(_cell, row)) for row in rows)}
+    return sheets
+
+
+def _ods_merges(content: bytes) -> dict[str, list[Merge]]:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        is_ods = "content.xml" in archive.namelist()
+        return merged_cells.merges_in_ods(archive.read("content.xml")) if is_ods else {}
 
 
 def _sheet_name(sheet: str, names: list[str]) -> str:
@@ -126,6 +162,9 @@ def _cell(value: Any) -> str:
         return str(value).lower()
     if isinstance(value, int | float):
         return NumericCell(repr(value).removesuffix(".0"))
+    if isinstance(value, datetime.date) and value.year <= 1900:
+        elapsed = datetime.datetime.fromisoformat(value.isoformat()) - _DAY_ZERO
+        value = elapsed if 0 <= elapsed.days <= _MAX_CLOCK_DAYS else value
     if isinstance(value, datetime.timedelta):
         return NumericCell(f"{value.total_seconds()} s")
     return str(value)
