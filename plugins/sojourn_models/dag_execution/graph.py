@@ -27,6 +27,7 @@ class TaskRecord:
     """One task as a file gives it. NaN stands for a number that the file leaves out.
 
     `place` is its line, or a function that finds the line, where finding it is slow.
+    `written_duration` may have a unit, and gives `duration` once the study's unit is known.
     """
 
     name: str
@@ -38,6 +39,7 @@ class TaskRecord:
     label: str = ""
     bytes_read: float = 0.0
     bytes_written: float = 0.0
+    written_duration: Any = None
 
     @property
     def line(self) -> int | None:
@@ -74,6 +76,10 @@ class TaskGraph:
         The workflow's or project's own name, or "".
     first_missing_duration
         The name and line of the first task without a duration.
+    no_durations_because
+        The cause, where the file that has the durations is missing.
+    corrected
+        Whether version 1 of the model may have read the same file as another graph.
     solution_cache
         The latest solutions for this graph. They are not pickled.
     """
@@ -89,6 +95,8 @@ class TaskGraph:
     recorded: RecordedRun = RecordedRun()
     file: Path | None = None
     first_missing_duration: tuple[str, int | None] | None = None
+    no_durations_because: str = ""
+    corrected: bool = False
     solution_cache: OrderedDict[Any, Any] = field(default_factory=OrderedDict, repr=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -107,6 +115,8 @@ class TaskGraph:
             name, line = self.first_missing_duration
             others = f", nor have {missing.sum() - 1} more" if missing.sum() > 1 else ""
             message = f"task {name!r} has no duration{others}; give one, or set default_duration"
+            if self.no_durations_because:
+                message = f"the tasks have no durations, as {self.no_durations_because}; set default_duration"
             raise InputError(message, file=self.file, line=line)
         durations = np.where(missing, duration, self.durations)
         return replace(self, durations=durations, first_missing_duration=None)
@@ -214,6 +224,8 @@ def _invalid_field(task: TaskRecord) -> str | None:
         return f"a duration of {task.duration:g}; the most is {MAX_DURATION:g}"
     if task.cv < 0 or task.cv > MAX_CV:
         return f"a cv of {task.cv:g}; it must be from 0 to {MAX_CV:g}"
+    if not (0 <= task.bytes_read < math.inf and 0 <= task.bytes_written < math.inf):
+        return "a number of bytes that is negative or infinite"
     return None
 
 

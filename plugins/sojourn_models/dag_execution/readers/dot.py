@@ -1,192 +1,121 @@
 """Graphviz DOT: nodes are tasks, and an edge a -> b makes b wait for a."""
 
 import re
-from collections.abc import Iterator
 
-from sojourn import InputError
+from sojourn import InputError, InputFile
 from sojourn_models.dag_execution.graph import TaskRecord
 from sojourn_models.dag_execution.readers import fields
-
-Attributes = dict[str, str]
+from sojourn_models.dag_execution.readers.bridging import bridge
+from sojourn_models.dag_execution.readers.dot_parser import Attributes, DotParser
+from sojourn_models.dag_execution.readers.sources import COMMENTS, DOCUMENT_KEY, after_comments
+from sojourn_models.dag_execution.readers.workflow import Workflow
 
 # daggen writes the amount of work as `size`.
 _DURATIONS = (*fields.NODE_DURATIONS, "size")
-_READ_ATTRIBUTES = {*_DURATIONS, "cv", "label", "shape"}
-_MAX_NESTING = 64
-_TOKEN = re.compile(
-    r"""(?: \s+ | //.* | \#.* | /\*[\s\S]*?\*/ )*+
-        (?: (?P<punctuation> -> | -- | [{}\[\]=;,:+] | \Z )
-          | "(?P<quoted> (?: [^"\\]+ | \\[\s\S] )*+ )"
-          | (?P<word> -?[\d.]+[eE][-+]\d+ | -?[\w.\x80-\U0010ffff]+ )
-          | (?P<other> . ) )""",
-    re.VERBOSE,
-)
-_ANGLE = re.compile("[<>]")
-_KEYWORDS = {"strict", "digraph", "graph", "subgraph", "node", "edge"}
-_NAME, _END = "a name", "the end of the file"
+_READ_ATTRIBUTES = {*_DURATIONS, "cv", "label", "shape", "style", "dir", "lhead", "ltail"}
+_OPENING = re.compile(r"(?:strict\s+)?(?:digraph\b|graph\b[^{,;:\n]*+\s*\{)", re.IGNORECASE)
+# Snakemake and Airflow print their messages, and whatever the workflow prints, around the graph.
+_OPENING_AFTER_MESSAGES = re.compile(r"^(?:strict )?digraph\b[^{\n]*+\s*\{", re.MULTILINE)
+_NOTHING_MORE = re.compile(rf"{COMMENTS.pattern};?{COMMENTS.pattern}")
+_MORE_DOT = re.compile(r"->|[{}]")
+_INVISIBLE = re.compile(r"\binvis(?:ible)?\b")
+_AIRFLOW_JOINS = ("upstream_join_id", "downstream_join_id")
 
 
-def read(text: str, time_unit: str) -> list[TaskRecord]:
-    parser = _DotParser(text)
-    parser.read_graph()
-    key = fields.first_present(_DURATIONS, {name for node in parser.nodes.values() for name in node})
+def recognizes(file: InputFile) -> bool:
+    return _start(file.text()) is not None
+
+
+def read(file: InputFile) -> Workflow:
+    text = file.text()
+    start = _start(text) or 0
+    parser = DotParser(text, start, _READ_ATTRIBUTES)
+    _check_surroundings(text, start, parser.position)
+    after, has_invisible_edges = _predecessors(parser)
+    invisible = [name for name, node in parser.nodes.items() if _is_invisible(node)]
+    joins = [name for name in parser.nodes if name.rpartition(".")[2] in _AIRFLOW_JOINS]
+    non_tasks = {name: after[name] for name in (*invisible, *joins)}
+    nodes = {name: node for name, node in parser.nodes.items() if name not in non_tasks}
+
+    key = fields.first_present(_DURATIONS, {name for node in nodes.values() for name in node})
     tasks = []
-    for name, node in parser.nodes.items():
+    for name, node in nodes.items():
         label = " ".join(re.sub(r"\\[nlrN]", " ", node.get("label", "")).split())
         task = TaskRecord(
-            name, after=parser.after[name], place=parser.lines[name], label="" if label == name else label
+            name, after=after[name], place=parser.lines[name], label="" if label == name else label
         )
-        task.duration = fields.read_number(node.get(key or ""), task, "duration", time_unit)
+        task.written_duration = node.get(key or "")
         task.cv = fields.read_number(node.get("cv"), task, "cv")
         tasks.append(task)
+
     if key == "size":
         fields.warn("A node's size, an amount of work, is taken as its duration: set speed to match.")
-    if parser.weighted_edges:
-        fields.warn_of_transfers()
-    if any(node.get("shape") == "point" for node in parser.nodes.values()):
+    if invisible:
+        fields.warn(f"Invisible nodes, such as {invisible[0]!r}, are there for the layout, and are no tasks.")
+    if parser.has_subgraph_attributes:
+        fields.warn(
+            "As in Graphviz, attributes after a subgraph's braces reach no node: put node [...] inside."
+        )
+    if any(node.get("shape") == "point" for node in nodes.values()):
         fields.warn(
             "Every node of the graph is taken as a task, even those drawn as points, such as channels."
         )
-    return tasks
+    rescoped = parser.reuses_subgraph_name or parser.has_subgraph_attributes
+    return Workflow(bridge(tasks, non_tasks), corrected=rescoped or has_invisible_edges or bool(non_tasks))
 
 
-def _tokens(text: str) -> Iterator[tuple[str, str, int]]:
-    """Each token's kind, text and line. The kind of punctuation or a keyword is itself."""
-    position, line, counted = 0, 1, 0
-    while token := _TOKEN.match(text, position):
-        group = token.lastgroup or ""
-        value, position = token[group], token.end()
-        line, counted = line + text.count("\n", counted, token.start(group)), token.start(group)
-        if group == "punctuation":
-            yield value or _END, value, line
-        elif group == "quoted":
-            yield _NAME, value.replace('\\"', '"').replace("\\\n", ""), line
-        elif group == "word":
-            yield value.lower() if value.lower() in _KEYWORDS else _NAME, value, line
-        elif value == "<":
-            start, position = position, _end_of_html(text, position, line)
-            yield _NAME, text[start : position - 1], line
+def _start(text: str) -> int | None:
+    if _OPENING.match(text, start := after_comments(text)):
+        return start
+    opening = _OPENING_AFTER_MESSAGES.search(text) if "digraph" in text else None
+    return opening.start() if opening and not DOCUMENT_KEY.search(text, 0, opening.start()) else None
+
+
+def _check_surroundings(text: str, start: int, end: int) -> None:
+    has_more = not _NOTHING_MORE.fullmatch(text, end)
+    if has_more and _MORE_DOT.search(text, end):
+        message = "the graph closes here, but more DOT follows; keep one graph to a file"
+        raise InputError(message, line=text.count("\n", 0, end) + 1)
+    if has_more or start > after_comments(text):
+        fields.warn("The text around the digraph is ignored.")
+
+
+def _is_invisible(attributes: Attributes) -> bool:
+    return "style" in attributes and bool(_INVISIBLE.search(attributes["style"]))
+
+
+def _predecessors(parser: DotParser) -> tuple[dict[str, list[str]], bool]:
+    """What each node waits for, and whether invisible edges were left out. Warns of edges drawn otherwise."""
+    after: dict[str, list[str]] = {name: [] for name in parser.nodes}
+    examples: dict[str, str] = {}
+    for tails, heads, attributes in parser.edges():
+        for oddity in _oddities(attributes) if attributes and tails and heads else ():
+            examples.setdefault(oddity, f"{tails[0]:.60} -> {heads[0]:.60}")
+        if not _is_invisible(attributes):
+            for head in heads:
+                after[head] += tails
+    warnings = {
+        "invisible": "Invisible edges, such as {}, are there for the layout, and are no dependencies.",
+        "back": "The edge {} is drawn against the way that it is written (dir=back). It is read as written.",
+        "undirected": "The edge {} is drawn with no one direction (dir). It is read as written.",
+        "cluster": "The edge {} is drawn to or from a whole cluster. It is read as joining those two nodes.",
+    }
+    for oddity, example in examples.items():
+        if oddity == "weighted":
+            fields.warn_of_transfers()
         else:
-            problems = {'"': "a quote is never closed", "/": "a comment is never closed"}
-            problem = problems.get(value, f"{value!r} needs quotes")
-            raise InputError(f"not valid DOT: {problem}", line=line)
+            fields.warn(warnings[oddity].format(example))
+    return after, "invisible" in examples
 
 
-def _end_of_html(text: str, position: int, line: int) -> int:
-    depth = 1
-    for angle in _ANGLE.finditer(text, position):
-        depth += 1 if angle[0] == "<" else -1
-        if depth == 0:
-            return angle.end()
-    raise InputError("not valid DOT: a '<' is never closed", line=line)
-
-
-class _DotParser:
-    """Recursive descent over DOT's grammar, with one token of look-ahead."""
-
-    def __init__(self, text: str) -> None:
-        self.nodes: dict[str, Attributes] = {}
-        self.lines: dict[str, int] = {}
-        self.after: dict[str, list[str]] = {}
-        self.weighted_edges = False
-        self._edges = 0
-        self._subgraphs: dict[str, dict[str, None]] = {}
-        self._tokens = _tokens(text)
-        self._kind, self._text, self._line = next(self._tokens)
-
-    def read_graph(self) -> None:
-        self._accept("strict")
-        if self._kind == "graph":
-            raise InputError("the graph is undirected; write digraph, with edges a -> b", line=self._line)
-        self._expect("digraph")
-        if self._kind == _NAME:
-            self._name()
-        self._block({}, depth=1)
-        self._accept(";")
-        self._expect(_END)
-
-    def _block(self, defaults: Attributes, depth: int) -> dict[str, None]:
-        """Read statements in braces, and return the nodes that they mention."""
-        if depth > _MAX_NESTING:
-            raise InputError(f"subgraphs are nested deeper than the limit of {_MAX_NESTING}", line=self._line)
-        self._expect("{")
-        members: dict[str, None] = {}
-        while not self._accept("}"):
-            if self._accept("node"):
-                defaults = defaults | self._attributes()
-            elif self._accept("graph") or self._accept("edge"):
-                self._attributes()
-            elif not self._accept(";"):
-                self._statement(members, defaults, depth)
-        return members
-
-    def _statement(self, members: dict[str, None], defaults: Attributes, depth: int) -> None:
-        """A node, a subgraph, a chain of edges between such, or an attribute of the graph."""
-        group = self._group(defaults, depth)
-        members.update(group)
-        if self._kind == "--":
-            raise InputError("an edge of a digraph is written a -> b", line=self._line)
-        if self._kind != "->":
-            attributes = self._attributes()
-            for name in group if attributes else ():
-                self.nodes[name] = self.nodes[name] | attributes
-            return
-        while self._accept("->"):
-            earlier, group = group, self._group(defaults, depth)
-            members.update(group)
-            self._edges += len(earlier) * len(group)
-            fields.check_edges(self._edges)
-            for name in group:
-                self.after[name] += earlier
-        self.weighted_edges |= not self._attributes().keys().isdisjoint(_DURATIONS)
-
-    def _group(self, defaults: Attributes, depth: int) -> dict[str, None]:
-        if self._accept("subgraph") and self._kind == _NAME:
-            members = self._subgraphs.setdefault(self._name(), {})
-            members.update(self._block(defaults, depth + 1))
-            return members
-        if self._kind == "{":
-            return self._block(defaults, depth + 1)
-        members = {}
-        while not members or (self._accept(",") and self._kind == _NAME):
-            line, name = self._line, self._name()
-            if self._accept("="):
-                self._name()
-                break
-            while self._accept(":"):
-                self._name()
-            if name not in self.nodes:
-                self.nodes[name], self.lines[name], self.after[name] = defaults, line, []
-            members[name] = None
-        return members
-
-    def _attributes(self) -> Attributes:
-        attributes = {}
-        while self._accept("["):
-            while not self._accept("]"):
-                key = self._name().lower()
-                value = self._name() if self._accept("=") else "true"
-                if key in _READ_ATTRIBUTES:
-                    attributes[key] = value
-                if not self._accept(","):
-                    self._accept(";")
-        return attributes
-
-    def _name(self) -> str:
-        parts = [self._expect(_NAME)]
-        while self._accept("+"):
-            parts.append(self._expect(_NAME))
-        return "".join(parts)
-
-    def _accept(self, kind: str) -> bool:
-        if self._kind != kind:
-            return False
-        self._kind, self._text, self._line = next(self._tokens)
-        return True
-
-    def _expect(self, kind: str) -> str:
-        text = self._text
-        if not self._accept(kind):
-            found = f"{text!r:.60}" if self._kind != _END else _END
-            raise InputError(f"not valid DOT: expected {kind}, but found {found}", line=self._line)
-        return text
+def _oddities(edge: Attributes) -> list[str]:
+    """The ways in which an edge says something other than that its head waits for its tail."""
+    if _is_invisible(edge):
+        return ["invisible"]
+    found = {
+        "weighted": not edge.keys().isdisjoint(_DURATIONS),
+        "back": edge.get("dir") == "back",
+        "undirected": edge.get("dir") in ("none", "both"),
+        "cluster": edge.get("lhead") or edge.get("ltail"),
+    }
+    return [oddity for oddity, holds in found.items() if holds]

@@ -2,12 +2,13 @@
 
 import math
 import warnings
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, TypeAlias
 
 from sojourn import InputError, SojournWarning, convert
 from sojourn_models.dag_execution.graph import TaskRecord
 
+Record: TypeAlias = Mapping[str, Any]
 LineFinder: TypeAlias = Callable[..., int | None]
 """Gives the line of `data[k0][k1]...` in a document."""
 
@@ -18,6 +19,8 @@ FIELD_ALIASES = {
     "after": ("after", "predecessors", "predecessor", "depends_on", "dependencies", "parents"),
     "before": ("before", "successors", "successor", "children"),
     "cv": ("cv",),
+    "bytes_read": ("bytes_read",),
+    "bytes_written": ("bytes_written",),
 }
 NODE_DURATIONS = (*FIELD_ALIASES["duration"], "weight")
 # For formats in which a few words can stand for very many edges.
@@ -30,8 +33,30 @@ def first_present(names: Iterable[str], present: Collection[str]) -> str | None:
     return next((name for name in names if name in present), None)
 
 
+def part(record: Any, key: str | None = None) -> Record:
+    """The mapping under `key`, or without a key the record itself. Empty where there is no mapping."""
+    if key is not None:
+        record = record.get(key) if isinstance(record, Mapping) else None
+    return record if isinstance(record, Mapping) else {}
+
+
+def parts(record: Any, key: str) -> list[Record]:
+    """The mappings that are listed under `key`."""
+    items = part(record).get(key)
+    return [item for item in items if isinstance(item, Mapping)] if isinstance(items, list) else []
+
+
+def amount(record: Any, *keys: str) -> float:
+    """The first of these optional measurements that is a number above 0, or else 0."""
+    for key in keys:
+        value = part(record).get(key)
+        if isinstance(value, int | float) and not isinstance(value, bool) and 0 < value < 1e100:
+            return float(value)
+    return 0.0
+
+
 def read_number(value: Any, task: TaskRecord, field: str, time_unit: str = "h") -> float:
-    """The task's `duration` or `cv`, which may be text with a unit. NaN if there is none."""
+    """One of the task's numbers, which may be text with a unit. NaN if there is none."""
     if type(value) is float:
         return value
     if value is None or (isinstance(value, str) and not value.strip()):

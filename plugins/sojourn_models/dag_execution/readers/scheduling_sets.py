@@ -6,17 +6,30 @@ Their times have no unit, so they are taken to be in the study's.
 import re
 from collections.abc import Iterator
 
-from sojourn import InputError
+from sojourn import InputError, InputFile
 from sojourn_models.dag_execution.graph import TaskRecord
 from sojourn_models.dag_execution.readers import fields
+from sojourn_models.dag_execution.readers.sources import COMMENTS, after_comments
+from sojourn_models.dag_execution.readers.workflow import Workflow
 
-PRECEDENCE = re.compile(r"^[ \t]*PRECEDENCE RELATIONS", re.MULTILINE)
+_STG = re.compile(rf"\d+(?:[ \t]+\d+)?[ \t]*(?:#.*)?\n{COMMENTS.pattern}\d+[ \t]+\S+[ \t]+\d")
+_PRECEDENCE = re.compile(r"^[ \t]*PRECEDENCE RELATIONS", re.MULTILINE)
 _DURATIONS = re.compile(r"^[ \t]*REQUESTS/DURATIONS", re.MULTILINE)
 _JOBS = re.compile(r"^[ \t]*jobs \(incl[^:\n]*: *(\d{1,9})", re.MULTILINE)
 
 
-def read_stg(text: str) -> list[TaskRecord]:
+def recognizes_stg(file: InputFile) -> bool:
+    text = file.text()
+    return bool(_STG.match(text, after_comments(text)))
+
+
+def recognizes_psplib(file: InputFile) -> bool:
+    return bool(_PRECEDENCE.search(file.text()))
+
+
+def read_stg(file: InputFile) -> Workflow:
     """A count, then a line for each task: its number, its time, how many predecessors, and those."""
+    text = file.text()
     rows = ((line, row.partition("#")[0].split()) for line, row in enumerate(text.split("\n"), start=1))
     (first_line, header), *body = ((line, words) for line, words in rows if words)
     tasks = []
@@ -29,13 +42,14 @@ def read_stg(text: str) -> list[TaskRecord]:
     if header[0].lstrip("0") not in (str(len(tasks) - 2).lstrip("0"), str(len(tasks))):
         message = f"expected {header[0]:.20} tasks and 2 dummies, but found {len(tasks)} in all"
         raise InputError(f"{message}; is the file cut short?", line=first_line)
-    return tasks
+    return Workflow(tasks)
 
 
-def read_psplib(text: str) -> list[TaskRecord]:
+def read_psplib(file: InputFile) -> Workflow:
     """A single-mode project: one section lists each job's successors, and another its duration."""
+    text = file.text()
     tasks = []
-    for line, words in _section(text, PRECEDENCE):
+    for line, words in _section(text, _PRECEDENCE):
         task = TaskRecord(words[0], place=line)
         task.before = _counted_ids(words, task, "successors")
         if words[1] != "1":
@@ -51,7 +65,7 @@ def read_psplib(text: str) -> list[TaskRecord]:
             raise InputError("expected a job that has no duration yet, its mode and its duration", line=line)
         job.duration = fields.read_number(words[2], TaskRecord(job.name, place=line), "duration")
     fields.warn("The project's resources are ignored: a job needs one processor and nothing else.")
-    return tasks
+    return Workflow(tasks)
 
 
 def _counted_ids(words: list[str], task: TaskRecord, relation: str) -> list[str]:

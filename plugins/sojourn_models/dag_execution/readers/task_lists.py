@@ -5,10 +5,12 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from difflib import get_close_matches
 from functools import partial
+from numbers import Real
 from typing import Any
 
-from sojourn import InputError, InputFile
+from sojourn import InputError, InputFile, Table, convert
 from sojourn_models.dag_execution.graph import TaskRecord
+from sojourn_models.dag_execution.readers import project_plans
 from sojourn_models.dag_execution.readers.fields import (
     FIELD_ALIASES,
     NODE_DURATIONS,
@@ -18,34 +20,51 @@ from sojourn_models.dag_execution.readers.fields import (
     warn,
     warn_of_ignored,
 )
+from sojourn_models.dag_execution.readers.sources import is_document
+from sojourn_models.dag_execution.readers.workflow import Workflow
 
 EXAMPLE = "{tasks: [{id: a, duration: 2}, {id: b, duration: 1, after: [a]}]}"
 
 _ALL_ALIASES = [name for names in FIELD_ALIASES.values() for name in names]
-_LABELS = ("name", "label", "description")
+_LABELS = ("name", "label", "task_name", "description")
+_GRAPH_KEYS = ("tasks", "time_unit", "recorded_time", "recorded_processors", *_LABELS)
+_BYTES = ("bytes_read", "bytes_written")
+# Tables of what ran, by their telltale columns. Read as independent tasks, they would give a wrong answer.
+_TRACES = {
+    ("task_id", "realtime"): "a Nextflow trace, which has no dependencies; use the DOT file of -with-dag",
+    ("task_id", "hash"): "a Nextflow trace, which has no dependencies; use the DOT file of -with-dag",
+    ("h_m_s", "max_rss"): "a Snakemake benchmark, which has no dependencies; use the DOT file of --dag",
+    ("dag_id", "task_id"): "a list of Airflow tasks, which has no dependencies; use airflow dags show",
+    ("job_id", "elapsed"): "Slurm's accounting, which has no dependencies; add them in a column after",
+}
 _SEPARATORS = re.compile(r"[,;|\n]")
 _NO_LINKS = {"", "-", "–", "—", "none", "null", "nan", "na", "n/a"}
 _WHOLE_FLOAT = re.compile(r"(\d+)\.0+")
 
 
-def read_table(file: InputFile, time_unit: str) -> list[TaskRecord]:
-    table = file.table(_ALL_ALIASES)
+def recognizes_table(file: InputFile) -> bool:
+    """It is tried last, and takes any file."""
+    return not file.path.is_dir()
+
+
+def read_table(file: InputFile) -> Table:
+    return file.table(_ALL_ALIASES)
+
+
+def recognizes_document(file: InputFile) -> bool:
+    return not file.text().strip() or is_document(file)
+
+
+def read_document(file: InputFile) -> Workflow:
+    if not file.text().strip():
+        return Workflow([])
+    document = file.document()
+    return from_data(document.data, document.line)
+
+
+def from_table(table: Table, time_unit: str) -> Workflow:
     columns = _match_fields(table.columns)
-    found = ", ".join(table.columns[:20])
-    if "id" not in columns:
-        raise InputError(
-            f"expected the columns id, duration and after, but found: {found:.200}. A graph may also be "
-            "YAML, JSON, WfFormat, DAX, STG, PSPLIB or DOT"
-        )
-    ignored = [name for name in table.columns if name not in columns.values() and any(table.texts(name))]
-    if "after" not in columns and "before" not in columns:
-        if ignored:
-            raise InputError(
-                f"no column gives the predecessors, among: {found:.200}. Name that column after, or add an "
-                "empty one if the tasks are independent"
-            )
-        warn("The graph's table has no column after or before, so its tasks are independent.")
-    warn_of_ignored("columns", ignored)
+    _check_columns(table, columns)
 
     ids, lines = table.texts(columns["id"]), table.lines.tolist()
     if "" in ids:
@@ -57,9 +76,9 @@ def read_table(file: InputFile, time_unit: str) -> list[TaskRecord]:
     for field, column in columns.items():
         if field in ("after", "before"):
             values: list[Any] = [_split_ids(cell, known) for cell in table.texts(column)]
-        elif field in ("duration", "cv"):
+        elif field in ("duration", "cv", *_BYTES):
             try:
-                values = table.numbers(column, "time" if field == "duration" else "", time_unit).tolist()
+                values = _numbers(table, column, field, time_unit)
             except InputError as error:
                 if error.line in lines:
                     error.message = f"task {ids[lines.index(error.line)]!r}: {error.message}"
@@ -70,25 +89,62 @@ def read_table(file: InputFile, time_unit: str) -> list[TaskRecord]:
             continue
         for task, value in zip(tasks, values, strict=True):
             setattr(task, field, value)
-    return tasks
+    duration_cells = table.texts(columns["duration"]) if "duration" in columns else []
+    planned = project_plans.apply(table, tasks, duration_cells, time_unit)
+    return Workflow(planned, corrected=planned is not tasks)
 
 
-def read_document(data: Any, time_unit: str, line: LineFinder) -> list[TaskRecord]:
+def _numbers(table: Table, column: str, field: str, time_unit: str) -> list[float]:
+    if field == "duration":
+        planned = project_plans.durations(table, column, time_unit)
+        return planned or list(table.numbers(column, "time", time_unit).tolist())
+    values = table.numbers(column).tolist()
+    return [0.0 if math.isnan(value) and field in _BYTES else value for value in values]
+
+
+def _check_columns(table: Table, columns: Mapping[str, str]) -> None:
+    links = [columns[field] for field in ("after", "before") if field in columns]
+    for telltale, trace in _TRACES.items():
+        if not links and set(telltale) <= set(table.columns):
+            raise InputError(f"this is {trace}")
+    found = ", ".join(table.columns[:20])
+    if "id" not in columns:
+        raise InputError(
+            f"expected the columns id, duration and after, but found: {found:.200}. A graph may also be "
+            "YAML, JSON, WfFormat, DAX, STG, PSPLIB, DOT, Pegasus YAML, a dbt run or a Ninja build"
+        )
+    used = {*columns.values(), *(project_plans.OUTLINE_COLUMNS if links else ())}
+    ignored = [name for name in table.columns if name not in used and any(table.texts(name))]
+    if not links:
+        if ignored:
+            raise InputError(
+                f"no column gives the predecessors, among: {found:.200}. Name that column after, or add an "
+                "empty one if the tasks are independent"
+            )
+        warn("The graph's table has no column after or before, so its tasks are independent.")
+    elif len(table) > 1 and all(cell.lower() in _NO_LINKS for name in links for cell in table.texts(name)):
+        warn(f"The column {links[0]} of the graph's table is empty, so its tasks are independent.")
+    warn_of_ignored("columns", ignored)
+
+
+def from_data(data: Any, line: LineFinder) -> Workflow:
     """Tasks from a list of mappings, or from a mapping by id, perhaps under the key `tasks`."""
     keys: tuple[str, ...] = ()
+    workflow = Workflow([])
     if isinstance(data, Mapping) and "tasks" in data:
         if edges := first_present(("edges", "links", *FIELD_ALIASES["after"]), data):
             raise InputError(f"give the {edges} as each task's after, as in {EXAMPLE}", line=line(edges))
-        warn_of_ignored("keys", [key for key in data if key != "tasks" and key not in _LABELS])
+        warn_of_ignored("keys", [key for key in data if key not in _GRAPH_KEYS])
+        workflow = _without_tasks(data, line)
         data, keys = data["tasks"], ("tasks",)
     if data is None:
-        return []
+        return workflow
     if not isinstance(data, list | tuple) and not (keys and isinstance(data, Mapping)):
         raise InputError(f"expected a list of tasks, as in {EXAMPLE}", line=line(*keys))
 
     layouts: dict[tuple[Any, ...], dict[str, Any]] = {}
     ignored: dict[str, None] = {}
-    tasks: list[TaskRecord] = []
+    tasks = workflow.tasks
     links = []
     for key, record in data.items() if isinstance(data, Mapping) else enumerate(data):
         place = partial(line, *keys, key)
@@ -103,7 +159,10 @@ def read_document(data: Any, time_unit: str, line: LineFinder) -> list[TaskRecor
         if not (name := _as_id(values.get("id"))):
             raise InputError(f"task number {len(tasks) + 1} needs an id, a word or a number", line=place())
         task = TaskRecord(name, place=place, label=_as_id(values.get("label")))
-        task.duration = read_number(values.get("duration"), task, "duration", time_unit)
+        task.written_duration = values.get("duration")
+        for field in _BYTES:
+            if values.get(field) is not None:
+                setattr(task, field, read_number(values[field], task, field))
         task.cv = read_number(values.get("cv"), task, "cv")
         tasks.append(task)
         links.append((values.get("after"), values.get("before")))
@@ -111,21 +170,45 @@ def read_document(data: Any, time_unit: str, line: LineFinder) -> list[TaskRecor
     known = {task.name for task in tasks}
     for task, (after, before) in zip(tasks, links, strict=True):
         task.after, task.before = _linked_ids(after, task, known), _linked_ids(before, task, known)
-    return tasks
+    return workflow
 
 
-def read_networkx(graph: Any, time_unit: str) -> list[TaskRecord]:
+def _without_tasks(data: Mapping[str, Any], line: LineFinder) -> Workflow:
+    """What stands beside the tasks: the unit of their durations, a name and a recorded run."""
+    workflow = Workflow([], name=str(data.get("name") or ""), recorded_time=data.get("recorded_time"))
+    if (unit := data.get("time_unit")) is not None:
+        try:
+            convert(f"1 {unit}", "time")
+        except InputError as error:
+            raise InputError(f"the graph's time_unit: {error.message}", line=line("time_unit")) from None
+        workflow.time_unit, workflow.corrected = str(unit), True
+    if (processors := data.get("recorded_processors")) is not None:
+        if (
+            isinstance(processors, bool)
+            or not isinstance(processors, Real)
+            or not _is_count(float(processors))
+        ):
+            message = f"the recorded_processors must be a whole number above 0, but is {processors!r:.40}"
+            raise InputError(message, line=line("recorded_processors"))
+        workflow.recorded_processors = float(processors)
+    return workflow
+
+
+def _is_count(number: float) -> bool:
+    return number >= 1 and number.is_integer()
+
+
+def read_networkx(graph: Any) -> Workflow:
     if not graph.is_directed():
         raise InputError("the graph is undirected; use a networkx DiGraph")
     tasks = []
     for node, attributes in graph.nodes(data=True):
         task = TaskRecord(str(node), after=[str(earlier) for earlier in graph.predecessors(node)])
-        duration = attributes.get(first_present(NODE_DURATIONS, attributes))
-        task.duration = read_number(duration, task, "duration", time_unit)
+        task.written_duration = attributes.get(first_present(NODE_DURATIONS, attributes))
         task.cv = read_number(attributes.get("cv"), task, "cv")
         tasks.append(task)
     warn_of_ignored("edge attributes", {name: None for *_, data in graph.edges(data=True) for name in data})
-    return tasks
+    return Workflow(tasks)
 
 
 def _match_fields(names: Collection[str]) -> dict[str, str]:
@@ -180,7 +263,9 @@ def _split_ids(text: str, known: Collection[str]) -> list[str]:
         return [text]
     names = []
     for part in _SEPARATORS.split(text):
-        if (part := part.strip()) in known or (part := part.strip("[](){}'\" ")) in known:
+        if (part := part.strip()) not in known:
+            part = part.strip("[](){}'\" ")
+        if part in known or (" " in part and project_plans.is_link(part, known)):
             names.append(part)
         elif part.lower() not in _NO_LINKS:
             # pandas writes a column of whole numbers with gaps as 1.0, 2.0.

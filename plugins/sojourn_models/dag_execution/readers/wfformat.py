@@ -5,16 +5,30 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from sojourn import InputError, convert
-from sojourn_models.dag_execution.graph import RecordedRun, TaskRecord
+from sojourn import InputError, InputFile
+from sojourn_models.dag_execution.graph import TaskRecord
 from sojourn_models.dag_execution.readers import fields
-
-Record = Mapping[str, Any]
+from sojourn_models.dag_execution.readers.fields import Record, amount, part, parts
+from sojourn_models.dag_execution.readers.sources import mapping_with
+from sojourn_models.dag_execution.readers.workflow import Workflow
 
 _VERSIONS = {"1.0", "1.1", "1.2", "1.3", "1.4", "1.5", "1.6"}
 
 
-def read(data: Record, time_unit: str, line: fields.LineFinder) -> list[TaskRecord]:
+def recognizes(file: InputFile) -> bool:
+    return is_instance(mapping_with(file, "workflow"))
+
+
+def read(file: InputFile) -> Workflow:
+    document = file.document()
+    return from_data(document.data, document.line)
+
+
+def is_instance(data: Record) -> bool:
+    return "workflow" in data and "tasks" not in data
+
+
+def from_data(data: Record, line: fields.LineFinder) -> Workflow:
     workflow = data["workflow"]
     if not isinstance(workflow, Mapping):
         raise InputError("expected a WfFormat workflow, which is a mapping", line=line("workflow"))
@@ -34,9 +48,9 @@ def read(data: Record, time_unit: str, line: fields.LineFinder) -> list[TaskReco
         task.after = [str(name) for name in _list(record, "parents", task)]
         task.before = [str(name) for name in _list(record, "children", task)]
     key = _id_field(records, tasks, has_specification)
-    files = _mappings(workflow.get("specification"), "files")
-    sizes = {str(file.get("id")): _amount(file, "sizeInBytes") or 0.0 for file in files}
-    second, several_cores = convert("1 s", "time", time_unit), 0
+    files = parts(workflow.get("specification"), "files")
+    sizes = {str(file.get("id")): amount(file, "sizeInBytes") for file in files}
+    several_cores = 0
     for task, record in zip(tasks, records, strict=True):
         if record.get(key) is None:
             raise InputError(f"this task has no {key}", line=task.line)
@@ -45,11 +59,9 @@ def read(data: Record, time_unit: str, line: fields.LineFinder) -> list[TaskReco
             task.label = label
         execution = executions.get(task.name, record)
         runtime = execution.get("runtimeInSeconds", execution.get("runtime"))
-        task.duration = second * fields.read_number(runtime, task, "duration", "s")
-        task.bytes_read = _bytes(record, "input", task, sizes) or _amount(execution, "readBytes") or 0.0
-        task.bytes_written = (
-            _bytes(record, "output", task, sizes) or _amount(execution, "writtenBytes") or 0.0
-        )
+        task.duration = fields.read_number(runtime, task, "duration", "s")
+        task.bytes_read = _bytes(record, "input", task, sizes) or amount(execution, "readBytes")
+        task.bytes_written = _bytes(record, "output", task, sizes) or amount(execution, "writtenBytes")
         cores = execution.get("coreCount", execution.get("cores"))
         several_cores += isinstance(cores, int | float) and cores > 1
 
@@ -58,38 +70,23 @@ def read(data: Record, time_unit: str, line: fields.LineFinder) -> list[TaskReco
         if not any(task.after or task.before for task in tasks):
             _link_by_files(tasks, records)
     fields.warn_of_cores(several_cores)
-    return tasks
+    run = part(workflow, "execution") or workflow
+    # A generated workflow has a makespan of 0: it never ran.
+    makespan = amount(run, "makespanInSeconds", "makespan")
+    recorded = (makespan, _cores(run)) if makespan else (math.nan, math.nan)
+    return Workflow(tasks, "s", str(data.get("name", "")), *recorded)
 
 
-def recorded_run(data: Record, time_unit: str) -> RecordedRun:
-    """The makespan, and the cores of all machines. Generated workflows have a makespan of 0."""
-    run = data["workflow"].get("execution") or data["workflow"]
-    makespan = _amount(run, "makespanInSeconds", "makespan")
-    if not makespan:
-        return RecordedRun()
-    cores = [_amount(machine.get("cpu"), "coreCount", "count") for machine in _mappings(run, "machines")]
-    processors = sum(count or math.nan for count in cores) or math.nan
-    return RecordedRun(makespan * convert("1 s", "time", time_unit), processors)
-
-
-def _amount(record: Any, *keys: str) -> float | None:
-    """The first of these optional measurements that is a number, finite and not negative."""
-    for key in keys if isinstance(record, Mapping) else ():
-        value = record.get(key)
-        if type(value) in (int, float) and 0 <= value < 1e100:
-            return float(value)
-    return None
-
-
-def _mappings(record: Any, key: str) -> list[Record]:
-    items = record.get(key) if isinstance(record, Mapping) else None
-    return [item for item in items if isinstance(item, Mapping)] if isinstance(items, list) else []
+def _cores(run: Record) -> float:
+    """Those of all machines, or NaN unless each says how many it has."""
+    cores = [amount(machine.get("cpu"), "coreCount", "count") for machine in parts(run, "machines")]
+    return sum(cores) if cores and all(cores) else math.nan
 
 
 def _bytes(record: Record, link: str, task: TaskRecord, sizes: Mapping[str, float]) -> float:
     """The size of a task's input or output files. From version 1.5 the sizes stand in a list of their own."""
-    listed = [file for file in _mappings(record, "files") if file.get("link") == link]
-    total = sum(_amount(file, "sizeInBytes", "size") or 0.0 for file in listed)
+    listed = [file for file in parts(record, "files") if file.get("link") == link]
+    total = sum(amount(file, "sizeInBytes", "size") for file in listed)
     return total + sum(sizes.get(str(file), 0.0) for file in _list(record, f"{link}Files", task))
 
 

@@ -69,7 +69,7 @@ def test_a_graph_without_a_run_has_the_outputs_only_if_they_are_named():
 
 def test_published_runs(public_data):
     with (public_data / "run_facts.csv").open() as file:
-        facts = [fact for fact in csv.DictReader(file) if "wfformat" in fact["path"]]
+        facts = list(csv.DictReader(file))
     assert facts
     for fact in facts:
         path, *expected = fact.values()
