@@ -22,6 +22,7 @@ class DagExecution(Model):
     """Completion time of a graph of tasks on a given number of processors."""
 
     name = "dag_execution"
+    version = "2"
     parameters = PARAMETERS
     outputs = OUTPUTS
     assumptions = (
@@ -78,6 +79,14 @@ class DagExecution(Model):
             _provably_exact(graph, given) for graph in given["graph"]
         )
         return () if exact else _MAY_BE_SIMULATED
+
+    def changed_since(self, version: str, batch: Batch) -> Mapping[str, ArrayLike] | None:
+        if version != "1":
+            return None
+        changed: dict[str, ArrayLike] = {}
+        if "graph" in batch and batch.setting("graph").corrected:
+            changed |= {output.name: True for output in OUTPUTS if output.name != "cost"} | {"status": True}
+        return changed
 
     def advise(self, design: Batch, broken: Mapping[str, float]) -> Sequence[str]:
         from sojourn_models.dag_execution.advice import suggest_fixes

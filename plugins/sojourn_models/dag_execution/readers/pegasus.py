@@ -188,7 +188,7 @@ def read_dax(file: InputFile) -> Workflow:
     except DefusedXmlException:
         message = "XML entities and outside references are not expanded; write their values in place"
         raise InputError(message, line=handler.line) from None
-    # DAX 2 is older than Pegasus's inference, and its generated files use one name for different files.
+    # DAX 2 is older than Pegasus's inference of edges, so a file that lists any lists them all.
     lists_all_edges = handler.version.startswith("2") and bool(handler.found.edges)
     workflow = handler.found.workflow(infer_edges=not lists_all_edges)
     workflow.corrected |= handler.has_other_runtimes
