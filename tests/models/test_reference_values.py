@@ -12,8 +12,9 @@ CASES = [json.loads(line) for line in (ROOT / "tests/reference/values.jsonl").re
 
 
 @pytest.mark.parametrize("case", CASES, ids=[f"{c['part']}-{c['model']}-{i}" for i, c in enumerate(CASES, 1)])
-def test_reference_value(case, monkeypatch):
-    monkeypatch.chdir(ROOT / "studies")
+def test_reference_value(case, monkeypatch, request):
+    has_log = "log" in case["parameters"]
+    monkeypatch.chdir(request.getfixturevalue("public_data").parent if has_log else ROOT / "studies")
     found = sojourn.evaluate(case["model"], outputs=list(case["expect"]), **case["parameters"])
     for name, expected in case["expect"].items():
         np.testing.assert_allclose(found[name], expected, rtol=case["rtol"], atol=case["atol"], err_msg=name)

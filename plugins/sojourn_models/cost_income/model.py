@@ -4,7 +4,7 @@ Money is linear in the mean numbers of machines and devices in each state. So on
 the means, and the total up to a time from their integrals.
 """
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sojourn import Batch, Given, InputError, Output, Parameter
 from sojourn_models.fleet.capacity import ROUNDING, offered_load
+from sojourn_models.fleet.cross_check import SPARES, Criterion, significant
 from sojourn_models.fleet.declaration import LOAD_INPUTS, TRANSIENT_INPUTS
 from sojourn_models.fleet.formulas import DirectFormula, Formula
 from sojourn_models.fleet.model import FleetModel
@@ -122,13 +123,20 @@ _RATE_OUTPUTS = (
     _rate_output("variable_income_rate", "Income after parts and idle devices", "parts_cost"),
 )
 
+_LOSS_RATE = Criterion(
+    "loss_rate",
+    title=lambda unit: f"loss per {unit}",
+    phrase=lambda value, unit: f"a loss of {significant(value)} per {unit}",
+    gap_in="loss",
+)
+
 
 class CostIncome(FleetModel):
     """What a fleet loses and earns, and so how many repair devices pay."""
 
     name = "cost_income"
-    # The prices follow the fleet's four required parameters.
-    parameters = (*FleetModel.parameters[:4], *PRICES, *FleetModel.parameters[4:])
+    # The prices follow the fleet's four required parameters, and the log that may stand for three.
+    parameters = (*FleetModel.parameters[:5], *PRICES, *FleetModel.parameters[5:])
     outputs = (
         *_RATE_OUTPUTS,
         *(_total_output(rate) for rate in _RATE_OUTPUTS),
@@ -168,3 +176,7 @@ class CostIncome(FleetModel):
         if totals and np.isinf(batch["time"]).any():
             batch.undefined(totals, _NEEDS_FINITE_TIME.format("loss"))
         return super().evaluate(batch, outputs)
+
+    def criteria(self, design: Batch) -> Sequence[Criterion]:
+        has_prices = "machine_price" in design and "device_cost" in design
+        return (_LOSS_RATE, SPARES) if has_prices else super().criteria(design)

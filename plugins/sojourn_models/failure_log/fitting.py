@@ -10,6 +10,7 @@ from sojourn_models.failure_log.estimate import diagnostics
 from sojourn_models.failure_log.estimate.backtest import PROBABILITIES, backtest_spares
 from sojourn_models.failure_log.result import Fit
 from sojourn_models.fleet.log.fitted_model import FittedModel
+from sojourn_models.fleet.log.log_warnings import check_log
 from sojourn_models.fleet.log.rates import why_not_estimable
 from sojourn_models.fleet.log.reading.log import FailureLog, read_log
 from sojourn_models.fleet.log.reading.times import seconds_in
@@ -145,7 +146,7 @@ def _fit_log(
         name: [end * scale for end in model.estimates[name].interval] for name, scale in scales.items()
     }
     backtest = backtest_spares(spares, window)
-    messages = diagnostics.check_log(log) + diagnostics.check_backtest(backtest)
+    messages = check_log(log) + diagnostics.check_backtest(backtest)
 
     second_half, halves_agree = None, None
     halves = window.halves()

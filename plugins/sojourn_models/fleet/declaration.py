@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from sojourn import Output, Parameter
+from sojourn_models.fleet.log.parameter import LOG
 from sojourn_models.parameters import FAILURE_RATE, LEVEL, ORDER, PROBABILITY, REPAIR_RATE, RUNS, SEED, TIME
 
 MAX_MACHINES = 10**7
@@ -30,6 +31,7 @@ PARAMETERS = (
     ),
     replace(FAILURE_RATE, at_most=1e50, example=0.024),
     replace(REPAIR_RATE, at_most=1e50, example=0.7),
+    LOG,
     Parameter(
         "switch_rate",
         "Returns to service by one repaired machine; infinity is at once",
@@ -62,10 +64,10 @@ PARAMETERS = (
     replace(PROBABILITY, meaning="Share of the time for which the spares must suffice"),
     Parameter(
         "solver",
-        "The Markov chain, the papers' approximation, or a simulation",
+        "The Markov chain, the papers' approximation, a simulation, or the log itself",
         type=str,
         default="exact",
-        choices=("exact", "closed_form", "simulate"),
+        choices=("exact", "closed_form", "simulate", "replay"),
     ),
     RUNS,
     SEED,
@@ -73,7 +75,17 @@ PARAMETERS = (
 
 # What outputs depend on, besides their questions.
 LOAD_INPUTS = ("machines", "failure_rate", "repair_rate")
-STATIONARY_INPUTS = (*LOAD_INPUTS, "devices", "switch_rate", "burst", "repair_cv", "solver", "runs", "seed")
+STATIONARY_INPUTS = (
+    *LOAD_INPUTS,
+    "devices",
+    "switch_rate",
+    "burst",
+    "repair_cv",
+    "solver",
+    "runs",
+    "seed",
+    "log",
+)
 TRANSIENT_INPUTS = (*STATIONARY_INPUTS, "failed_at_start", "switching_at_start")
 
 _at_time = partial(Output, questions=("time",), depends_on=TRANSIENT_INPUTS, error=True)

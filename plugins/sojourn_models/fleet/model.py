@@ -1,14 +1,18 @@
 """The base class of the models of a fleet and its repair crew."""
 
 from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn import Batch, Given, Model, Output, Parameter
 from sojourn_models.fleet import capacity
+from sojourn_models.fleet.cross_check import AVAILABILITY, SPARES, Comparison, Criterion, cross_check
 from sojourn_models.fleet.declaration import OUTPUTS, PARAMETERS
 from sojourn_models.fleet.formulas import DOWNTIME, FORMULAS, DirectFormula, Formula, apply_formulas
+from sojourn_models.fleet.log.replayable import require_estimable_rates
+from sojourn_models.fleet.replay_figures import replay_figures
 from sojourn_models.fleet.solution import Quantities, Solution
 from sojourn_models.fleet.solvers import dispatch
 
@@ -70,10 +74,15 @@ class FleetModel(Model):
 
     def check(self, given: Given, outputs: Collection[str]) -> None:
         if any(name not in self.direct_formulas for name in outputs):
-            dispatch.require_a_solvable_point(given)
+            require_estimable_rates(given)
+            dispatch.require_a_solvable_point(given, outputs)
 
     def estimated(self, given: Given) -> Collection[str]:
-        return [output.name for output in self.outputs if output.error and "simulate" in given["solver"]]
+        draws_fleets = "replay" in given["solver"] and any(
+            np.any(given.get("machines", np.inf) < log.machines) for log in given.get("log", ())
+        )
+        is_random = draws_fleets or "simulate" in given["solver"]
+        return [output.name for output in self.outputs if output.error and is_random]
 
     def evaluate(self, batch: Batch, outputs: Collection[str]) -> Mapping[str, ArrayLike]:
         results = {
@@ -82,7 +91,11 @@ class FleetModel(Model):
         if len(results) == len(outputs):
             return results
         dispatch.fail_unsolvable_points(batch)
-        batch.mark_estimated(batch.setting("solver") == "simulate")
+        solver = batch.setting("solver")
+        if solver == "replay":
+            batch.mark_estimated(batch["machines"] < batch.setting("log").machines)
+        else:
+            batch.mark_estimated(solver == "simulate")
 
         formulas = {name: self.formulas[name] for name in outputs if name in self.formulas}
         stationary = None
@@ -100,7 +113,10 @@ class FleetModel(Model):
             stationary = solution if shares_solve else None
         if "mean_downtime" in outputs:
             results |= _mean_downtime(batch, stationary)
-        if "recovery_time" in outputs:
+        if "recovery_time" in outputs and solver == "replay":
+            batch.undefined(["recovery_time"], dispatch.REPLAY_HAS_NO_RECOVERY)
+            results["recovery_time"] = np.full(len(batch), np.nan)
+        elif "recovery_time" in outputs:
             from sojourn_models.fleet.solvers import recovery
 
             results |= recovery.solve(batch)
@@ -112,6 +128,20 @@ class FleetModel(Model):
         ends = [self.formulas[output].apply(batch, means) for means in capacity.bounds_on_means(batch)]
         valid = np.isinf(batch["time"]) & (batch["burst"] == 1)[:, None]
         return np.where(valid, np.minimum(*ends), -np.inf), np.where(valid, np.maximum(*ends), np.inf)
+
+    def cross_check(self, design: Batch) -> Sequence[str]:
+        if "log" not in design or "devices" not in design:
+            return ()
+        return cross_check(Comparison(self, design), self.criteria(design))
+
+    def figures(self, design: Batch) -> Sequence[Mapping[str, Any]]:
+        if "log" not in design or "devices" not in design:
+            return ()
+        return replay_figures(Comparison(self, design), self.criteria(design))
+
+    def criteria(self, design: Batch) -> Sequence[Criterion]:
+        """The outputs on which a design is held against the log."""
+        return AVAILABILITY, SPARES
 
 
 def _is_only_stationary(batch: Batch) -> bool:

@@ -99,6 +99,8 @@ class OutputRequest:
         try:
             self._signature.model.check(self._given, list(dict.fromkeys(names)))
         except InputError as error:
+            if structure := self._grid.supplied.get(error.key or ""):
+                error.message += f" (the study leaves {error.key} out, so it comes from {structure})"
             error.key = self._grid.written_as.get(error.key or "", error.key)
             raise self._parameters.locate(error) from None
 

@@ -22,7 +22,7 @@ from sojourn.study.reading.outputs import OutputRequest, check_size, max_points
 from sojourn.study.reading.parameters import ParameterReader
 from sojourn.study.reading.schema import SensitivitySection, StudyFile
 from sojourn.study.reading.source import StudySource
-from sojourn.study.reading.uncertain import read_uncertainty
+from sojourn.study.reading.uncertain import check_supplied_ranges, read_uncertainty
 from sojourn.study.reading.validation import validated
 from sojourn.study.study import Study
 from sojourn.units import convert, symbol
@@ -72,6 +72,7 @@ def _study(
             file.uncertain, section, grid, space.problem if space else None, reader
         )
         _check_samples(space.outer_grid if space else grid, uncertainty, location / "uncertain")
+        check_supplied_ranges(space.endpoint_grid if space else grid, uncertainty, outputs, location)
     elif file.sensitivity:
         raise (location / "sensitivity").error("it needs ranges under the key uncertain")
 

@@ -3,11 +3,15 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from sojourn.plugin.declaration import is_setting
 from sojourn.study.grid.axes import Span
-from sojourn.study.grid.grid import Grid
+from sojourn.study.grid.grid import Column, Grid
 from sojourn.study.optimization.problem import Problem
 from sojourn.study.optimization.uncertainty import Uncertainty
+from sojourn.study.reading.location import Location
+from sojourn.study.reading.outputs import OutputRequest
 from sojourn.study.reading.parameters import ParameterReader
 from sojourn.study.reading.schema import SensitivitySection
 
@@ -40,3 +44,14 @@ def read_uncertainty(
         with at.locating():
             spans[name] = Span.read(parameter, raw, reader.time_unit)
     return Uncertainty(spans, section.samples, section.seed)
+
+
+def check_supplied_ranges(
+    grid: Grid, uncertainty: Uncertainty, outputs: tuple[str, ...], location: Location
+) -> None:
+    """Let the model refuse a range in place of what a structure supplies, before every sample fails."""
+    for name, span in uncertainty.ranges.items():
+        if grid.signature.canonical(name) in grid.supplied:
+            ends = np.array([span.low, span.high])
+            ranged = grid.changed(axes={name: ends}, columns={name: Column((name,), ends)})
+            OutputRequest(ranged, location / "uncertain").validated(outputs)

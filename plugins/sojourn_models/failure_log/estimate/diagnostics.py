@@ -3,45 +3,14 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from sojourn_models.fleet.log.fitted_model import FittedModel
-from sojourn_models.fleet.log.reading.log import FailureLog
 
-_ENOUGH_OUTAGES = 50
-# A gap between failures is suspect at this many mean gaps, clipped to these shares of the window.
-_SUSPECT_GAP_RATIO = 30
-_SUSPECT_GAP_SHARES = (0.2, 0.9)
 # The 99.75% quantile of Student's t for two halves of 8 blocks. It is high as four estimates are compared.
 _T_QUANTILE = 3.3257
 # In a long log every drift is significant. One this small changes no decision.
 _MIN_CHANGE_RATIO = 1.1
 # The observed exceedance of the spares, over the intended one.
 _MAX_EXCEEDANCE_RATIO = 2.5
-
-
-def check_log(log: FailureLog) -> list[str]:
-    window, warnings = log.window, []
-    if count := log.counts["incomplete"]:
-        warnings.append(
-            f"left out {count} of {log.counts['rows']} rows: they name no machine or no time, end a fault "
-            "that never started, or stay open while their machine goes on to fail again"
-        )
-    if len(window.start) < _ENOUGH_OUTAGES:
-        warnings.append(f"with only {len(window.start)} outages, the estimates and their intervals are rough")
-    times = np.concatenate(
-        [[window.since], window.start[np.searchsorted(window.start, window.since) :], [window.until]]
-    )
-    gaps = np.diff(times)
-    longest = gaps.argmax()
-    share = gaps[longest] / window.length
-    if share > np.clip(_SUSPECT_GAP_RATIO / len(gaps), *_SUSPECT_GAP_SHARES):
-        first, last = map(log.time_format.format, times[longest : longest + 2])
-        warnings.append(
-            f"no outage starts from {first} to {last}, which is {share:.0%} of the window; "
-            "if the log does not cover that time, set --since and --until"
-        )
-    return warnings
 
 
 def check_backtest(backtest: list[dict[str, Any]]) -> list[str]:

@@ -18,6 +18,8 @@ _T_QUANTILE = 2.3646242515927844
 # A log that happens to lack the rare large burst or long repair gives a low variance and a low error at
 # once. On simulated logs, an upper half-width this much greater brings the coverage to about 95%.
 _UPPER_WIDENING = 1.5
+# A start within this many seconds of the one before is at the same moment. The rest is for rounding.
+_SAME_MOMENT = 60 + 1e-3
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,13 @@ def why_not_estimable(window: ObservationWindow) -> str | None:
     if np.count_nonzero(window.distribution) < 2:
         return "the number of machines down never changes"
     return None
+
+
+def outages_per_moment(window: ObservationWindow) -> float:
+    """The outages that start in the window, over the moments at which they do."""
+    starts = window.start[window.start_observed]
+    moments = 1 + np.count_nonzero(np.diff(starts) > _SAME_MOMENT)
+    return max(len(starts) / int(moments), 1.0)
 
 
 def estimate(window: ObservationWindow) -> dict[str, Estimate]:

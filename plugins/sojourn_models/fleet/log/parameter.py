@@ -1,0 +1,41 @@
+"""The parameter `log`, which any model of a fleet may declare."""
+
+from typing import Any
+
+from sojourn import Parameter
+from sojourn_models.fleet.log.logged_fleet import LoggedFleet
+
+# The keywords of `fit` that say how to read a log.
+
+KEYWORDS = (
+    "machines",
+    "node",
+    "start",
+    "end",
+    "time",
+    "event",
+    "down",
+    "up",
+    "where",
+    "log_unit",
+    "date_order",
+    "since",
+    "until",
+)
+
+
+def _load(source: Any, time_unit: str, /, **keywords: Any) -> LoggedFleet:
+    # Reading imports pandas and numba, which a declaration must not wait for.
+    from sojourn_models.fleet.log.loading import load_log
+
+    return load_log(source, time_unit, keywords)
+
+
+LOG = Parameter(
+    "log",
+    "A log of outages, {file: ..., machines: ...}, which gives the rates and sizes that are left out",
+    default=None,
+    load=_load,
+    keywords=(*KEYWORDS, "probability", "time_unit"),
+    supplies=("machines", "failure_rate", "repair_rate", "burst", "incident_size"),
+)
