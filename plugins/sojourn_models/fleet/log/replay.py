@@ -18,6 +18,7 @@ from sojourn_models.numerics.compiling import kernel
 from sojourn_models.numerics.sampling import Stream, new_stream, start_run, uniform
 
 Indices = NDArray[np.uint32]
+Keys = NDArray[np.int64]
 
 
 @kernel
@@ -36,7 +37,7 @@ def serve(outages: Outages, devices: int) -> tuple[Floats, Indices]:
     serving = np.arange(devices).astype(np.uint32)
     loser_keys, losers, key, device = _tournament(keys[:devices])
     first_leaf = np.uint64(len(losers))
-    never = np.iinfo(np.int64).max
+    never = np.int64(np.iinfo(np.int64).max)
     for step in range(count):
         repaired = serving[device]
         order[step] = repaired
@@ -58,7 +59,7 @@ def serve(outages: Outages, devices: int) -> tuple[Floats, Indices]:
 
 
 @kernel
-def _tournament(keys: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.uint64], int, np.uint64]:
+def _tournament(keys: Keys) -> tuple[Keys, NDArray[np.uint64], np.int64, np.uint64]:
     """A tree of losers, in which the least key wins: each match's losing key and leaf, and the winner's."""
     leaves = 1
     while leaves < len(keys):

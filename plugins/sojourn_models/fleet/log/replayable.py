@@ -9,6 +9,10 @@ from sojourn import Batch, Given, InputError
 from sojourn_models.fleet.log.logged_fleet import LoggedFleet
 
 NO_LOG = "solver: replay plays a log of outages; give one, as in log: {file: outages.csv, machines: 256}"
+NO_FINITE_TIME = (
+    "a replay averages over the whole time of its log, so it has no value at a finite time; "
+    "leave out time, or use solver: exact"
+)
 # A rate that has been through its reciprocal, or an axis, is still the log's.
 _RTOL = 1e-9
 

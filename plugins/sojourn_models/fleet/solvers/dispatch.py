@@ -12,10 +12,6 @@ from sojourn_models.fleet.log.replayable import Restriction
 from sojourn_models.fleet.solution import Solution
 from sojourn_models.numerics.arrays import Floats
 
-REPLAY_HAS_NO_TIME = (
-    "a replay averages over the whole time of its log, so it has no value at a finite time; "
-    "leave out time, or use solver: exact"
-)
 REPLAY_HAS_NO_RECOVERY = "a replay has no recovery_time, since the log sets its start; use solver: exact"
 
 
@@ -111,7 +107,7 @@ def _replay_violations(log: LoggedFleet, given: Given, outputs: Collection[str])
     """The restrictions that no value of the study meets."""
     restrictions = [
         *_replay_restrictions(log, given),
-        Restriction(np.isfinite(given["time"]), "time", REPLAY_HAS_NO_TIME),
+        Restriction(np.isfinite(given["time"]), "time", replayable.NO_FINITE_TIME),
         Restriction("recovery_time" in outputs, "solver", REPLAY_HAS_NO_RECOVERY),
     ]
     return [restriction for restriction in restrictions if np.all(restriction.violated)]

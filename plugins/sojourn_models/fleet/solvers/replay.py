@@ -11,8 +11,8 @@ import numpy as np
 from sojourn import Batch
 from sojourn_models.fleet.log.logged_fleet import LoggedFleet
 from sojourn_models.fleet.log.replay import replay, replay_random_fleets
+from sojourn_models.fleet.log.replayable import NO_FINITE_TIME
 from sojourn_models.fleet.solution import Solution, failed_count_quantities, question_values, questions_for
-from sojourn_models.fleet.solvers.dispatch import REPLAY_HAS_NO_TIME
 from sojourn_models.numerics.arrays import Floats
 from sojourn_models.numerics.estimators import jackknife_error
 from sojourn_models.numerics.markov.birth_death import Measures
@@ -69,7 +69,7 @@ def solve(batch: Batch, times: Floats, wanted: Collection[str]) -> Solution:
         solution.replicates = {name: values[1:] for name, values in results.items()}
         solution.errors = {"spares": spares_error}
     solution = solution.take(inverse.ravel())
-    solution.failures.append((np.isfinite(times), REPLAY_HAS_NO_TIME))
+    solution.failures.append((np.isfinite(times), NO_FINITE_TIME))
     return solution
 
 
