@@ -12,7 +12,7 @@ import sojourn
 if TYPE_CHECKING:
     from sojourn_models.failure_log.fitting import fit
 
-__all__ = ["fit", "sojourn_commands"]
+__all__ = ["fit", "sojourn_commands", "sojourn_readers"]
 
 
 @sojourn.hookimpl
@@ -20,6 +20,13 @@ def sojourn_commands() -> list[Callable[..., None]]:
     from sojourn_models.failure_log import command
 
     return [command.fit]
+
+
+@sojourn.hookimpl
+def sojourn_readers() -> list[sojourn.Reader]:
+    from sojourn_models.failure_log.read import READERS
+
+    return list(READERS)
 
 
 def __getattr__(name: str) -> Any:

@@ -16,7 +16,10 @@ def _option(metavar: str, text: str) -> Any:
 
 def fit(
     log: Annotated[
-        Path, typer.Argument(metavar="LOG", help="CSV, TSV, JSON, JSON Lines or xlsx, packed or not.")
+        Path,
+        typer.Argument(
+            metavar="LOG", help="A table, or an export of Slurm, Zabbix, ServiceNow or Prometheus."
+        ),
     ],
     machines: Annotated[
         int, typer.Option(metavar="N", help="The whole fleet, with machines that never failed.")
@@ -28,11 +31,14 @@ def fit(
     node: Annotated[str | None, _option("COLUMN", "The machine's name.")] = None,
     start: Annotated[str | None, _option("COLUMN", "When an outage starts.")] = None,
     end: Annotated[str | None, _option("COLUMN", "When it ends; blank if still open.")] = None,
+    duration: Annotated[str | None, _option("COLUMN", "How long it lasts, in place of --end.")] = None,
     time: Annotated[str | None, _option("COLUMN", "In a log of events: when.")] = None,
     event: Annotated[str | None, _option("COLUMN", "In a log of events: what happened.")] = None,
     down: Annotated[list[str] | None, _option("EVENT", "An event that starts a fault; repeatable.")] = None,
     up: Annotated[list[str] | None, _option("EVENT", "An event that ends one; repeatable.")] = None,
-    where: Annotated[list[str] | None, _option("COLUMN=VALUE", "Keep only these rows; repeatable.")] = None,
+    where: Annotated[
+        list[str] | None, _option("COLUMN=VALUE", "Keep these rows; * is any text; repeatable.")
+    ] = None,
     since: Annotated[str | None, _option("TIME", "Start of the window; else the first event.")] = None,
     until: Annotated[str | None, _option("TIME", "End of the window; else the last event.")] = None,
     log_unit: Annotated[str | None, _option("UNIT", "Unit of plain numbers: s, min, h, d.")] = None,
@@ -61,6 +67,7 @@ def fit(
         node=node,
         start=start,
         end=end,
+        duration=duration,
         time=time,
         event=event,
         down=down or (),

@@ -25,6 +25,7 @@ def fit(
     node: str | None = None,
     start: str | None = None,
     end: str | None = None,
+    duration: str | None = None,
     time: str | None = None,
     event: str | None = None,
     down: str | Collection[str] = (),
@@ -44,14 +45,17 @@ def fit(
     Parameters
     ----------
     log : str, path or sojourn.InputFile
-        A table with one row an outage, or one row a start or end event. To name an encoding, a decimal
-        mark or a sheet, pass a `sojourn.InputFile`.
+        An export of Slurm, Zabbix, ServiceNow or Prometheus, or a table with one row an outage, an event
+        or a sample. To name an encoding, a decimal mark or a sheet, pass a `sojourn.InputFile`.
     machines : int
         The size of the whole fleet, with the machines that never failed.
     node : str, optional
         The column of the machine's name. Every column that is not given is found by its usual names.
     start, end : str, optional
         In a log of outages, the columns of their start and end. A blank time is taken as censored.
+        ``"Day+Hour"`` joins a date and a time of day.
+    duration : str, optional
+        The column of their lengths, in place of `end`.
     time, event : str, optional
         In a log of events, the columns of their time and kind.
     down, up : str or collection of str, optional
@@ -59,9 +63,10 @@ def fit(
         Give both or neither. By default, words such as "failed" and "resolved" are recognised.
     where : mapping, optional
         Keeps the rows in which each named column has the given value, or one of a list of values, in any
-        letter case.
+        letter case. A ``*`` stands for any text.
     log_unit : str, optional
-        The unit of times that are plain numbers, such as "h". Dates and epoch seconds need none.
+        The unit of times and durations that are plain numbers, such as "h". Dates, epoch seconds and a
+        column with its unit in the header need none.
     date_order : {"dmy", "mdy", "ymd"}, optional
         How to read dates such as 03/04/2025. It is needed only where the log leaves that ambiguous.
     since, until : str, float, date or datetime, optional
@@ -112,6 +117,7 @@ def fit(
         node=node,
         start=start,
         end=end,
+        duration=duration,
         time=time,
         event=event,
         down=down,
@@ -171,6 +177,7 @@ def _fit_log(
         probability=probability,
         time_unit=time_unit,
         log=str(file.path),
+        format=log.format,
         columns=log.columns,
         window={
             "since": log.time_format.format(window.since),
@@ -178,10 +185,11 @@ def _fit_log(
             "length": window.length / unit_seconds,
         },
         counts=log.counts,
+        dropped=log.dropped,
         backtest=backtest,
         second_half=second_half,
         halves_agree=halves_agree,
-        notes=[MTTR_NOTE],
-        warnings=messages,
+        notes=[MTTR_NOTE, *log.notes],
+        warnings=log.warnings + messages,
         _failure_log=log,
     )

@@ -49,13 +49,17 @@ class Fit(FitRecord):
         The unit of time, as given.
     log : str
         The path of the log.
+    format : str
+        The name of the format that the log was read as, or "table".
     columns : dict
-        The column that was read for each role: node, start and end, or node, time and event.
+        The column that was read for each role, such as node, start and end, or node, time and event.
     window : dict
         The observation window: ``since`` and ``until`` as text, and its ``length``.
     counts : dict
         What became of the log's ``rows``: how many were ``filtered``, ``incomplete`` or ``merged``; how many
         outages were ``outside_window``, ``open_at_start`` or ``open_at_end``; and the ``machines_seen``.
+    dropped : dict
+        The number of filtered or incomplete rows for each reason.
     backtest : list of dict
         A row for each ``probability``: 0.9, 0.95, 0.99 and the given one. Under ``independent``, ``burst``
         and ``observed`` it has that method's ``spares``, and the share of the time they were ``exceeded``.

@@ -18,3 +18,16 @@ def fitted(tmp_path):
             return fit(tmp_path / "log.csv", machines, **options)
 
     return fit_rows
+
+
+@pytest.fixture
+def fitted_text(tmp_path):
+    """Fit a file with the given text or bytes."""
+
+    def fit_text(content, machines=10, name="log.txt", **options):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SojournWarning)
+            return fit(tmp_path / name, machines, **options)
+
+    return fit_text

@@ -20,9 +20,11 @@ class FitRecord:
     probability: float
     time_unit: str
     log: str
+    format: str
     columns: dict[str, str]
     window: dict[str, Any]
     counts: dict[str, int]
+    dropped: dict[str, int]
     backtest: list[dict[str, Any]]
     second_half: list[dict[str, Any]] | None
     halves_agree: bool | None

@@ -29,11 +29,14 @@ def percent(share: float) -> str:
 def summary(fit: FitRecord) -> str:
     counts, window = fit.counts, fit.window
     adjustments = ", ".join(f"{counts[key]} {words}" for key, words in _COUNTS.items() if counts[key])
+    width = len(str(max(fit.dropped.values(), default=0)))
     lines = [
         f"{printable(fit.log)}: {counts['rows']} rows, {counts['machines_seen']} of {fit.machines} machines",
+        *([] if fit.format == "table" else [f"Format:  {printable(fit.format)}"]),
         f"Columns: {', '.join(f'{role} = {name}' for role, name in fit.columns.items())}",
         f"Window:  {window['since']} to {window['until']} ({window['length']:.6g} {fit.time_unit})",
         f"Counts:  {adjustments or 'nothing merged, censored or left out'}",
+        *(f"Dropped: {count:>{width}}  {printable(reason)}" for reason, count in fit.dropped.items()),
         "",
         *_aligned(estimate_rows(fit)),
         "",

@@ -200,7 +200,11 @@ DATED = dated(datetime.isoformat)
         ([HEADER, *DATED], {"since": "0"}, "--since: expected a date"),
         ([HEADER, *DATED], {"since": "2026-01-01"}, "is empty"),
         ([HEADER, *DATED, ["z", "2025-02-30", ""]], {}, ":8: start: cannot read '2025-02-30'"),
-        ([HEADER, *DATED, ["z", "2025-03-09 10:00 CET", ""]], {}, ":8: start: cannot read"),
+        (
+            [HEADER, *DATED, ["z", "2025-03-09 10:00 CST", ""]],
+            {},
+            ":8: start: the time zone CST is ambiguous",
+        ),
         ([HEADER, *DATED, ["z", "now", ""]], {}, ":8: start: cannot read"),
         ([HEADER, ["a", "13/01/2025", "01/14/2025"]], {}, "one order"),
         ([[*HEADER, "closed"], *DATED], {}, "'end', 'closed' could each hold end times"),

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from sojourn import InputError, SojournWarning
+from sojourn_models.fleet.log.reading import zones
 
 _ORDERS = {"dmy": "%d{0}%m{0}{1}", "mdy": "%m{0}%d{0}{1}", "ymd": "{1}{0}%m{0}%d"}
 
@@ -52,6 +53,13 @@ _COMPACT_FORMATS = {
     r"\d{8} \d{6}Z?": "%Y%m%d %H%M%S",
 }
 _MAX_DATE_LENGTH = 64
+_MAX_ZONED_LENGTH = 128
+
+
+class ZoneError(InputError):
+    """A time zone that is unknown or ambiguous, first named by the date in `row`."""
+
+    row = 0
 
 
 def infer_date_order(columns: Iterable[list[str]], given: str | None) -> str | None:
@@ -95,18 +103,40 @@ def in_seconds(dates: np.ndarray) -> np.ndarray:
 
 def read_dates(cells: list[str], order: str | None) -> np.ndarray:
     """Seconds since 1970, and NaN for a cell that is blank or no date."""
-    samples = _samples(cells)
-    if all(_ISO.fullmatch(cell) for cell in samples):
-        seconds = _parse(np.array(cells, dtype=object), "ISO8601")
-    else:
-        if any(_normalize(cell) != cell for cell in samples):
-            cells = list(map(_normalize, cells))
-        seconds = _parse_mixed_formats(np.array(cells, dtype=object), order)
-    if len({bool(_ZONE.search(_normalize(cell))) for cell in samples if ":" in cell}) > 1:
+    seconds, samples = _read_with_offsets(cells, order), _samples(cells)
+    # Names of zones are looked for only in what is left, so that plain dates lose no time to them.
+    unread = np.array([row for row in np.flatnonzero(np.isnan(seconds)) if cells[row]], np.int64)
+    if len(unread):
+        local, names = zip(*(zones.split_zone(cells[row][:_MAX_ZONED_LENGTH]) for row in unread), strict=True)
+        seconds[unread] = _read_with_offsets(list(local), order)
+        codes, distinct = pd.factorize(np.array(names, object))
+        for code, name in enumerate(distinct):
+            rows = unread[codes == code]
+            try:
+                seconds[rows] = zones.to_utc(seconds[rows], name or "UTC")
+            except InputError as cause:
+                error = ZoneError(cause.message)
+                error.row = rows[0]
+                raise error from None
+    if len({_names_zone(cell) for cell in samples if ":" in cell}) > 1:
         warnings.warn(
             "some dates name a time zone; the others were taken as UTC", SojournWarning, stacklevel=2
         )
     return seconds
+
+
+def _names_zone(cell: str) -> bool:
+    local, name = zones.split_zone(cell[:_MAX_ZONED_LENGTH])
+    return bool(name or _ZONE.search(_normalize(local)))
+
+
+def _read_with_offsets(cells: list[str], order: str | None) -> np.ndarray:
+    samples = _samples(cells)
+    if all(_ISO.fullmatch(cell) for cell in samples):
+        return _parse(np.array(cells, dtype=object), "ISO8601")
+    if any(_normalize(cell) != cell for cell in samples):
+        cells = list(map(_normalize, cells))
+    return _parse_mixed_formats(np.array(cells, dtype=object), order)
 
 
 def _samples(cells: list[str]) -> list[str]:
@@ -158,7 +188,7 @@ def _infer_format(cell: str, order: str | None) -> str | None:
         else []
     )
     formats = ["".join(parts) for parts in product(_UNAMBIGUOUS_DAYS + ordered, _TIMES, ("", "%z"))]
-    for date_format in [*formats, "%b %d %H:%M:%S %Y", "%b %d %H:%M:%S%z %Y"]:
+    for date_format in [*formats, "%b %d %H:%M:%S %Y", "%b %d %H:%M:%S%z %Y", "%b %d %I:%M:%S %p %Y"]:
         with suppress(ValueError):
             datetime.strptime(cell, date_format)
             return date_format

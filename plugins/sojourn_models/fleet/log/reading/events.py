@@ -5,8 +5,9 @@ from collections.abc import Collection
 
 import numpy as np
 
-from sojourn import InputError, Table
+from sojourn import InputError
 from sojourn_models.fleet.log.faults import Faults
+from sojourn_models.fleet.log.reading.column_table import LogTable, line_of
 from sojourn_models.fleet.log.reading.columns import quoted_list
 from sojourn_models.numerics.compiling import kernel
 
@@ -23,7 +24,7 @@ _KEYWORDS = [
 ]
 
 
-def classify_events(table: Table, column: str, down: Collection[str], up: Collection[str]) -> np.ndarray:
+def classify_events(table: LogTable, column: str, down: Collection[str], up: Collection[str]) -> np.ndarray:
     """DOWN, UP or OTHER for each row. Only where the user names the events may there be others."""
     codes, names = table.labels(column)
     if bool(down) != bool(up):
@@ -39,7 +40,7 @@ def classify_events(table: Table, column: str, down: Collection[str], up: Collec
         raise InputError(
             f"cannot tell whether the event {names[codes[unknown.argmax()]]!r:.60} starts or ends an outage. "
             f"Name the events that do with --down and --up; the log has {quoted_list(names)}",
-            line=int(table.lines[unknown.argmax()]),
+            line=line_of(table, unknown.argmax()),
         )
     return kinds
 

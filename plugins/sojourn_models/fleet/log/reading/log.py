@@ -7,26 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from sojourn import InputError, InputFile, Table
-from sojourn_models.fleet.log.faults import Faults
-from sojourn_models.fleet.log.reading.columns import COLUMN_ALIASES, filter_rows, find_columns
-from sojourn_models.fleet.log.reading.events import OTHER, UP, classify_events, pair_events
-from sojourn_models.fleet.log.reading.times import TimeFormat, read_times
+from sojourn import InputError, InputFile
+from sojourn_models.fleet.log.reading.account import Account
+from sojourn_models.fleet.log.reading.column_table import LogTable
+from sojourn_models.fleet.log.reading.columns import filter_rows, named_column, quoted_list
+from sojourn_models.fleet.log.reading.layout import find_columns
+from sojourn_models.fleet.log.reading.rows import LoggedFaults, RowOptions, read_faults
+from sojourn_models.fleet.log.reading.source import Source, read_source
+from sojourn_models.fleet.log.reading.times import TimeFormat
 from sojourn_models.fleet.log.window import ObservationWindow
 
 MAX_MACHINES = 10**8
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """How to read a log. `columns` has the names given for node, start, end, time and event."""
-
-    columns: Mapping[str, str]
-    where: Mapping[str, Any]
-    down: Collection[str]
-    up: Collection[str]
-    log_unit: str | None
-    date_order: str | None
+_MAX_UNSAMPLED_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -37,6 +29,10 @@ class FailureLog:
     time_format: TimeFormat
     columns: dict[str, str]
     counts: dict[str, int]
+    format: str
+    dropped: dict[str, int]  # the rows that were filtered or incomplete, by reason
+    notes: list[str]
+    warnings: list[str]
 
 
 def read_log(
@@ -46,6 +42,7 @@ def read_log(
     node: str | None = None,
     start: str | None = None,
     end: str | None = None,
+    duration: str | None = None,
     time: str | None = None,
     event: str | None = None,
     down: str | Collection[str] = (),
@@ -58,20 +55,40 @@ def read_log(
 ) -> FailureLog:
     """Read a log. The keywords are those of `fit`, which documents them."""
     _check_machines(machines)
-    named = {"node": node, "start": start, "end": end, "time": time, "event": event}
-    options = ReadOptions(
-        columns={role: name for role, name in named.items() if name is not None},
-        where=where or {},
-        down=[down] if isinstance(down, str) else down,
-        up=[up] if isinstance(up, str) else up,
-        log_unit=log_unit,
-        date_order=date_order,
-    )
+    roles = {"node": node, "start": start, "end": end, "duration": duration, "time": time, "event": event}
+    named = {role: str(name) for role, name in roles.items() if name is not None}
+    down, up = _as_texts(down), _as_texts(up)
     try:
-        return _read(file, options, int(machines), since, until)
+        source = read_source(file, named.values())
+        account = _open_account(source)
+        columns = find_columns(source.table, named, source.roles, down, up)
+        if not len(source.table):
+            raise InputError("the log has a header and no rows")
+        table = filter_rows(source.table, where or {}, account)
+        further = {
+            role: named_column(table, source.roles[role], role)
+            for role in source.roles.keys() & {"cause", "series"}
+        }
+        chosen_by = {named_column(table, name, "--where") for name in where or {}}
+        if "cause" in further and further["cause"] not in chosen_by:
+            _warn_of_causes(table, further["cause"], account)
+        options = RowOptions(columns | further, down, up, log_unit or source.unit, date_order)
+        logged, format_name = read_faults(table, options, account), source.format
+        del source, table  # A large log's text takes more memory than all that follows.
+        window, counts = _observe(logged, int(machines), since, until, columns["node"], account)
     except InputError as error:
         error.file = error.file or file.path
         raise
+    return FailureLog(
+        window,
+        logged.time_format,
+        columns,
+        account.counts | counts,
+        format_name,
+        account.dropped,
+        account.notes,
+        account.warnings,
+    )
 
 
 def _check_machines(machines: Any) -> None:
@@ -81,19 +98,39 @@ def _check_machines(machines: Any) -> None:
         )
 
 
-def _read(file: InputFile, options: ReadOptions, machines: int, since: Any, until: Any) -> FailureLog:
-    aliases = [name for names in COLUMN_ALIASES.values() for name in names]
-    unfiltered = file.table([*aliases, *options.columns.values()])
-    columns = find_columns(unfiltered, options.columns)
-    if not len(unfiltered):
-        raise InputError("the log has a header and no rows")
-    table = filter_rows(unfiltered, options.where)
-    counts = {"rows": len(unfiltered), "filtered": len(unfiltered) - len(table), "incomplete": 0}
-    del unfiltered
-    read = _read_events if "event" in columns else _read_outages
-    time_format, faults = read(table, columns, options, counts)
+def _as_texts(events: Any) -> list[str]:
+    """One event or several. A study may give a code such as 1 as a number."""
+    return list(map(str, [events] if isinstance(events, str | int) else events))
 
-    earliest, latest = faults.span()
+
+def _open_account(source: Source) -> Account:
+    """The account of the rows, with those that the format's reader dropped."""
+    dropped = {str(reason): int(count) for reason, count in source.dropped.items() if count}
+    if dropped and not len(source.table):
+        reasons = "; ".join(f"{count} rows: {reason}" for reason, count in dropped.items())
+        raise InputError(f"no row of the log is an outage ({reasons})")
+    account = Account(len(source.table) + sum(dropped.values()), warnings=list(source.warnings))
+    account.filtered.update(dropped)
+    return account
+
+
+def _warn_of_causes(table: LogTable, column: str, account: Account) -> None:
+    """A monitoring system also lists problems that leave a machine working, such as a full disk."""
+    codes, causes = table.labels(column)
+    if len(causes) > 1:
+        commonest_first = [causes[code] for code in np.argsort(-np.bincount(codes), kind="stable")]
+        account.warnings.append(
+            f"every {column} was taken as an outage: {quoted_list(commonest_first)}. Keep those that take a "
+            f"machine down with --where {column}=TEXT, where * stands for any text"
+        )
+
+
+def _observe(
+    logged: LoggedFaults, machines: int, since: Any, until: Any, node_column: str, account: Account
+) -> tuple[ObservationWindow, dict[str, int]]:
+    """The outages in the window, and the counts of what was merged, censored or outside it."""
+    faults, time_format = logged.faults, logged.time_format
+    earliest, latest = logged.span
     first = earliest if since is None else time_format.parse(since, "--since")
     last = latest if until is None else time_format.parse(until, "--until")
     if not first < last:
@@ -108,72 +145,28 @@ def _read(file: InputFile, options: ReadOptions, machines: int, since: Any, unti
     machines_seen = np.count_nonzero(np.bincount(outages[in_window].node))
     if machines_seen > machines:
         raise InputError(
-            f"the column {columns['node']!r} names {machines_seen} machines, more than --machines "
+            f"the column {node_column!r} names {machines_seen} machines, more than --machines "
             f"{machines}. Give the size of the whole fleet; if replacements get new names, name a column of "
             "slots with --node"
         )
     if window.node.max(initial=0) >= machines:
         window = replace(window, node=np.unique(window.node, return_inverse=True)[1])
-    counts |= {
+    if logged.machines_sampled not in (None, machines):
+        account.warnings.append(
+            f"the log samples {logged.machines_sampled} machines, but the rates are for --machines {machines}"
+        )
+    if (
+        logged.machines_sampled
+        and max(earliest - first, last - latest) > _MAX_UNSAMPLED_SHARE * window.length
+    ):
+        account.warnings.append(
+            f"the samples cover only {time_format.format(earliest)} to {time_format.format(latest)}; "
+            "in the rest of the window each machine was taken to be as in its nearest sample"
+        )
+    return window, {
         "merged": len(faults) - len(outages),
         "outside_window": len(outages) - len(window.start),
         "open_at_start": int((~window.start_observed).sum()),
         "open_at_end": int((~window.end_observed).sum()),
         "machines_seen": int(machines_seen),
     }
-    return FailureLog(window, time_format, columns, counts)
-
-
-def _machine_numbers(table: Table, column: str) -> np.ndarray:
-    """A number for each row's machine, and -1 where it has none."""
-    codes, names = table.labels(column)
-    if not any(names):
-        raise InputError(f"the column {column!r} is empty; name the machines' column with --node")
-    return np.where(codes == names.index(""), -1, codes) if "" in names else codes
-
-
-def _read_outages(
-    table: Table, columns: dict[str, str], options: ReadOptions, counts: dict[str, int]
-) -> tuple[TimeFormat, Faults]:
-    time_format, (start, end) = read_times(
-        table, [columns["start"], columns["end"]], options.log_unit, options.date_order
-    )
-    for role, times in (("start", start), ("end", end)):
-        if np.isnan(times).all():
-            raise InputError(f"the log has no {role} times: the column {columns[role]!r} is empty")
-    if (backwards := end < start).any():
-        row = backwards.argmax()
-        raise InputError(
-            f"this outage ends at {time_format.format(end[row])}, before its start at "
-            f"{time_format.format(start[row])}; correct or remove it "
-            f"({backwards.sum()} of {len(table)} rows are like this)",
-            line=int(table.lines[row]),
-        )
-    node = _machine_numbers(table, columns["node"])
-    no_start, no_end = np.isnan(start), np.isnan(end)
-    start[no_start], end[no_end] = -np.inf, np.inf
-    faults = Faults(node, start, end)[(node >= 0) & ~(no_start & no_end)]
-    faults = faults[~faults.stale()]
-    if not len(faults):
-        raise InputError("no row has both a machine and a time")
-    counts["incomplete"] += len(table) - len(faults)
-    return time_format, faults
-
-
-def _read_events(
-    table: Table, columns: dict[str, str], options: ReadOptions, counts: dict[str, int]
-) -> tuple[TimeFormat, Faults]:
-    kind = classify_events(table, columns["event"], options.down, options.up)
-    if (others := kind == OTHER).any():
-        counts["filtered"] += int(others.sum())
-        table, kind = table.rows(~others), kind[~others]
-    time_format, [time] = read_times(table, [columns["time"]], options.log_unit, options.date_order)
-    node = _machine_numbers(table, columns["node"])
-    usable = (node >= 0) & ~np.isnan(time)
-    if not (usable & (kind == UP)).any():
-        raise InputError("the log has no end times: no event returns a machine to service")
-    if not usable.all():
-        node, time, kind = node[usable], time[usable], kind[usable]
-    faults, unmatched_ends = pair_events(node, time, kind)
-    counts["incomplete"] += int((~usable).sum()) + unmatched_ends
-    return time_format, faults
