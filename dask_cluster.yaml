@@ -1,8 +1,11 @@
 # Where a study runs:   sojourn run STUDY --cluster dask_cluster.yaml
 # Try it first with:    sojourn cluster check dask_cluster.yaml
 # To use another kind, put its example in place of the three lines below. docs/clusters.md has every key.
+#
+# Every cluster that Sojourn starts uses mutual TLS, with credentials made for the run, and has no dashboard.
+# `tls: false` turns that off, and lets anyone who can reach the cluster run code as you.
 
-# Worker processes on this machine, bound to 127.0.0.1, with no dashboard.
+# Worker processes on this machine, bound to 127.0.0.1.
 kind: local
 workers: 2
 threads: 1                      # tasks that each worker runs at once
@@ -22,9 +25,9 @@ threads: 1                      # tasks that each worker runs at once
 # hosts: [node1.example.org, node2.example.org]
 # threads: 16
 # python: ~/sojourn/.venv/bin/python      # by default, the same path as here
-# listen: {interface: eth0, port: 8786}   # where the workers reach this machine
+# listen: {interface: eth0, port: 8786}   # where the scheduler listens; by default, on every interface
 
-# --- SLURM, with a fixed number of jobs. Queues need the package dask-jobqueue.
+# --- SLURM, with a fixed number of jobs. Queues need the package dask-jobqueue, whose site settings apply.
 # kind: slurm
 # jobs: 4
 # cores: 16                     # of each job, as is the memory
@@ -37,7 +40,7 @@ threads: 1                      # tasks that each worker runs at once
 # log_directory: logs
 
 # --- PBS, adaptive: jobs are added while work is waiting, and cancelled when they are idle.
-# kind: pbs
+# kind: pbs                     # PBS and SGE read the credentials from a shared home or current folder
 # jobs: {min: 1, max: 20}
 # cores: 24
 # memory: 48 GB

@@ -8,5 +8,5 @@ hangs therefore costs a child, and never a worker that others may share. A task 
     child process   solve                               isolation/child.py
 
 With a time limit but no cluster, a `LocalPool` holds the supervisor in the main process.
-spec.py reads the cluster file, and launch.py starts what it describes.
+spec.py reads the cluster file, and launch/ starts what it describes.
 """

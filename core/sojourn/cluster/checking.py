@@ -17,9 +17,10 @@ def script_of(cluster: str) -> str:
     spec = read_spec(cluster)
     if not isinstance(spec, Queue):
         raise InputError(f"only slurm, pbs, sge and lsf have a job script, but the kind here is {spec.kind}")
-    from sojourn.cluster.queues import job_script
+    from sojourn.cluster.launch.credentials import security_of, worker_tls
+    from sojourn.cluster.launch.job_script import JobTemplate
 
-    return job_script(spec)
+    return JobTemplate(spec, worker_tls(security_of(spec))).example_script()
 
 
 def check(cluster: str) -> dict[str, Any]:

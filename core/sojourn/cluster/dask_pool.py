@@ -30,7 +30,7 @@ from sojourn.plugin.registry import installed
 from sojourn.sweep.job import Job
 
 if TYPE_CHECKING:
-    from sojourn.cluster.launch import Deployment
+    from sojourn.cluster.launch.deployment import Deployment
 
 _POLL_SECONDS = 0.5
 _WARN_AFTER_SECONDS = 8.0
@@ -124,12 +124,12 @@ class DaskPool:
     @property
     def deployment(self) -> "Deployment":
         if self._deployment is None:
-            from sojourn.cluster import launch
+            from sojourn.cluster.launch import deployment
 
             if self._users_client:
-                self._deployment = launch.Deployment.external(self._users_client)
+                self._deployment = deployment.Deployment.external(self._users_client)
             else:
-                self._deployment = self._stack.enter_context(launch.deploy(self.spec))
+                self._deployment = self._stack.enter_context(deployment.deploy(self.spec))
             if isinstance(self.spec, Running):
                 self._stack.callback(self._release_workers)
         return self._deployment

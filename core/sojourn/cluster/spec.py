@@ -93,11 +93,13 @@ class Tls(Section):
     cert: Line
     key: Line | None = None
 
-    def options(self) -> dict[str, Any]:
-        """The keywords of `distributed.Security`."""
-        roles = ("client", "scheduler", "worker")
-        own = {f"tls_{role}_{part}": getattr(self, part) for role in roles for part in ("cert", "key")}
-        return {"require_encryption": True, "tls_ca_file": self.ca_file, **own}
+
+def _switch_or_files(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return Tls.model_validate(value)
+    if value is not None and not isinstance(value, bool):
+        raise ValueError("must be true, false, or a mapping with ca_file, cert and key")
+    return value
 
 
 class Spec(Section):
@@ -105,7 +107,7 @@ class Spec(Section):
 
     kind: str
     wait: Seconds = 120.0
-    tls: Tls | None = None
+    tls: Annotated[Tls | bool | None, BeforeValidator(_switch_or_files)] = None
 
     @property
     def slots(self) -> int:
@@ -242,6 +244,8 @@ def _check_consistency(spec: Spec, location: Location) -> None:
         raise (location / "listen").error("give a host or an interface, but not both")
     if isinstance(spec, Running) and spec.tls and spec.address.startswith("tcp://"):
         raise (location / "address").error("must start with tls:// when tls is given")
+    if isinstance(spec, Running) and spec.tls is False and spec.address.startswith("tls://"):
+        raise (location / "address").error("must start with tcp:// when tls is false")
     if isinstance(spec, Queue) and spec.resources and spec.kind not in ("pbs", "sge"):
         raise (location / "resources").error(f"is for pbs and sge; with {spec.kind}, use directives")
 
@@ -256,7 +260,7 @@ def _with_absolute_paths(spec: Spec, location: Location) -> Spec:
         return str(absolute(text))
 
     changes: dict[str, Any] = {}
-    if spec.tls:
+    if isinstance(spec.tls, Tls):
         changes["tls"] = Tls(
             **{key: existing_file(text, location / "tls" / key) for key, text in spec.tls if text}
         )

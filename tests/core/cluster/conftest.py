@@ -11,6 +11,8 @@ from tests.core.cluster.support import Sandbox  # noqa: E402
 def sandbox(tmp_path, monkeypatch):
     sandbox = Sandbox(tmp_path)
     monkeypatch.setenv("PROBE_LOG", str(sandbox.log))
+    # A queue's credentials are written there.
+    monkeypatch.setenv("HOME", str(sandbox.home))
     # Under a shell's `&`, Ctrl-C is ignored, and the test's own processes would inherit that.
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield sandbox

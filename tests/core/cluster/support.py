@@ -1,8 +1,11 @@
 """Real processes for the tests: runs of the command line, and Dask started as a user would start it."""
 
+import asyncio
 import json
 import os
 import shutil
+import socket
+import ssl
 import subprocess
 import sys
 import time
@@ -49,6 +52,8 @@ class Sandbox:
         self.folder = folder
         self.log = folder / "calls.log"
         self.out = folder / "out"
+        self.home = folder / "home"
+        self.home.mkdir()
         self._started = []
 
     def write(self, name, content):
@@ -92,6 +97,9 @@ class Sandbox:
 
     def run(self, study, *flags, env=None):
         return self.sojourn("run", study, "--out", self.out, *flags, env=env)
+
+    def credential_files(self):
+        return list(self.folder.rglob(".sojourn-tls-*"))
 
     def until_calls(self, count, process):
         wait_for(lambda: len(self.calls()) >= count or process.poll() is not None, f"{count} calls")
@@ -157,3 +165,52 @@ def certificates(sandbox, name):
         sandbox.write(f"{name}.key", made.tls_client_key),
     )
     return {"ca_file": cert.name, "cert": cert.name, "key": key.name}
+
+
+def listening(processes):
+    """The host and port of each socket on which these processes listen."""
+    sockets = [found for process in processes for found in process.net_connections("inet")]
+    return sorted({tuple(found.laddr) for found in sockets if found.status == psutil.CONN_LISTEN})
+
+
+def identity_at(address, security):
+    """The type of the Dask server at a host and port, if it takes a request with these credentials."""
+    from distributed import rpc
+
+    async def ask():
+        arguments = security.get_connection_args("client")
+        url = f"{'tls' if arguments['ssl_context'] else 'tcp'}://{address[0]}:{address[1]}"
+        async with rpc(url, connection_args=arguments, timeout=5) as server:
+            return (await server.identity())["type"]
+
+    return asyncio.run(ask())
+
+
+def answers(address, certificate=None, tls=True):
+    """Whether a server says anything to a client that accepts every server. Dask's speak first."""
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    if certificate:
+        context.load_cert_chain(certificate)
+    with socket.create_connection(address, TIMEOUT) as plain, suppress(ssl.SSLError, ConnectionError):
+        if tls:
+            with context.wrap_socket(plain) as secured:
+                return bool(secured.recv(1))
+        plain.sendall(b"GET /health HTTP/1.0\r\n\r\n")
+        # 0x15 starts a TLS alert.
+        return plain.recv(1) not in (b"", b"\x15")
+    return False
+
+
+def assert_closed_to_strangers(sandbox, processes, ports):
+    """The processes listen on so many ports, all on loopback, and each turns away other credentials."""
+    from sojourn.cluster.launch.credentials import self_signed_certificate
+
+    other_run = sandbox.write("other_run.pem", "".join(self_signed_certificate()))
+    addresses = listening(processes)
+    assert [host for host, _ in addresses] == ["127.0.0.1"] * ports
+    for address in addresses:
+        assert not answers(address, tls=False)
+        assert not answers(address)
+        assert not answers(address, other_run)
+    return addresses

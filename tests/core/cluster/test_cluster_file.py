@@ -47,6 +47,10 @@ def test_every_commented_example_is_valid(sandbox):
         ("\naddress: http://127.0.0.1:80", 2, "an address such as"),
         ("address: tls://127.0.0.1:1\ntls:\n  ca_file: gone.pem\n  cert: c.yaml", 3, "there is no file"),
         ("address: tcp://127.0.0.1:1\ntls: {ca_file: c.yaml, cert: c.yaml}", 1, "must start with tls://"),
+        ("address: tcp://127.0.0.1:1\ntls: true", 1, "must start with tls://"),
+        ("address: tls://127.0.0.1:1\ntls: false", 1, "must start with tcp://"),
+        ("\ntls: 1", 2, "must be true, false, or a mapping"),
+        ("tls:\n  ca_file: c.yaml\n  cret: c.yaml", 3, "did you mean 'cert'"),
         ("wait: -1", 1, "a time above 0"),
         ("kind: ssh\nhosts:\n- a\n- -v", 4, "one word"),
         ("kind: ssh\nhosts: a\nlisten: {hots: a}", 3, "did you mean 'host'"),
@@ -105,7 +109,8 @@ def test_job_scripts(sandbox, kind, lines):
     )
     script = check(cluster, "--script").splitlines()
     assert {*lines, "module load x"} <= set(script)
-    assert shlex.split(script[-1])[:3] == [python, "-m", "distributed.cli.dask_worker"]
+    assert shlex.split(script[-1])[:3] == [python, "-m", "sojourn.cluster.launch.job_main"]
+    assert " distributed.cli.dask_worker tls://SCHEDULER:PORT " in script[-1]
     assert "--nthreads 4" in script[-1]
     assert json.loads(check(cluster, "--script", "--json"))["script"].splitlines() == script
 

@@ -5,10 +5,17 @@ import signal
 import subprocess
 
 import numpy as np
+import psutil
 import pytest
 
 import sojourn
-from tests.core.cluster.support import certificates, expect_exit, parabola, wait_for
+from tests.core.cluster.support import (
+    assert_closed_to_strangers,
+    certificates,
+    expect_exit,
+    parabola,
+    wait_for,
+)
 
 pytestmark = pytest.mark.skipif("SOJOURN_TEST_SLURM" not in os.environ, reason="run scripts/with_slurm.sh")
 
@@ -67,6 +74,30 @@ def test_an_adaptive_cluster_gives_idle_jobs_back(sandbox):
     # Nothing cancels the last job now, so it must see for itself that the scheduler has gone.
     process.kill()
     wait_for(lambda: not jobs(), "the last job to end")
+
+
+@pytest.mark.parametrize("directives", [[], ["--export=NONE"], ["--export=PATH"]])
+def test_credentials_reach_a_job_without_a_shared_disk(sandbox, directives):
+    prologue = [f"rm {sandbox.home}/.sojourn-tls-*", f"export PROBE_LOG={sandbox.log}"]
+    cluster = slurm(sandbox, directives=directives, prologue=prologue)
+    process = sandbox.run(sandbox.study(100_000, pause=0.02), "--cluster", cluster)
+    sandbox.until_calls(1, process)
+    worker = psutil.Process(sandbox.calls()[0].parent)
+    assert_closed_to_strangers(sandbox, [psutil.Process(process.pid), worker, worker.parent()], ports=3)
+    secret = worker.parent().environ()["SOJOURN_JOB_CREDENTIALS"]
+    (job,) = jobs()
+    for command in (["show", "job", "--details", job], ["write", "batch_script", job, "-"]):
+        assert secret not in subprocess.check_output(["scontrol", *command], text=True)
+    process.terminate()
+    expect_exit(143, process)
+    assert not any(secret in log.read_text() for log in (sandbox.folder / "logs").iterdir())
+
+
+def test_a_job_that_ends_before_it_joins_is_replaced(sandbox):
+    cluster = slurm(sandbox, prologue=f"mkdir {sandbox.folder}/first && exit 1")
+    expect_exit(0, sandbox.run(sandbox.study(3), "--cluster", cluster))
+    assert len(list(sandbox.folder.glob("logs/*.err"))) == 2
+    assert not sandbox.credential_files()
 
 
 def test_check_with_tls(sandbox):

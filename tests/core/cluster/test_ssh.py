@@ -2,6 +2,7 @@
 
 import os
 import signal
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,14 @@ import psutil
 import pytest
 
 import sojourn
-from tests.core.cluster.support import alive, certificates, expect_exit, parabola, wait_for
+from tests.core.cluster.support import (
+    alive,
+    assert_closed_to_strangers,
+    certificates,
+    expect_exit,
+    parabola,
+    wait_for,
+)
 
 pytestmark = pytest.mark.skipif("SOJOURN_TEST_SSH" not in os.environ, reason="run scripts/with_sshd.sh")
 
@@ -44,6 +52,7 @@ def test_a_stopped_run_leaves_nothing_on_the_hosts(sandbox, number, code):
     sandbox.until_calls(200, process)
     remote = [psutil.Process(pid) for pid in {pid for call in sandbox.calls() for pid in call[2:]}]
     assert len(remote) == 4
+    assert_closed_to_strangers(sandbox, [psutil.Process(process.pid), *remote], ports=3)
     os.killpg(process.pid, number)
     expect_exit(code, process)
     wait_for(lambda: not alive(remote), "the workers to end")
@@ -53,6 +62,23 @@ def test_check(sandbox):
     process = sandbox.sojourn("cluster", "check", ssh(sandbox))
     expect_exit(0, process)
     assert "Ready: 2 workers" in process.output()
+
+
+def test_more_hosts_than_sshd_lets_log_in_at_once(sandbox):
+    # This "Python" only counts the logins. Each must succeed at its first try.
+    python = sandbox.write("python", f"#!/bin/sh\necho >>{sandbox.log}; exit 7")
+    python.chmod(0o755)
+    cluster = ssh(sandbox, hosts=["127.0.0.1"] * 30, python=python)
+    stderr = expect_exit(2, sandbox.sojourn("cluster", "check", cluster))
+    assert len(sandbox.log.read_text()) == 30
+    assert "tries" not in stderr
+
+
+def test_a_refused_key_is_not_tried_again(sandbox):
+    key = sandbox.folder / "other_key"
+    subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", key], check=True)
+    cluster = ssh(sandbox, hosts="127.0.0.1", identity_file=key)
+    assert expect_exit(2, sandbox.sojourn("cluster", "check", cluster)).count("Permission denied") == 1
 
 
 def test_hosts_without_python(sandbox):

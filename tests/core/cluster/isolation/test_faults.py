@@ -145,5 +145,7 @@ def test_a_plugin_that_loads_only_here_stops_the_run(sandbox):
 def test_a_finished_study_starts_no_cluster(sandbox, monkeypatch):
     study = sandbox.study(3)
     first = sojourn.run(study, out=sandbox.out).grid
-    monkeypatch.setattr("sojourn.cluster.launch.deploy", lambda spec: pytest.fail("it was started"))
+    monkeypatch.setattr(
+        "sojourn.cluster.launch.deployment.deploy", lambda spec: pytest.fail("it was started")
+    )
     xr.testing.assert_equal(sojourn.run(study, out=sandbox.out, cluster=TWO_WORKERS).grid, first)

@@ -1,8 +1,4 @@
-"""Starts what a cluster file describes, and stops it again.
-
-For every kind but a running scheduler, the scheduler runs in this process (scheduler.py). Its workers
-are subprocesses (processes.py), or jobs of a batch queue (queues.py).
-"""
+"""Starts the scheduler, the client and the workers of a cluster file, and stops them in reverse order."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -12,10 +8,12 @@ from typing import Any
 
 from distributed import Security
 
-from sojourn.cluster.processes import WorkerProcesses
-from sojourn.cluster.queues import QueueJobs
-from sojourn.cluster.scheduler import connect, security_of, start_scheduler
-from sojourn.cluster.spec import Local, Queue, Running, Spec, Ssh
+from sojourn.cluster.launch.credentials import security_of, worker_tls
+from sojourn.cluster.launch.job_script import JobTemplate
+from sojourn.cluster.launch.processes import WorkerProcesses
+from sojourn.cluster.launch.queue_jobs import QueueJobs
+from sojourn.cluster.launch.scheduler import connect, scheduler_options, start_scheduler
+from sojourn.cluster.spec import LOOPBACK, Listen, Local, Queue, Running, Spec, Ssh
 
 # These report every lost worker and closed connection, though the runner deals with them.
 _NOISY_LOGGERS = ("distributed", "distributed.client", "tornado.application", "tornado.general")
@@ -57,7 +55,8 @@ def deploy(spec: Spec) -> Iterator[Deployment]:
             logger.setLevel(logging.CRITICAL)
         security = security_of(spec)
         if isinstance(spec, Running):
-            yield Deployment.external(stack.enter_context(connect(spec.address, security, spec.wait)))
+            address = f"tls://{spec.address}" if spec.tls and "://" not in spec.address else spec.address
+            yield Deployment.external(stack.enter_context(connect(address, security, spec.wait)))
         elif isinstance(spec, Queue):
             yield _deploy_jobs(stack, spec, security)
         else:
@@ -66,20 +65,29 @@ def deploy(spec: Spec) -> Iterator[Deployment]:
 
 
 def _deploy_jobs(stack: ExitStack, spec: Queue, security: Security) -> Deployment:
-    jobs = QueueJobs(spec, security)
-    cluster = stack.enter_context(start_scheduler(spec, security, jobs.worker_spec))
+    template = JobTemplate(spec, worker_tls(security))
+    jobs = QueueJobs(spec, template)
+    stack.callback(template.credentials.remove_files)
+    template.credentials.write_files()
+    options = scheduler_options(spec.listen, security, template.site_scheduler_options())
+    cluster = stack.enter_context(start_scheduler(options | {"plugins": [jobs.scheduler_plugin]}))
     address = cluster.scheduler_address
     client = stack.enter_context(connect(address, security, spec.wait))
-    jobs.attach(cluster)
-    suggested_fix = f"See whether the jobs are still queued, and read their logs. {_network_hint(address)}"
+    stack.callback(jobs.close)
+    jobs.start(cluster, client)
+    suggested_fix = (
+        f"See whether the jobs are still queued, and read their logs.{template.credentials.suggested_fix} "
+        f"{_network_hint(address)}"
+    )
     # Only one worker is expected: the jobs are all alike, and later ones may be queued for long.
     return Deployment(client, suggested_fix, poll=jobs.poll)
 
 
 def _deploy_processes(stack: ExitStack, spec: Local | Ssh, security: Security) -> Deployment:
-    address = stack.enter_context(start_scheduler(spec, security)).scheduler_address
+    listen = spec.listen if isinstance(spec, Ssh) else Listen(host=LOOPBACK)
+    address = stack.enter_context(start_scheduler(scheduler_options(listen, security, {}))).scheduler_address
     client = stack.enter_context(connect(address, security, spec.wait))
-    workers = stack.enter_context(closing(WorkerProcesses(spec, address)))
+    workers = stack.enter_context(closing(WorkerProcesses(spec, address, worker_tls(security))))
     suggested_fix = _network_hint(address) if isinstance(spec, Ssh) else "The machine may be overloaded"
     return Deployment(client, suggested_fix, len(workers), workers.count_viable, workers.poll)
 
