@@ -68,6 +68,9 @@ def _table(store: "Store", max_rows: int | None) -> "ResultTable":
     rows = rows_to_show(shape, max_rows)
     for dim, index in zip(grid.axes, np.unravel_index(rows, shape) if shape else (), strict=True):
         table.add(dim, grid.axes[dim][index], input_attrs(grid, dim))
+    numbers = grid.numbers(grid.mesh({}))
+    for name in grid.derived:
+        table.add(name, np.broadcast_to(numbers[name], shape).flat[rows], input_attrs(grid, name))
     for name in store.outputs:
         table.add(name, store.read_broadcast(name, {}).flat[rows], store.variables[name].attrs)
     return table

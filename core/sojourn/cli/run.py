@@ -104,7 +104,7 @@ def _print_answer(result: "Result", page: Path) -> None:
 
 
 def _json_summary(result: "Result", page: Path) -> dict[str, Any]:
-    from sojourn.report.table import ResultTable, main_table
+    from sojourn.report.table import ResultTable, derived_names, main_table
     from sojourn.report.variables import output_names
 
     grid, best, status = result.grid, result.best, result.grid["status"]
@@ -126,10 +126,10 @@ def _json_summary(result: "Result", page: Path) -> dict[str, Any]:
         "front": None,
     }
     if status.size <= _MAX_JSON_POINTS:
-        names = [*output_names(grid), "status"]
+        names = [*derived_names(result, grid), *output_names(grid), "status"]
         summary["grid"] = ResultTable.from_dataset(grid, status.dims, names).records()
     if best is not None:
-        names = [str(name) for name in best.data_vars if name != "reason"]
+        names = [*derived_names(result, best), *(str(name) for name in best.data_vars if name != "reason")]
         summary["best"] = ResultTable.from_dataset(best, best["status"].dims, names).records()
         if result.front is not None:
             summary["front"] = ResultTable.from_frame(result.front, best).records()

@@ -1,14 +1,18 @@
 """Parses `KEY=VALUE` on the command line."""
 
 import re
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from sojourn.errors import InputError
-from sojourn.files import parse_value
+from sojourn.errors import InputError, SojournWarning
+from sojourn.files import commas
+from sojourn.files.as_typed import typed_number
+from sojourn.files.document import parse_as_typed
 
 _RANGE = re.compile(r"([-+.\d][^:]*):([-+.\d][^:]*)(?::([^:]+))?")
+_CLOCK = re.compile(r"(?:\d+-)?\d+(?::[0-5]\d){1,2}(?:\.\d+)?")
 
 
 def assignments(words: Iterable[str]) -> dict[str, Any]:
@@ -21,28 +25,44 @@ def assignments(words: Iterable[str]) -> dict[str, Any]:
         if key in found:
             raise InputError(f"{key} is given twice; write an axis as {key}=1,2,4")
         try:
-            found[key] = _value(text)
+            found[key] = _value(key, text)
         except InputError as error:
             raise InputError(error.message, key=key) from None
     return found
 
 
-def _value(text: str) -> Any:
+def _value(key: str, text: str) -> Any:
     if text[0] in "[{":
-        return parse_value(text)
+        return parse_as_typed(text, key)
     # A comma may also belong to a call in an expression, such as max(a, b), or to a file's name.
     if "," in text and "(" not in text and not _is_file(text):
+        commas.check_list(commas.runs_of(text), key)
         return [_scalar(part.strip()) for part in text.split(",")]
-    if match := _RANGE.fullmatch(text):
+    if (match := _RANGE.fullmatch(text)) and not _is_clock_time(key, text):
         ends = zip(("from", "to", "step"), match.groups(), strict=True)
-        return {key: _scalar(part) for key, part in ends if part}
+        return {end: _scalar(part) for end, part in ends if part}
     return _scalar(text)
+
+
+def _is_clock_time(key: str, text: str) -> bool:
+    """Whether `a:b:c` is a time, as `1:30:00` is. It is a range wherever it makes sense as one."""
+    if not _CLOCK.fullmatch(text):
+        return False
+    if "-" in text or re.search(r"(?:^|:)0\d", text):
+        return True
+    low, high, *step = map(float, text.split(":"))
+    if step and low > high:
+        return True
+    if step and (high - low) % step[0]:
+        message = f"{key}: {text} is read as a range with a step; for a time write 0-{text}"
+        warnings.warn(message, SojournWarning, stacklevel=2)
+    return False
 
 
 def _scalar(text: str) -> Any:
     for kind in (int, float):
         try:
-            return kind(text)
+            return typed_number(kind(text), text)
         except ValueError:
             continue
     return {"true": True, "false": False, "null": None}.get(text, text)

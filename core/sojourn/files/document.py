@@ -1,15 +1,23 @@
 """A YAML or JSON file as plain data that remembers its lines."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from sojourn.errors import InputError
+from sojourn.files.as_typed import plain, typed_number
+from sojourn.files.commas import SplitNumberError
 from sojourn.files.json_reader import RepeatedKeyError, check_nesting, json_values, skip_space
 
 if TYPE_CHECKING:
     from sojourn.files.yaml_reader import Node
+
+# A list with a space after some commas and none after others was typed by hand, as a large file never is.
+_UNEVEN_COMMAS = re.compile(r"\d,[\d.]+, +\d|\d, +\d+,\d|\d,0\d")
+_MAX_HAND_WRITTEN_LENGTH = 100_000
 
 
 class Document:
@@ -19,6 +27,9 @@ class Document:
     ----------
     data : dict, list, scalar or None
         Plain Python values, or None for an empty file. Dates stay text.
+    as_typed : dict, list, scalar or None
+        The same, for reading ids and labels. A number that is not in its shortest spelling, such as
+        ``1.10`` or ``007``, has that spelling as its attribute ``text`` and as its `str`.
 
     Examples
     --------
@@ -27,11 +38,22 @@ class Document:
     >>> _ = Path("site.yaml").write_text("since: 2025-01-31\ncrew: [2, 4]\n")
     >>> sojourn.InputFile("site.yaml").document().data
     {'since': '2025-01-31', 'crew': [2, 4]}
+    >>> _ = Path("task.yaml").write_text("id: 1.10\n")
+    >>> document = sojourn.InputFile("task.yaml").document()
+    >>> str(document.data["id"]), str(document.as_typed["id"])
+    ('1.1', '1.10')
     """
 
-    def __init__(self, data: Any, locate: Callable[[], "Node | None"] = lambda: None) -> None:
+    def __init__(
+        self, data: Any, locate: Callable[[], "Node | None"], read_as_typed: Callable[[], Any]
+    ) -> None:
         self.data = data
         self._locate = locate
+        self._read_as_typed = read_as_typed
+
+    @cached_property
+    def as_typed(self) -> Any:
+        return self._read_as_typed()
 
     @cached_property
     def _root(self) -> "Node | None":
@@ -74,30 +96,53 @@ class Document:
 def parse_value(text: str) -> Any:
     """One YAML 1.2 value, as typed on a command line: `3`, `2 d`, `[1, 2]` or `{from: 1, to: 4}`."""
     try:
-        return _yaml(text).value
+        return plain(_yaml(text).value)
     except InputError as error:
         raise InputError(error.message) from None
 
 
-def read_document(text: str, named_json: bool) -> Document:
+def parse_as_typed(text: str, source: str) -> Any:
+    """As `parse_value`, but as `Document.as_typed` has it, and with the commas of its lists checked."""
+    try:
+        return _yaml(text, lambda line: source).value
+    except InputError as error:
+        raise InputError(error.message) from None
+
+
+def read_document(text: str, named_json: bool, path: Path | None = None) -> Document:
     """Parse as JSON, which is much faster, if the text may be that, and otherwise as YAML."""
+    place = (lambda line: f"{path}:{line}") if path else None
     if named_json or text.startswith(("{", "["), skip_space(text)):
         try:
-            return _json_document(text)
+            document = _json_document(text)
         except RepeatedKeyError as error:
             _raise_with_line(error, text)
         except InputError:
             if named_json:
+                _check_commas_of_json(text, place)
                 raise
-    root = _yaml(text)
-    return Document(root.value, lambda: root)
+        else:
+            _check_commas_of_json(text, place)
+            return document
+    root = _yaml(text, place)
+    return Document(plain(root.value), lambda: root, lambda: root.value)
 
 
-def _yaml(text: str) -> "Node":
+def _yaml(text: str, place: Callable[[int], str] | None = None) -> "Node":
     # Imported late, so that tables and JSON do not load PyYAML.
     from sojourn.files.yaml_reader import read_yaml
 
-    return read_yaml(text)
+    return read_yaml(text, place)
+
+
+def _check_commas_of_json(text: str, place: Callable[[int], str] | None) -> None:
+    if place and len(text) <= _MAX_HAND_WRITTEN_LENGTH and _UNEVEN_COMMAS.search(text):
+        try:
+            _yaml(text, place)
+        except SplitNumberError:
+            raise
+        except InputError:
+            pass  # Not all JSON is YAML.
 
 
 def _json_document(text: str) -> Document:
@@ -113,7 +158,14 @@ def _json_document(text: str) -> Document:
             return _yaml(text)
         return None
 
-    return Document(data, locate)
+    def read_as_typed() -> Any:
+        return next(json_values(text, parse_float=_typed_fraction), (1, None))[1]
+
+    return Document(data, locate, read_as_typed)
+
+
+def _typed_fraction(text: str) -> float:
+    return typed_number(float(text), text)
 
 
 def _raise_with_line(error: RepeatedKeyError, text: str) -> NoReturn:

@@ -168,7 +168,7 @@ class InputFile:
         2
         """
         with self._reading():
-            return read_document(self.text(), named_json=self._format_suffix() == ".json")
+            return read_document(self.text(), self._format_suffix() == ".json", self.path)
 
     def table(self, expect: Collection[str] = ()) -> Table:
         r"""Read the file as a table: delimited text, a workbook, JSON records or JSON Lines.

@@ -3,7 +3,8 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
 from typing import Any
 
 from sojourn.errors import InputError
@@ -24,7 +25,9 @@ def _dict_of_unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return mapping
 
 
-_DECODER = json.JSONDecoder(object_pairs_hook=_dict_of_unique_keys, strict=False)
+@cache
+def _decoder(parse_float: Callable[[str], Any]) -> json.JSONDecoder:
+    return json.JSONDecoder(object_pairs_hook=_dict_of_unique_keys, parse_float=parse_float, strict=False)
 
 
 def skip_space(text: str, position: int = 0) -> int:
@@ -33,7 +36,9 @@ def skip_space(text: str, position: int = 0) -> int:
     return space.end() if space else position
 
 
-def json_values(text: str, position: int = 0, in_array: bool = False) -> Iterator[tuple[int, Any]]:
+def json_values(
+    text: str, position: int = 0, in_array: bool = False, parse_float: Callable[[str], Any] = float
+) -> Iterator[tuple[int, Any]]:
     """Each value from `position` on, with its line.
 
     They follow one another, as in JSON Lines. With `in_array`, they are the items of an array whose
@@ -48,7 +53,7 @@ def json_values(text: str, position: int = 0, in_array: bool = False) -> Iterato
     while not at_end(position):
         line += text.count("\n", counted, position)
         counted = position
-        value, position = _value_at(text, position, line)
+        value, position = _value_at(text, position, line, _decoder(parse_float))
         yield line, value
         position = skip_space(text, position)
         if in_array and text.startswith(",", position):
@@ -59,9 +64,9 @@ def json_values(text: str, position: int = 0, in_array: bool = False) -> Iterato
         raise _invalid("there is more after the closing ']'", text, rest)
 
 
-def _value_at(text: str, position: int, line: int) -> tuple[Any, int]:
+def _value_at(text: str, position: int, line: int, decoder: json.JSONDecoder) -> tuple[Any, int]:
     try:
-        return _DECODER.raw_decode(text, position)
+        return decoder.raw_decode(text, position)
     except json.JSONDecodeError as error:
         if text[: error.pos].rstrip().endswith(",") and text.startswith(("]", "}"), error.pos):
             raise _invalid(

@@ -4,20 +4,23 @@ import inspect
 import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
-from itertools import compress, repeat
+from itertools import chain, compress, repeat
+from operator import itemgetter
 from pkgutil import resolve_name
 from typing import Any, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from sojourn.errors import InputError, reason_for, unknown
 from sojourn.plugin.batch import Batch
 from sojourn.plugin.contract import Model
 from sojourn.plugin.declaration import REQUIRED, Output, Parameter, is_setting
+from sojourn.plugin.returned import as_floats, in_order, one_value
 
 _Function = Callable[..., Any]
 _TYPES = {kind.__name__: kind for kind in (float, int, bool, str)}
+_REAL_TYPES = {float, int, bool, np.float64, np.float32, np.int64, np.bool_}
 
 
 @overload
@@ -47,8 +50,8 @@ def model(
     Parameters
     ----------
     function : callable, optional
-        Returns a number, a tuple in the order of `outputs`, or a mapping by their names. The first line
-        of its docstring is the model's summary.
+        Returns a number, a tuple in the order of `outputs`, or values by their names: a mapping, a named
+        tuple, a dataclass or a pandas Series. The first line of its docstring is the model's summary.
     outputs : sequence of str or Output, default ("value",)
         What the function returns.
     parameters : sequence of Parameter, optional
@@ -123,20 +126,48 @@ class _ScalarModel(Model):
     def evaluate(self, batch: Batch, outputs: Collection[str]) -> Mapping[str, ArrayLike]:
         names = [output.name for output in self.outputs]
         answers, failures = self._call_at_each_point(batch)
+        table = np.full((len(batch), len(names)), np.nan)
         succeeded = np.ones(len(batch), dtype=bool)
+        succeeded[list(chain.from_iterable(failures.values()))] = False
+        answers = list(compress(answers, succeeded)) if failures else answers
+        if (plain := _plain_numbers(answers, names)) is not None:
+            table[succeeded] = plain
+        else:
+            self._read_one_by_one(
+                dict(zip(np.flatnonzero(succeeded), answers, strict=True)),
+                table,
+                failures,
+                outputs,
+                batch.time_unit,
+            )
         for reason, points in failures.items():
             batch.fail(np.isin(np.arange(len(batch)), points), reason)
-            succeeded[points] = False
-        if failures:
-            answers = list(compress(answers, succeeded))
-        if answers and isinstance(answers[0], Mapping):
-            answers = [[answer[name] for name in names] for answer in answers]
-        values = np.array(answers, dtype=float)
-        if values.size != len(answers) * len(names):
-            raise TypeError(f"{self.name} must return a number for each of its outputs: {', '.join(names)}")
-        table = np.full((len(batch), len(names)), np.nan)
-        table[succeeded] = values.reshape(len(answers), len(names))
         return {name: table[:, column] for column, name in enumerate(names) if name in outputs}
+
+    def _read_one_by_one(
+        self,
+        answers: Mapping[int, Any],
+        table: NDArray[np.float64],
+        failures: dict[str, list[int]],
+        outputs: Collection[str],
+        time_unit: str,
+    ) -> None:
+        """Put each point's answer into `table`, or the point into `failures`."""
+        names = [output.name for output in self.outputs]
+        wanted = [column for column, name in enumerate(names) if name in outputs]
+        rows = {}
+        for point, answer in answers.items():
+            try:
+                values = in_order(answer, names)
+                rows[point] = [one_value(values[column], names[column]) for column in wanted]
+            except TypeError as error:
+                rule = f"{self.name} must return a number for each of its outputs ({', '.join(names)})"
+                failures.setdefault(f"{rule}, but {error}", []).append(point)
+        points = np.array(list(rows), dtype=np.intp)
+        for column, values in zip(wanted, zip(*rows.values(), strict=True), strict=False):
+            table[points, column], not_real = as_floats(values, self.outputs[column], time_unit)
+            for reason, where in not_real.items():
+                failures.setdefault(reason, []).extend(points[where].tolist())
 
     def _call_at_each_point(self, batch: Batch) -> tuple[list[Any], dict[str, list[int]]]:
         """Each point's answer, or None where the function raised, and those points by their reason."""
@@ -155,6 +186,23 @@ class _ScalarModel(Model):
 
     def _call_by_name(self, *values: Any) -> Any:
         return self._function(**{p.name: value for p, value in zip(self.parameters, values, strict=True)})
+
+
+def _plain_numbers(answers: list[Any], names: list[str]) -> NDArray[np.float64] | None:
+    """A row for each answer, if all are plain numbers, or tuples or dicts of them. This is the fast path."""
+    kinds = set(map(type, answers))
+    try:
+        if kinds == {dict}:
+            answers = list(map(itemgetter(*names), answers))
+            kinds = set(map(type, answers))
+        if kinds <= {tuple, list} and set(map(len, answers)) == {len(names)}:
+            answers = list(chain.from_iterable(answers))
+            kinds = set(map(type, answers))
+        elif len(names) > 1:
+            return None
+        return np.array(answers, dtype=float).reshape(-1, len(names)) if kinds <= _REAL_TYPES else None
+    except (KeyError, OverflowError):
+        return None
 
 
 def _declare(argument: inspect.Parameter, declared: Parameter | None) -> Parameter:

@@ -14,6 +14,7 @@ from sojourn.report.thinning import rows_to_show
 from sojourn.report.variables import output_names
 from sojourn.result import Result
 from sojourn.store.schema import STATUS
+from sojourn.store.stored_provenance import StoredExpression
 from sojourn.text import number, printable
 
 if TYPE_CHECKING:
@@ -91,11 +92,20 @@ class ResultTable:
         return "\n".join(lines)
 
 
+def derived_names(result: Result, dataset: "xr.Dataset") -> list[str]:
+    """The parameters that the study gives as expressions, and whose values `dataset` holds."""
+    parameters = result.provenance.study.parameters
+    derived = (name for name, values in parameters.items() if isinstance(values, StoredExpression))
+    return [name for name in derived if name in dataset.variables]
+
+
 def main_table(result: Result, max_rows: int | None = SHORT_TABLE_ROWS) -> ResultTable:
     """What a reader wants first: the front, or else the optima, or else the grid."""
     grid, best, front, search = result.grid, result.best, result.front, result.search_summary
     if best is None or search is None:
-        return ResultTable.from_dataset(grid, grid[STATUS].dims, output_names(grid), max_rows)
+        return ResultTable.from_dataset(
+            grid, grid[STATUS].dims, [*derived_names(result, grid), *output_names(grid)], max_rows
+        )
     dims, outputs = best[STATUS].dims, output_names(best)
     # An objective that is an output or a variable has a column already.
     objectives = {o.column: o.expression for o in search.objectives if o.expression not in best}
@@ -103,7 +113,8 @@ def main_table(result: Result, max_rows: int | None = SHORT_TABLE_ROWS) -> Resul
         names = [*dims, *search.variables, *objectives, *(name for name in outputs if name in front)]
         table = ResultTable.from_frame(front[names], best, max_rows)
     else:
-        names = [*search.variables, *(column for column in objectives if column in best), *outputs]
+        names = [*search.variables, *derived_names(result, best)]
+        names += [*(column for column in objectives if column in best), *outputs]
         for name in search.variables:
             low, high = f"{name}_low", f"{name}_high"
             if low in best and (best[low] != best[high]).any():

@@ -49,7 +49,7 @@ def data_variables(grid: Grid, outputs: tuple[str, ...]) -> dict[str, ArraySpec]
 
 
 def coordinates(grid: Grid) -> Arrays:
-    """The axes, the values of the cases, and derived parameters that vary."""
+    """The axes, the values of the cases, derived parameters, and supplied ones that vary."""
     found: Arrays = {dim: ((dim,), labels, input_attrs(grid, dim)) for dim, labels in grid.axes.items()}
     given = {name for name, column in grid.columns.items() if not column.chosen}
     for name in sorted(given):
@@ -58,7 +58,8 @@ def coordinates(grid: Grid) -> Arrays:
     for name in (*grid.supplied, *grid.derived):
         dims = grid.dims_of([name])
         shape = grid.shape({}, dims)
-        if dims and grid.sources([name]) <= given and math.prod(shape) <= _MAX_DERIVED_COORDINATE_SIZE:
+        is_shown = dims or name in grid.derived
+        if is_shown and grid.sources([name]) <= given and math.prod(shape) <= _MAX_DERIVED_COORDINATE_SIZE:
             values = grid.numbers(grid.mesh({}))[name].reshape(shape)
             found[name] = dims, values, input_attrs(grid, name)
     return found

@@ -61,7 +61,8 @@ def to_outcome_layout(
     shape = (points.size, *(lengths.get(question, 1) for question in questions))
     values = np.asarray(values)
     if values.shape != shape:
-        if values.ndim not in (0, len(shape)):
+        fits = all(length in (1, wanted) for length, wanted in zip(values.shape, shape, strict=False))
+        if values.ndim not in (0, len(shape)) or not fits:
             raise ValueError(f"the model gave an array of shape {values.shape}, where {shape} belongs")
         values = np.broadcast_to(values, shape)
     # A question that is no axis of the grid has one value for each point.

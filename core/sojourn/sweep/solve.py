@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sojourn.errors import reason_for
 from sojourn.plugin.batch import Batch, diagnostics_of
+from sojourn.plugin.returned import as_floats, by_output
 from sojourn.plugin.signature import ESTIMATED
 from sojourn.study.grid.grid import Grid
 from sojourn.sweep.batching import split_into_batches, to_outcome_layout
@@ -92,9 +93,13 @@ def _evaluate(grid: Grid, points: Points, batch: Batch) -> Outcome:
     for name in points.outputs:
         if name not in returned and not all_failed:
             raise ValueError(f"the model did not return {name}")
-        values = to_outcome_layout(grid, points, returned.get(name, np.nan), signature.output(name).questions)
-        outcome.values[name] = values = values.astype(float, copy=False)
+        output = signature.output(name)
+        floats, not_real = as_floats(returned.get(name, np.nan), output, grid.time_unit)
+        outcome.values[name] = values = to_outcome_layout(grid, points, floats, output.questions)
         nan_is_explained = {name, signature.estimate_of.get(name)} & diagnostics.undefined
+        for reason, mask in () if nan_is_explained else not_real.items():
+            where = to_outcome_layout(grid, points, mask, output.questions)
+            outcome.fail(np.broadcast_to(where, points.shape), reason)
         # The minimum is NaN if any value is, and needs no temporary array.
         if not nan_is_explained and np.isnan(values.min()):
             outcome.fail(np.broadcast_to(np.isnan(values), points.shape), f"the model gave NaN for {name}")
@@ -110,7 +115,7 @@ def _call_model(grid: Grid, batch: Batch, outputs: tuple[str, ...]) -> dict[str,
     wanted += [signature.estimate_of[name] for name in wanted if name in signature.estimate_of]
     returned: Mapping[str, ArrayLike] = {}
     if wanted:
-        returned = signature.model.evaluate(batch, tuple(dict.fromkeys(wanted)))
+        returned = by_output(signature.model.evaluate(batch, tuple(dict.fromkeys(wanted))))
     defaults: dict[str, ArrayLike] = dict.fromkeys(signature.estimate_of, 0.0)
     defaults[ESTIMATED.name] = diagnostics_of(batch).estimated
     return defaults | dict(returned)

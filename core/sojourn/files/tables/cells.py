@@ -47,3 +47,4 @@ class Cells:
     lines: "Sequence[int] | np.ndarray"
     units: dict[str, str] = field(default_factory=dict)  # from headers such as `duration (min)`
     semicolons: bool = False  # as the separator, which suggests decimal commas
+    corrected: bool = False  # as `Table` has it

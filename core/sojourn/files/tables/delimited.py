@@ -29,7 +29,7 @@ _FREE_TEXT_COLUMNS = {"reason", "comment", "description", "message"}
 
 
 def read_delimited(text: str, expect: Collection[str], path: Path) -> Cells:
-    lines = text.split("\n")
+    lines, stray_quotes = text.split("\n"), False
     with long_csv_fields_allowed():
         separator, header_index = find_layout(lines, expect)
         del lines[:header_index]
@@ -37,7 +37,7 @@ def read_delimited(text: str, expect: Collection[str], path: Path) -> Cells:
         if separator == SPACES:
             rows, line_numbers = _split_at_spaces(lines, header_index + 1)
         else:
-            rows, line_numbers = split_rows(lines, separator, header_index + 1, path)
+            rows, line_numbers, stray_quotes = split_rows(lines, separator, header_index + 1, path)
     width = max(position for position, cell in enumerate(rows[0], start=1) if cell.strip())
     limits.check_table(len(rows), width)
     header = rows[0].copy()
@@ -49,7 +49,7 @@ def read_delimited(text: str, expect: Collection[str], path: Path) -> Cells:
                 _rejoin_free_text(row, header)
             _fit_to_width(row, width, line)
     columns = [[row[position].strip() for row in rows] for position in range(width)]
-    return to_cells(columns, line_numbers, expect, path, semicolons=separator == ";")
+    return to_cells(columns, line_numbers, expect, path, semicolons=separator == ";", corrected=stray_quotes)
 
 
 def find_layout(lines: list[str], expect: Collection[str]) -> tuple[str, int]:

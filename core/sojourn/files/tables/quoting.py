@@ -22,12 +22,12 @@ _SAMPLE_LINES = 200
 
 def split_rows(
     lines: list[str], separator: str, first_line: int, path: Path
-) -> tuple[list[list[str]], list[int]]:
-    """Rows, the header first, and the line that each starts on."""
+) -> tuple[list[list[str]], list[int], bool]:
+    """Rows, the header first; the line that each starts on; and whether any quote was stray."""
     rows: list[list[str]] = []
     line_numbers: list[int] = []
     shape: _RowShape | None = None
-    start = 0
+    start, any_stray = 0, False
     while start < len(lines):
         offset = start
         reader = csv.reader(_ended(lines, start), delimiter=separator, skipinitialspace=True)
@@ -40,11 +40,11 @@ def split_rows(
                 shape = shape or _RowShape(lines, separator, len(rows[0] if rows else row))
                 if _is_stray(lines[start:end], end <= len(lines), shape, path, first_line + start):
                     rows.append(shape.cells(lines[start]))
-                    start += 1
+                    start, any_stray = start + 1, True
                     break
             rows.append(row)
             start = end
-    return rows, line_numbers
+    return rows, line_numbers, any_stray
 
 
 def _ended(lines: list[str], start: int) -> Iterator[str]:

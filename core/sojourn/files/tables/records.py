@@ -4,6 +4,7 @@ import json
 import re
 import unicodedata
 from collections.abc import Collection, Iterable
+from functools import partial
 from typing import Any
 
 from sojourn.errors import InputError
@@ -33,7 +34,7 @@ def read_records(text: str, expect: Collection[str]) -> Cells:
     if not lines:
         raise InputError("the file holds no records")
     limits.check_table(len(lines), len(columns))
-    columns = _join_spellings(columns, lines)
+    columns = {key: _whole_numbers_bare(cells) for key, cells in _join_spellings(columns, lines).items()}
     names, units = name_columns(list(columns), expect, lines[0])
     return Cells(dict(zip(names, map(TextColumn, columns.values()), strict=True)), lines, units)
 
@@ -41,12 +42,14 @@ def read_records(text: str, expect: Collection[str]) -> Cells:
 def _records(text: str, expect: Collection[str]) -> Iterable[tuple[int, Any]]:
     """Each record with its line. Of several arrays in one object, that with the most expected names."""
     start = skip_space(text)
+    # A fraction stays as it was typed, for `1.10` may be an id.
+    read_values = partial(json_values, text, parse_float=NumericCell)
     if text.startswith("[", start):
-        return json_values(text, start + 1, in_array=True)
-    values = json_values(text)
+        return read_values(start + 1, in_array=True)
+    values = read_values()
     first = next(values, None)
     if first is None or not isinstance(first[1], dict) or next(values, None):
-        return json_values(text)
+        return read_values()
     lists = {key: value for key, value in first[1].items() if isinstance(value, list) and value}
     tables = [key for key, value in lists.items() if isinstance(value[0], dict)]
     if not tables:
@@ -76,6 +79,8 @@ def _append_record(
 
 
 def _cell(value: Any) -> str:
+    if type(value) is NumericCell:
+        return value
     if type(value) is str:
         if value.isascii():
             return value.strip()
@@ -87,6 +92,15 @@ def _cell(value: Any) -> str:
     if type(value) is list and not any(type(item) in (dict, list) for item in value):
         return ", ".join(map(_cell, value))
     return "" if value is None else json.dumps(value)
+
+
+def _whole_numbers_bare(cells: list[str]) -> list[str]:
+    """`1.0` as `1` in a column that has no fractions, since pandas writes whole numbers with gaps so."""
+    fractions = (cell for cell in cells if type(cell) is NumericCell and "." in cell)
+    first = next(fractions, "")
+    if not first.endswith(".0") or not all(cell.endswith(".0") for cell in fractions):
+        return cells
+    return [NumericCell(cell.removesuffix(".0")) if type(cell) is NumericCell else cell for cell in cells]
 
 
 def _join_spellings(columns: dict[str, list[str]], lines: list[int]) -> dict[str, list[str]]:

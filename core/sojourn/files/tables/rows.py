@@ -34,6 +34,7 @@ def to_cells(
     expect: Collection[str],
     path: Path,
     semicolons: bool = False,
+    corrected: bool = False,
 ) -> Cells:
     """The table in `columns` of stripped cells, each of which starts with its header."""
     header = [column[0] for column in columns]
@@ -43,10 +44,11 @@ def to_cells(
     keep[0] = True
     named = {name: list(compress(column, keep)) for name, column in named.items()}
     lines = list(compress(lines, keep))
+    corrected |= any(name in units and cell[-1] not in ")]" for name, cell in zip(names, header, strict=True))
     head = 1
     if (row_of_units := units_in_second_row(list(named.values()))) is not None:
         units = _with_row_of_units(units, dict(zip(named, row_of_units, strict=True)), lines[1])
-        head = 2
+        head, corrected = 2, True
     del lines[:head]
     for cells in named.values():
         del cells[:head]
@@ -55,7 +57,9 @@ def to_cells(
         warnings.warn(f"{path}:{line}: the row of totals was left out", SojournWarning, stacklevel=2)
         for column in named.values():
             column.pop()
-    return Cells({name: TextColumn(cells) for name, cells in named.items()}, lines, units, semicolons)
+    return Cells(
+        {name: TextColumn(cells) for name, cells in named.items()}, lines, units, semicolons, corrected
+    )
 
 
 def _with_row_of_units(in_header: dict[str, str], in_row: dict[str, str], line: int) -> dict[str, str]:

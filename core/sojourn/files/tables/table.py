@@ -37,6 +37,9 @@ class Table:
         The names, in lower case and with underscores between words.
     lines : ndarray of int
         The line of the file at which each row starts, for error messages.
+    corrected : bool
+        Whether its values rest on merged cells, stray quotes or a unit without brackets. Results in
+        format 1 may have been computed from another reading of such a file.
 
     Examples
     --------
@@ -53,6 +56,7 @@ class Table:
 
         self.columns = list(cells.columns)
         self.lines = np.asarray(cells.lines, dtype=np.int64)
+        self.corrected = cells.corrected
         self._cells = cells
         self._path = path
         self._decimal = decimal

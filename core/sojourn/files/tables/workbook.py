@@ -51,8 +51,11 @@ def read_workbook(content: bytes, sheet: str | int | None, expect: Collection[st
     (values, merges), header_index = sheets[fitting[0]], headers[fitting[0]][1]
     rows = [list(map(_cell, row)) for row in values]
     merged_cells.fill_across(rows, merges, header_index, path)
+    merged_below_title = any(merge.rows.stop > header_index for merge in merges)
     columns = [list(column) for column in zip(*rows[header_index:], strict=True)]
-    return to_cells(columns, range(header_index + 1, len(rows) + 1), expect, path)
+    return to_cells(
+        columns, range(header_index + 1, len(rows) + 1), expect, path, corrected=merged_below_title
+    )
 
 
 def _header(rows: list[list[Any]], expect: Collection[str]) -> tuple[int, int]:

@@ -6,6 +6,8 @@ matched with a relative tolerance.
 """
 
 import math
+import re
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.errors import InputError, unknown
+from sojourn.errors import InputError, SojournWarning, unknown
 from sojourn.plugin import domain
 from sojourn.plugin.declaration import Parameter
 from sojourn.units import convert
@@ -27,12 +29,21 @@ _POWERS_OF_TEN = np.array([float(10**n) for n in range(23)])  # all exact
 
 def read_number(parameter: Parameter, raw: Any, time_unit: str) -> float:
     """One number of the parameter's domain."""
-    number = convert(raw, parameter.unit, time_unit)
+    number = _convert(parameter, raw, time_unit)
     if parameter.type is int and math.isfinite(number) and math.isclose(number, round(number), rel_tol=1e-15):
         number = float(round(number))
     if domain.outside(parameter, number):
         raise InputError(f"must be {domain.describe(parameter, number)}, but is {raw}")
     return number
+
+
+def _convert(parameter: Parameter, raw: Any, time_unit: str) -> float:
+    if parameter.type is int and re.fullmatch(r"[1-9]\d{0,2}\.000", text := getattr(raw, "text", "")):
+        message = (
+            f"{parameter.name}: {text} is read as {raw:.0f}; for thousands write {text.replace('.', '')}"
+        )
+        warnings.warn(message, SojournWarning, stacklevel=2)
+    return convert(raw, parameter.unit, time_unit)
 
 
 def read_axis(parameter: Parameter, raw: Any, time_unit: str) -> NDArray[Any]:
@@ -49,7 +60,7 @@ def read_axis(parameter: Parameter, raw: Any, time_unit: str) -> NDArray[Any]:
         values = np.array(raw, dtype=float)
     else:
         _check_length(len(raw))
-        values = np.array([convert(item, parameter.unit, time_unit) for item in raw], dtype=float)
+        values = np.array([_convert(parameter, item, time_unit) for item in raw], dtype=float)
     if not values.size:
         raise InputError("the axis is empty; give at minimum one value")
     values = _snap_to_decimals(values)
@@ -107,7 +118,7 @@ class Span:
             raise InputError("a range needs both ends, as in {from: 1, to: 40}")
         low, high = (read_number(parameter, raw[end], time_unit) for end in ("from", "to"))
         log, points = raw.get("log", False), raw.get("points")
-        step = convert(raw["step"], parameter.unit, time_unit) if "step" in raw else None
+        step = _convert(parameter, raw["step"], time_unit) if "step" in raw else None
         for wrong, message in (
             (high < low, f"the range is empty: from {raw['from']} is above to {raw['to']}"),
             (math.isinf(high), "a range cannot reach infinity; write its values as a list"),

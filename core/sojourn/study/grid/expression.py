@@ -6,15 +6,20 @@ list of operators and functions and then interpreted here, so a study's expressi
 
 import ast
 import math
+import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.errors import InputError, unknown
+from sojourn.files.commas import SplitNumberError
+from sojourn.study.grid import rounding
+from sojourn.study.grid.quantities import Units, check_units, parse_with_quantities
+from sojourn.study.grid.rounding import Rounded
 
 MAX_LENGTH = 1000
 MAX_DEPTH = 50
@@ -52,20 +57,26 @@ class Expression:
     names: frozenset[str]
 
     @classmethod
-    def parse(cls, text: Any, known: Collection[str]) -> "Expression":
-        """Parse and validate `text`, which may use the names `known`."""
+    def parse(
+        cls, text: Any, known: Collection[str], units: Units, target: str | None = None
+    ) -> "Expression":
+        """Parse and validate `text`, which may use the names `known`, and may be the value of `target`."""
         if isinstance(text, bool) or not isinstance(text, str | int | float):
             raise InputError(f"expected an expression, such as '2 * x + 1', but got {text!r:.80}")
         text = str(text).strip()
         if len(text) > MAX_LENGTH:
             raise InputError(f"an expression may have {MAX_LENGTH:,} characters, and this has {len(text):,}")
         try:
-            tree = ast.parse(text, mode="eval").body
+            tree = parse_with_quantities(text, units)
+        except InputError:
+            raise
         except (SyntaxError, ValueError, RecursionError, MemoryError):
-            raise InputError(
-                f"cannot read the expression {text!r:.200}; its numbers are bare, in the study's unit of time"
-            ) from None
-        return cls.of(tree, known)
+            _check_commas(text)
+            raise InputError(f"cannot read the expression {text!r:.200}; {_syntax_hint(text)}") from None
+        _check_commas(text, tree)
+        expression = cls.of(tree, known)
+        check_units(tree, units, target)
+        return expression
 
     @classmethod
     def of(cls, tree: ast.expr, known: Collection[str]) -> "Expression":
@@ -80,29 +91,75 @@ class Expression:
         return str(self) if str(self) in self.names else None
 
     def __call__(self, values: Mapping[str, Any]) -> NDArray[np.float64]:
-        with np.errstate(all="ignore"):
-            return self._value(self.tree, values)
+        return self.rounded(values).value if self.has_steps else self.unguarded(values)
 
-    def _value(self, node: ast.expr, values: Mapping[str, Any]) -> NDArray[np.float64]:
-        operands = [self._value(child, values) for child in _children(node)]
-        found: Any = None
+    @cached_property
+    def has_steps(self) -> bool:
+        """Whether it has a function or a comparison that a rounding error could tip."""
+        return any(rounding.has_step(f) for node in ast.walk(self.tree) for f in _functions(node))
+
+    def rounded(self, values: Mapping[str, Any]) -> Rounded:
+        """Its values, each with a bound on its rounding error."""
+        with np.errstate(all="ignore"):
+            found: Rounded = self._value(self.tree, values, Rounded.of_input, rounding.apply)
+        return found
+
+    def unguarded(self, values: Mapping[str, Any]) -> NDArray[np.float64]:
+        """Its values in plain floating point."""
+        as_floats = partial(np.asarray, dtype=float)
+        with np.errstate(all="ignore"):
+            return as_floats(self._value(self.tree, values, as_floats, lambda f, *x: as_floats(f(*x))))
+
+    def equals(self, other: "Expression", values: Mapping[str, Any]) -> NDArray[np.bool_]:
+        """Where two expressions are equal but for rounding."""
+        with np.errstate(all="ignore"):
+            return rounding.are_equal(self.rounded(values), other.rounded(values))
+
+    def _value(
+        self, node: ast.expr, values: Mapping[str, Any], read: Callable[..., Any], apply: Callable[..., Any]
+    ) -> Any:
+        """Interpret a tree: `read` takes each number in, and `apply` calls a function on operands."""
+        operands = [self._value(child, values, read, apply) for child in _children(node)]
+        functions = _functions(node)
         match node:
             case ast.Constant():
-                found = node.value
+                return read(node.value)
             case ast.Name():
-                found = values[node.id] if node.id in self.names else _CONSTANTS[node.id]
-            case ast.BinOp() | ast.UnaryOp():
-                found = _OPERATORS[type(node.op)](*operands)
+                return read(values[node.id] if node.id in self.names else _CONSTANTS[node.id])
             case ast.Compare():
-                pairs = zip(node.ops, operands, operands[1:], strict=False)
-                found = reduce(np.logical_and, (_OPERATORS[type(op)](a, b) for op, a, b in pairs))
-            case ast.Call(func=ast.Name(id=name)):
-                found = (
-                    reduce(_REDUCTIONS[name], operands)
-                    if name in _REDUCTIONS
-                    else _FUNCTIONS[name](*operands)
-                )
-        return np.asarray(found, dtype=float)
+                return reduce(partial(apply, np.multiply), map(apply, functions, operands, operands[1:]))
+            case _ if len(operands) == 1:
+                return apply(functions[0], *operands)
+        return reduce(partial(apply, functions[0]), operands)
+
+
+def _functions(node: ast.AST) -> list[Callable[..., Any]]:
+    """What a node applies to its children: one function, or one for each comparison of a chain."""
+    match node:
+        case ast.BinOp() | ast.UnaryOp():
+            return [_OPERATORS[type(node.op)]]
+        case ast.Compare():
+            return [_OPERATORS[type(op)] for op in node.ops]
+        case ast.Call(func=ast.Name(id=name)):
+            return [(_FUNCTIONS | _REDUCTIONS)[name]]
+    return []
+
+
+def _check_commas(text: str, tree: ast.expr | None = None) -> None:
+    """Refuse a number with a comma in it. Only between the values of `min` or `max` can one be meant."""
+    for number in re.finditer(r"(?<![\w.])\d+(?:,\d+)+", text):
+        is_call = tree is not None and not any(isinstance(node, ast.Tuple) for node in ast.walk(tree))
+        takes_several = is_call and re.search(r"\b(?:min|max)\b", text)
+        # Two constants side by side, where the text has spaces after its other commas.
+        stands_out = ", " in text and re.search(r",\d{3}$|^0,", number[0])
+        if not takes_several or stands_out or re.search(r",0\d", number[0]):
+            raise SplitNumberError.of(number[0])
+
+
+def _syntax_hint(text: str) -> str:
+    if text.count("(") != text.count(")"):
+        return "its brackets do not pair up. Inside [ ] or { }, put quotes around one that has a comma"
+    return "write it as in '2 * x + 1', with any time as in '11 h'"
 
 
 def _children(node: ast.expr) -> list[ast.expr]:

@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 
 from sojourn.plugin.declaration import REQUIRED, is_setting
 from sojourn.plugin.signature import Signature
+from sojourn.study.grid import rounding
 from sojourn.study.grid.expression import Expression
 from sojourn.study.grid.settings import Option
 from sojourn.study.grid.supplied import supplied_values, suppliers
@@ -202,7 +203,8 @@ class Numbers(dict[str, Any]):
         elif name in self._grid.supplied:
             value = self._grid.supplied_values(name)[self[self._grid.supplied[name]]]
         elif name in self._grid.derived:
-            value = self._grid.derived[name](self)
+            with np.errstate(all="ignore"):
+                value = rounding.shortened(self._grid.derived[name].rounded(self))
             if signature.inputs[name].type is int:
                 # So that 0.07 * 100 counts as 7.
                 nearest = np.rint(value)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sojourn.errors import InputError, unknown
+from sojourn.files import as_typed
 from sojourn.plugin import domain
 from sojourn.plugin.declaration import Parameter
 
@@ -51,7 +52,9 @@ class Option:
         """A text that changes whenever the value does."""
         if self.file_digest is None and self.source is None and not self.companions:
             return self.label
-        parts = [self.file_digest, self.source, *sorted(self.companions.items())]
+        parts = [self.file_digest, as_typed.plain(self.source), *sorted(self.companions.items())]
+        if (spellings := list(as_typed.spellings(self.source))) and as_typed.spelling_matters(self.source):
+            parts.append(spellings)
         text = json.dumps(parts, default=_json_token, skipkeys=True)
         return hashlib.sha256(text.encode()).hexdigest()
 
@@ -64,7 +67,8 @@ def read_option(parameter: Parameter, raw: Any, folder: Path, time_unit: str, nu
         raise InputError(f"must be {domain.describe(parameter)}, but is {raw}")
     if not names_file(raw):
         name = raw.get("name") if isinstance(raw, Mapping) else getattr(raw, "name", None)
-        label = name if name and isinstance(name, str) else f"{parameter.name} {number or ''}".strip()
+        name = as_typed.text_of(name)
+        label = str(name) if name and isinstance(name, str) else f"{parameter.name} {number or ''}".strip()
         return Option(label, parameter.load(raw, time_unit), source=raw)
     file = input_file(raw, folder, other_keys=("name", *parameter.keywords))
     label, read_options, keywords = file_label(raw), None, {}
@@ -126,6 +130,7 @@ def _read_choice(parameter: Parameter, raw: Any) -> Option:
         if (label := str(raw).lower()) not in ("true", "false"):
             raise InputError(f"must be true or false, but is {raw!r:.80}")
         return Option(label, label == "true")
+    raw = as_typed.text_of(raw)
     if parameter.choices and raw not in parameter.choices:
         # Spreadsheets capitalise what is typed into them.
         alike = [choice for choice in parameter.choices if choice.lower() == str(raw).lower()]
@@ -134,7 +139,7 @@ def _read_choice(parameter: Parameter, raw: Any) -> Option:
         raw = alike[0]
     if not isinstance(raw, str):
         raise InputError(f"must be a text, but is {raw!r:.80}")
-    return Option(raw, raw)
+    return Option(str(raw), str(raw))
 
 
 def _json_token(value: Any) -> Any:

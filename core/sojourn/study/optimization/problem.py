@@ -45,7 +45,9 @@ class Constraint:
         with np.errstate(all="ignore"):
             scale = np.where((limit > 0) & np.isfinite(limit), limit, 1)
             # Equal infinities differ by 0, not by NaN.
-            violation = np.where(left == right, 0, left - right) / scale
+            is_plain = all(side.name or not side.names for side in (self.left, self.right))
+            equal = left == right if is_plain else self.left.equals(self.right, values)
+            violation = np.where(equal, 0, left - right) / scale
         if self.symbol == "==":
             violation = np.abs(violation)
         elif self.symbol in (">", ">="):

@@ -6,10 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 from sojourn.errors import InputError, unknown
+from sojourn.files.as_typed import text_of
 from sojourn.plugin.declaration import is_setting
 from sojourn.study.grid.axes import Span
 from sojourn.study.grid.expression import Expression
 from sojourn.study.grid.grid import CASE, Grid
+from sojourn.study.grid.quantities import Units
 from sojourn.study.optimization.problem import Constraint, Objective, Problem
 from sojourn.study.optimization.variable import DecisionVariable
 from sojourn.study.reading.location import Location
@@ -28,11 +30,13 @@ def read_problem(
     for key in ("minimize", "maximize"):
         for text, at in _items(getattr(section, key), location / key):
             with at.locating():
-                objectives.append(Objective(Expression.parse(text, known), key == "maximize"))
+                objectives.append(Objective(Expression.parse(text, known, reader.units), key == "maximize"))
     if not objectives:
         raise location.error("say what to minimize or to maximize")
     written = _items(section.subject_to, location / "subject_to")
-    constraints = [constraint for text, at in written for constraint in _constraints(text, known, at)]
+    constraints = [
+        constraint for text, at in written for constraint in _constraints(text, known, reader.units, at)
+    ]
     if len(constraints) > MAX_CONSTRAINTS:
         raise (location / "subject_to").error(f"a search may have {MAX_CONSTRAINTS} constraints")
     variables = _variables(section.over, grid, reader, location / "over")
@@ -51,10 +55,10 @@ def _items(raw: Any, location: Location) -> list[tuple[Any, Location]]:
     return [] if raw is None else [(raw, location)]
 
 
-def _constraints(text: Any, known: Collection[str], location: Location) -> list[Constraint]:
+def _constraints(text: Any, known: Collection[str], units: Units, location: Location) -> list[Constraint]:
     """One for each comparison, so that `1 <= x <= 9` gives two."""
     with location.locating():
-        tree = Expression.parse(text, known).tree
+        tree = Expression.parse(text, known, units).tree
     if not isinstance(tree, ast.Compare) or any(type(op) not in _SYMBOLS for op in tree.ops):
         raise location.error("a constraint compares with <, <=, ==, >= or >, as in 'x >= 0.97'")
     sides = [Expression.of(side, known) for side in (tree.left, *tree.comparators)]
@@ -124,7 +128,7 @@ def _case_variable(raw: Any, grid: Grid) -> DecisionVariable:
     names = grid.axes[CASE].tolist()
     wanted = []
     if is_list(raw):
-        wanted = list(raw)
+        wanted = [name if str(name) in names else text_of(name) for name in raw]
     elif raw in (None, True, "all", CASE, {}):
         wanted = names
     if not wanted:

@@ -14,6 +14,7 @@ from sojourn.plugin.signature import Signature
 from sojourn.study.grid.axes import read_axis, read_number
 from sojourn.study.grid.expression import Expression
 from sojourn.study.grid.grid import Column, Grid
+from sojourn.study.grid.quantities import Units
 from sojourn.study.grid.settings import Option, read_option
 from sojourn.study.reading.keywords import with_shared_keywords
 from sojourn.study.reading.location import Location
@@ -28,6 +29,10 @@ class ParameterReader:
     location: Location
     files: dict[str, str] = field(default_factory=dict)
     _options: dict[tuple[str, str], Option] = field(default_factory=dict)
+
+    @property
+    def units(self) -> Units:
+        return Units.of(self.signature, self.time_unit)
 
     def parameter(self, name: Any, location: Location) -> Parameter:
         if name not in self.signature.inputs:
@@ -73,7 +78,7 @@ class ParameterReader:
             with (location / name).locating():
                 refuse_both_forms(self.signature, name, parameters)
                 if isinstance(raw, Mapping) and "expr" in raw and not is_setting(parameter):
-                    derived[name] = self._expression(raw)
+                    derived[name] = self._expression(name, raw)
                 else:
                     columns[name] = self.column(parameter, with_shared_keywords(parameter, raw, parameters))
                     if columns[name].dims:
@@ -82,10 +87,12 @@ class ParameterReader:
             self.signature, self.time_unit, axes, columns, self._topologically_sorted(derived, location)
         )
 
-    def _expression(self, raw: Mapping[str, Any]) -> Expression:
+    def _expression(self, name: str, raw: Mapping[str, Any]) -> Expression:
         if len(raw) > 1:
-            raise InputError("expr stands alone, with no other key beside it")
-        return Expression.parse(raw["expr"], number_names(self.signature))
+            raise InputError(
+                "expr stands alone, with no other key beside it; put quotes around one that has a comma"
+            )
+        return Expression.parse(raw["expr"], number_names(self.signature), self.units, name)
 
     def _topologically_sorted(
         self, derived: dict[str, Expression], location: Location

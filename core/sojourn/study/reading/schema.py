@@ -1,9 +1,10 @@
 """The keys of a study file. What their values mean depends on the model, and is checked later."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
+from sojourn.files.as_typed import text_of
 from sojourn.study.reading.validation import Section
 
 
@@ -26,7 +27,7 @@ class SensitivitySection(Section):
 
 class StudyFile(Section):
     model: Any
-    name: str | None = None
+    name: Annotated[str | None, BeforeValidator(text_of)] = None
     plugins: list[Any] = Field(default_factory=list)
     time_unit: str = "h"
     parameters: dict[str, Any] | None = None

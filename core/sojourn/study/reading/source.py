@@ -31,9 +31,9 @@ class StudySource:
         file = InputFile(Path(study), encoding=encoding)
         document = file.document()
         location = Location(Path(study), document.line)
-        if not isinstance(document.data, Mapping):
+        if not isinstance(document.as_typed, Mapping):
             raise location.error("a study is a mapping with the key model; `sojourn new MODEL` prints one")
-        return cls(document.data, location, _opening_question(file.text()))
+        return cls(document.as_typed, location, _opening_question(file.text()))
 
     def with_values(self, overrides: Iterable[tuple[str, Any]]) -> "StudySource":
         """Set values by dotted keys, such as `optimize.trials`. A bare name may be a parameter."""

@@ -39,6 +39,7 @@ _TRACES = {
 }
 _SEPARATORS = re.compile(r"[,;|\n]")
 _NO_LINKS = {"", "-", "–", "—", "none", "null", "nan", "na", "n/a"}
+_DECIMAL = re.compile(r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?")
 _WHOLE_FLOAT = re.compile(r"(\d+)\.0+")
 
 
@@ -59,7 +60,7 @@ def read_document(file: InputFile) -> Workflow:
     if not file.text().strip():
         return Workflow([])
     document = file.document()
-    return from_data(document.data, document.line)
+    return from_data(document.as_typed, document.line)
 
 
 def from_table(table: Table, time_unit: str) -> Workflow:
@@ -91,7 +92,7 @@ def from_table(table: Table, time_unit: str) -> Workflow:
             setattr(task, field, value)
     duration_cells = table.texts(columns["duration"]) if "duration" in columns else []
     planned = project_plans.apply(table, tasks, duration_cells, time_unit)
-    return Workflow(planned, corrected=planned is not tasks)
+    return Workflow(planned, corrected=planned is not tasks or table.corrected)
 
 
 def _numbers(table: Table, column: str, field: str, time_unit: str) -> list[float]:
@@ -168,8 +169,12 @@ def from_data(data: Any, line: LineFinder) -> Workflow:
         links.append((values.get("after"), values.get("before")))
     warn_of_ignored("keys", ignored)
     known = {task.name for task in tasks}
+    by_number: dict[float, list[str]] = {}
+    for name in filter(_DECIMAL.fullmatch, known):
+        by_number.setdefault(float(name), []).append(name)
     for task, (after, before) in zip(tasks, links, strict=True):
-        task.after, task.before = _linked_ids(after, task, known), _linked_ids(before, task, known)
+        task.after, task.before = (_linked_ids(ids, task, known, by_number) for ids in (after, before))
+    workflow.corrected |= any(len(names) > 1 for names in by_number.values())
     return workflow
 
 
@@ -239,22 +244,33 @@ def _as_id(value: Any) -> str:
     """An id as text, or "" for what cannot be one."""
     if isinstance(value, str):
         return value.strip()
-    if isinstance(value, float):
+    if isinstance(value, float) and not hasattr(value, "text"):
         return "" if math.isnan(value) else str(value).removesuffix(".0")
     return "" if value is None or isinstance(value, Iterable) else str(value)
 
 
-def _linked_ids(value: Any, task: TaskRecord, known: Collection[str]) -> list[str]:
+def _linked_ids(
+    value: Any, task: TaskRecord, known: Collection[str], by_number: Mapping[float, list[str]]
+) -> list[str]:
     names = []
     is_list = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
     for item in value if is_list else [value]:
         if (name := _as_id(item)) in known:
             names.append(name)
+        elif len(spellings := _other_spellings(item, known, by_number)) == 1:
+            names += spellings
         elif isinstance(item, Iterable) and not isinstance(item, str):
             raise InputError(f"task {task.name!r} needs a list of ids, but has {item!r:.60}", line=task.line)
         else:
             names += _split_ids(name, known)
     return names
+
+
+def _other_spellings(item: Any, known: Collection[str], by_number: Mapping[float, list[str]]) -> list[str]:
+    """The ids that a flag or a whole number may stand for, as 7 does for 007. But 1.10 is never 1.1."""
+    if isinstance(item, bool):
+        return [name for name in (str(item).lower(), str(item).upper()) if name in known]
+    return by_number.get(item, []) if isinstance(item, int | float) and item % 1 == 0 else []
 
 
 def _split_ids(text: str, known: Collection[str]) -> list[str]:
