@@ -68,6 +68,8 @@ def apply(
     summary_of = _summaries(table, tasks)
     names = {name for task in tasks for name in (*task.after, *task.before)} - by_name.keys()
     if not summary_of and not any(is_link(name, by_name) for name in names):
+        if _PLANNERS_OWN.search("\n".join(duration_cells)):
+            _warn_of_calendars(duration_cells)
         return tasks
 
     # A summary's own name stands for its end, which its successors wait for.
