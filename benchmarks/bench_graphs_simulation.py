@@ -20,6 +20,10 @@ ROOT = Path(__file__).parents[1]
 PUBLISHED = ROOT.parent / "shared/data/workflows/v1.5/1000genome-chameleon-22ch-250k-001.json"
 PROCESSORS = 48
 RUNS, PEER_RUNS = 10_000, 100
+WARM_UP = (
+    "from benchmarks.bench_graphs_simulation import ROOT, simulate\n"
+    "simulate(ROOT / 'studies/data/survey1000.csv', 2)"
+)
 
 
 def by_processes(simpy, means, successors, needs, draw):
@@ -115,10 +119,6 @@ def growths(folder):
         rows = (f"{t['id']},{t['duration']},{' '.join(map(str, t['after']))}" for t in graph["tasks"])
         (folder / f"{tasks}.csv").write_text("\n".join(["id,duration,after", *rows]))
         (folder / f"{tasks}.json").write_text(json.dumps(graph))
-    warm_up = (
-        "from benchmarks.bench_graphs_simulation import ROOT, simulate\n"
-        "simulate(ROOT / 'studies/data/survey1000.csv', 2)"
-    )
     for what, suffix, runs in (
         ("Read a CSV", "csv", 2),
         ("Read a JSON", "json", 2),
@@ -126,10 +126,38 @@ def growths(folder):
     ):
         for tasks in (10_000, 100_000):
             code = f"simulate({str(folder / f'{tasks}.{suffix}')!r}, {runs})"
-            yield growth(f"{what} task graph and simulate {runs} runs", f"{tasks:,} tasks", code, warm_up)
+            yield growth(f"{what} task graph and simulate {runs} runs", f"{tasks:,} tasks", code, WARM_UP)
+
+
+def write_ninja_build(folder, statements):
+    """Libraries of 99 objects. All the later half wait, through one phony target, for all the earlier half."""
+    draw = random.Random(1)
+    lines, outputs = ["rule cc", "  command = cc $in -o $out", "obj = build/objects"], []
+    for library in range(statements // 100):
+        barrier = " || early" if library >= statements // 200 else ""
+        objects = [f"lib{library}/part{part}.o" for part in range(99)]
+        lines += [f"build $obj/{name}: cc src/{name}.c{barrier}\n  flags = -O2" for name in objects]
+        lines.append(f"build lib{library}.a: cc {' '.join(f'$obj/{name}' for name in objects)}")
+        outputs += [*(f"build/objects/{name}" for name in objects), f"lib{library}.a"]
+    lines.append(f"build early: phony {' '.join(outputs[: statements // 2])}\n")
+    log, end = ["# ninja log v5"], 0
+    for output in outputs:
+        start, end = end, end + draw.randint(50, 2000)
+        log.append(f"{start}\t{end}\t{17 * 10**17 + end * 10**6}\t{output}\t{end:x}")
+    folder.mkdir()
+    (folder / "build.ninja").write_text("\n".join(lines))
+    (folder / ".ninja_log").write_text("\n".join([*log, ""]))
+
+
+def ninja_growths(folder):
+    for statements in (25_000, 100_000, 400_000):
+        write_ninja_build(build := folder / f"ninja{statements}", statements)
+        code = f"simulate({str(build)!r}, 100)"
+        yield growth("Read a Ninja build and simulate 100 runs", f"{statements:,} statements", code, WARM_UP)
 
 
 def measure():
     yield from against_simpy()
     with tempfile.TemporaryDirectory() as folder:
         yield from growths(Path(folder))
+        yield from ninja_growths(Path(folder))

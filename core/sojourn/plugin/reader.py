@@ -19,7 +19,8 @@ class Reader:
     name : str
         The format's name, for messages.
     recognizes : callable
-        Takes an `InputFile`, and tells whether it is in this format. It should be quick.
+        Takes an `InputFile`, and tells whether it is in this format. It should be quick. The path
+        may be that of a folder.
     read : callable
         Takes that `InputFile`, and returns its content in the form that the kind prescribes.
 
