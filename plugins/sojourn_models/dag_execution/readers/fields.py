@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 from sojourn import InputError, SojournWarning, convert
@@ -50,8 +51,10 @@ def amount(record: Any, *keys: str) -> float:
     """The first of these optional measurements that is a number above 0, or else 0."""
     for key in keys:
         value = part(record).get(key)
-        if isinstance(value, int | float) and not isinstance(value, bool) and 0 < value < 1e100:
-            return float(value)
+        if isinstance(value, int | float | str) and not isinstance(value, bool):
+            with suppress(ValueError, OverflowError):
+                if 0 < float(value) < 1e100:
+                    return float(value)
     return 0.0
 
 

@@ -3,6 +3,7 @@
 The notation is Microsoft Project's, which others share: `3FS+2 days` starts two days after task 3 finishes.
 """
 
+import math
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -55,7 +56,7 @@ def durations(table: Table, column: str, time_unit: str) -> list[float] | None:
     times = [_time(cell) for cell in cells]
     if any(cell and time is None for cell, time in zip(cells, times, strict=True)):
         return None
-    return [convert(time, "time", time_unit) if time else float("nan") for time in times]
+    return [convert(time, "time", time_unit) if time else math.nan for time in times]
 
 
 def apply(
@@ -117,7 +118,7 @@ def _summaries(table: Table, tasks: list[TaskRecord]) -> dict[str, str]:
     summary_of = {}
     open_rows: list[tuple[float, str]] = []
     for level, task in zip(table.numbers(column).tolist() if any(cells) else (), tasks, strict=False):
-        if not level >= 0:
+        if not 0 <= level < math.inf:
             raise InputError(f"task {task.name!r} needs an outline level of 0 or more", line=task.line)
         while open_rows and open_rows[-1][0] >= level:
             open_rows.pop()

@@ -18,7 +18,7 @@ OLD_WFFORMAT = {
     "name": "mosaic",
     "schemaVersion": "1.2",
     "workflow": {
-        "makespan": 600,
+        "makespan": "600",
         "machines": [{"cpu": {"count": 4}}, {"cpu": {"count": 2}}],
         "jobs": [
             {

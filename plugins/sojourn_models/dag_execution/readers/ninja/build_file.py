@@ -78,7 +78,7 @@ def text_of(file: InputFile) -> str:
     content = file.content()
     if file.encoding or b"\0" in content[:100]:
         return file.text()
-    return content.decode("utf-8-sig", "surrogateescape").replace("\r\n", "\n")
+    return content.decode("utf-8-sig", "surrogateescape").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def canonical(path: str) -> str:
