@@ -12,8 +12,9 @@ _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def head(file: InputFile) -> str:
-    """The ASCII of a file's beginning, whatever its encoding."""
-    return file.content()[:_HEAD_BYTES].replace(b"\0", b"").decode("ascii", "ignore")
+    """The ASCII of a file's beginning, whatever its encoding and line ends."""
+    text = file.content()[:_HEAD_BYTES].replace(b"\0", b"").decode("ascii", "ignore")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_table(file: InputFile) -> Table:

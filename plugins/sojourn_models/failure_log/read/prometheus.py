@@ -10,13 +10,18 @@ import pandas as pd
 
 from sojourn import InputError, InputFile
 from sojourn_models.failure_log.read.exports import head
+from sojourn_models.fleet.log.reading.columns import EXPECTED_COLUMNS
 
 _JSON = re.compile(
     r'\s*[\[{].*?(?:"resultType"\s*:|"errorType"\s*:|"metric"\s*:\s*\{.*"values"\s*:)', re.DOTALL
 )
 _PROMTOOL_SERIES = re.compile(r"^(.*\}|\w+) =>\s*$", re.MULTILINE)
 _PROMTOOL_SAMPLE = re.compile(r"\s*(\S+) @\[([\d.]+)\]\s*")
-_GRAFANA = re.compile(r'(?:sep=.\s+)?"?Time"?([,;]).*\s+[^,;\n]+(?:\1"?[01]?"?){2,}\r?\n')
+_GRAFANA = re.compile(
+    r'\s*(?:sep=.\s+)?(?P<header> *"?time"? *(?P<separator>[,;\t]).*)\s+'
+    r'[^,;\t\n]+(?:(?P=separator) *"?(?:[01](?:\.0+)?|nan|null)?"?){2,} *\n',
+    re.IGNORECASE,
+)
 _LABEL = re.compile(r'(\w+)="((?:[^"\\]|\\.)*)"')
 _HOST_LABELS = ("node", "nodename", "hostname", "host", "instance")
 _UP_METRIC = re.compile(r"|(?:\w+[_:])?up|\w+_success")
@@ -152,15 +157,17 @@ def _from_promtool(text: str) -> list[Series]:
 
 def _is_grafana(beginning: str) -> bool:
     """A column for each series. A plain table whose machines and values are 0 or 1 names its columns."""
-    header = beginning.partition("Time")[2].partition("\n")[0].lower()
-    names_columns = set(re.split(r'[,;"\s]+', header)) & {*_HOST_LABELS, "machine", "server", "up", "value"}
-    return bool(_GRAFANA.match(beginning)) and ("{" in header or not names_columns)
+    if not (match := _GRAFANA.match(beginning)):
+        return False
+    words = set(re.split(r'[,;"\s]+', match["header"].lower()))
+    return "{" in match["header"] or not words.intersection(EXPECTED_COLUMNS) - {"time"}
 
 
 def _from_grafana(text: str) -> list[Series]:
     lines = text.split("\n")
-    first = int(lines[0].startswith("sep="))
-    rows = csv.reader(lines[first:], delimiter=lines[first].replace('"', "")[len("Time")])
+    first = next(index for index, line in enumerate(lines) if "time" in line.lower())
+    separator = min(",;\t", key=lambda each: (lines[first] + each).index(each))
+    rows = csv.reader((line.strip(" ") for line in lines[first:]), delimiter=separator, skipinitialspace=True)
     _, *names = next(rows)
     samples = []
     for row in filter(any, rows):

@@ -23,6 +23,7 @@ from tests.models.failure_log.logs import HEADER, OUTAGES, as_events, assert_pla
         ("['x', 'y']", "x y"),
         ("[17, 4]", "17 4"),
         ("{x,y}", "x y"),
+        ("\x1b[32mn[1-2]\x1b[0m", "n1 n2"),
     ],
 )
 def test_a_host_list_is_each_of_its_machines(fitted, cell, names):

@@ -64,6 +64,8 @@ FORMS = {
     "promtool": promtool(RESULT),
     "grafana": grafana("?:9100"),
     "grafana in milliseconds": grafana('up{instance="?:9100", job="node"}', 1000),
+    "grafana retyped": "sep=\t\r"
+    + grafana("?").replace("Time", "TIME").replace(",", "\t ").replace("\n", "\r"),
     "table": long_table("value"),
     "table of truth values": long_table("up", lambda value: value == "1"),
 }
@@ -104,7 +106,7 @@ def test_outages_at_the_edges_are_censored_and_a_retired_machine_is_not_down_for
 
 
 def test_where_chooses_among_labels(fitted_text):
-    log = response([*RESULT, series("prometheus", "10" * 10, 9090, job="self")])
+    log = response([*RESULT, series("prometheus", "10" * 10 + "1", 9090, job="self")])
     assert_six_outages(fitted_text(log, 3, where={"job": "node"}))
     assert "samples 4 machines" in fitted_text(log, 3).warnings[0]
     assert "cover only" in fitted_text(response(RESULT), 3, since="2025-02-01").warnings[0]

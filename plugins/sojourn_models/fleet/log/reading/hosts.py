@@ -18,6 +18,7 @@ MAX_EXPANDED_ROWS = 20_000_000
 _MAX_NAME_LENGTH = 255
 
 _LIST_MARKS = re.compile(r"[\[{,;]")
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*[mk]")  # as `grep --color` leaves around a name
 _SEPARATOR = re.compile(r"\[[^\[\]]*\]|([,;])")
 _NUMERIC_BRACKETS = re.compile(r"\[([\d\s,:/-]*)\]")
 _RANGE = re.compile(r"(\d{1,18})(?:[-:](\d{1,18})(?:/([1-9]\d{0,17}))?)?")
@@ -48,6 +49,8 @@ def read_machines(table: LogTable, column: str, account: Account) -> Machines:
     if not any(written):
         raise InputError(f"the column {column!r} is empty; name the machines' column with --node")
     cells = [cell.casefold() for cell in written]
+    if "\x1b" in "".join(cells):
+        cells = [_COLOUR_CODE.sub("", cell) for cell in cells]
     if respelt := len(cells) - len(set(cells)):
         account.notes.append(
             f"{respelt} names differ from another only in letter case, and count as that one."

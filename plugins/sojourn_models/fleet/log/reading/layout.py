@@ -8,8 +8,8 @@ import numpy as np
 from sojourn import InputError
 from sojourn_models.fleet.log.reading.column_table import LogTable, match_key
 from sojourn_models.fleet.log.reading.columns import ROLES, columns_by_name, named_column, quoted_list
-from sojourn_models.fleet.log.reading.events import DOWN, UP, classify_events
-from sojourn_models.fleet.log.reading.samples import SAMPLE_VALUES
+from sojourn_models.fleet.log.reading.events import DOWN, OTHER, UP, classify_events
+from sojourn_models.fleet.log.reading.samples import sample_kind
 from sojourn_models.fleet.log.reading.times import JOINED, MISSING
 
 _OUTAGE_ROLES = {"start", "end", "duration"}
@@ -130,7 +130,7 @@ def _layout(
             return outages
     if time and event:
         return events
-    if time and sample and (down or _has_samples(table, sample[0])):
+    if time and sample and (down or not end or _has_samples(table, sample[0])):
         return samples
     return events if "time" in given else outages
 
@@ -146,7 +146,7 @@ def _pair_up(table: LogTable, column: str, down: Collection[str], up: Collection
 
 
 def _has_samples(table: LogTable, column: str) -> bool:
-    return any(label.casefold() in SAMPLE_VALUES for label in table.labels(column)[1])
+    return any(sample_kind(label) != OTHER for label in table.labels(column)[1])
 
 
 def _first_cell(table: LogTable, column: str) -> str:

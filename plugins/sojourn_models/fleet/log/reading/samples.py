@@ -4,6 +4,7 @@ A sample holds until the next one of its series. A machine with several series, 
 exporter, is down while none of them says that it is up.
 """
 
+import re
 from collections.abc import Collection
 
 import numpy as np
@@ -16,12 +17,14 @@ from sojourn_models.fleet.log.reading.column_table import LogTable, line_of
 from sojourn_models.fleet.log.reading.events import DOWN, OTHER, UP, classify_events
 from sojourn_models.fleet.log.reading.times import MISSING
 
-SAMPLE_VALUES = {"1": UP, "true": UP, "yes": UP, "0": DOWN, "false": DOWN, "no": DOWN}
-SAMPLE_VALUES |= {
-    digit + zeros: SAMPLE_VALUES[digit] for digit in "01" for zeros in (".0", ",0", ".00", ",00")
-}
+_UP_VALUE = re.compile(r"1(?:[.,]0*)?(?:e[-+]?0+)?|true|yes", re.IGNORECASE)
+_DOWN_VALUE = re.compile(r"0(?:[.,]0*)?(?:e[-+]?0+)?|false|no", re.IGNORECASE)
 # Samples this many steps apart have at least one missing between them, however a scrape jitters.
 _GAP_STEPS = 1.5
+
+
+def sample_kind(value: str) -> int:
+    return UP if _UP_VALUE.fullmatch(value) else DOWN if _DOWN_VALUE.fullmatch(value) else OTHER
 
 
 def classify_samples(table: LogTable, column: str, down: Collection[str], up: Collection[str]) -> np.ndarray:
@@ -30,14 +33,14 @@ def classify_samples(table: LogTable, column: str, down: Collection[str], up: Co
         return classify_events(table, column, down, up)
     codes, values = table.labels(column)
     for code, value in enumerate(values):
-        if value and value not in MISSING and value.casefold() not in SAMPLE_VALUES:
+        if value and value not in MISSING and sample_kind(value) == OTHER:
             raise InputError(
                 f"expected samples of 1 for up and 0 for down, but got {value!r:.60}; "
                 "export the metric `up` itself, or name the values with --down and --up",
                 line=line_of(table, np.argmax(codes == code)),
                 key=column,
             )
-    return np.array([SAMPLE_VALUES.get(value.casefold(), OTHER) for value in values])[codes]
+    return np.array(list(map(sample_kind, values)))[codes]
 
 
 def sampled_faults(
@@ -65,8 +68,8 @@ def sampled_faults(
         return _down_intervals(node, time, time + np.where(is_last | before_gap, step, interval), is_down)
 
     is_first = np.append(True, is_last[:-1])
-    starts_late = is_first & (time > time.min() + _GAP_STEPS * step)
-    ends_early = is_last & (time < time.max() - _GAP_STEPS * step)
+    starts_late = is_first & (time >= time.min() + step)
+    ends_early = is_last & (time <= time.max() - step)
     if before_gap.any():
         account.warnings.append(
             f"the samples have {before_gap.sum()} gaps, of {(interval - step)[before_gap].sum() / 3600:.4g} "

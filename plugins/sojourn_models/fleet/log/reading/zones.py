@@ -55,7 +55,7 @@ _NAMED_ZONE = re.compile(
 
 def split_zone(cell: str) -> tuple[str, str]:
     """A date without its zone's name, and that name. An offset stays, and makes a name needless."""
-    match = _NAMED_ZONE.fullmatch(cell)
+    match = _NAMED_ZONE.fullmatch(" ".join(cell.split()))
     name = match and (match["name"] or match["enclosed"])
     if not match or not name or (name.upper() in ("UTC", "GMT") and not match["enclosed"]):
         return cell, ""
