@@ -190,6 +190,6 @@ def _fit_log(
         second_half=second_half,
         halves_agree=halves_agree,
         notes=[MTTR_NOTE, *log.notes],
-        warnings=log.warnings + messages,
+        warnings=messages,
         _failure_log=log,
     )

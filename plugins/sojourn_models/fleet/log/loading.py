@@ -35,7 +35,9 @@ def load_log(source: Any, time_unit: str, keywords: Mapping[str, Any]) -> Logged
     except InputError as error:
         message, key = _without_flags(error.message), error.key and _without_flags(error.key)
         raise InputError(message, file=error.file or source.path, line=error.line, key=key) from None
-    for message in check_log(log):
+    # A study has no table of counts, as `fit` does.
+    left_out = [f"left out {count} rows: {reason}" for reason, count in log.not_outages.items()]
+    for message in left_out + check_log(log):
         warnings.warn(f"{source.path.name}: {_without_flags(message)}", SojournWarning, stacklevel=2)
     return fleet
 

@@ -11,12 +11,7 @@ _SUSPECT_GAP_SHARES = (0.2, 0.9)
 
 
 def check_log(log: FailureLog) -> list[str]:
-    window, warnings = log.window, []
-    if count := log.counts["incomplete"]:
-        warnings.append(
-            f"left out {count} of {log.counts['rows']} rows: they name no machine or no time, end a fault "
-            "that never started, or stay open while their machine goes on to fail again"
-        )
+    window, warnings = log.window, list(log.warnings)
     if len(window.start) < _ENOUGH_OUTAGES:
         warnings.append(f"with only {len(window.start)} outages, the estimates and their intervals are rough")
     times = np.concatenate(

@@ -12,6 +12,7 @@ KEYWORDS = (
     "node",
     "start",
     "end",
+    "duration",
     "time",
     "event",
     "down",

@@ -1,5 +1,6 @@
 """What a plugin's reader may return for a log."""
 
+import inspect
 import subprocess
 import sys
 from datetime import UTC, timedelta
@@ -9,6 +10,8 @@ import pytest
 
 import sojourn
 from sojourn import InputError
+from sojourn_models.fleet.log.parameter import KEYWORDS
+from sojourn_models.fleet.log.reading.log import read_log
 from tests.models.failure_log.logs import HEADER, OUTAGES, as_events, assert_plain_answer, dated
 
 
@@ -75,6 +78,26 @@ def test_options_and_the_account_apply_to_an_outside_format(read_as):
 def test_a_readers_mistake_is_named(read_as, data, message):
     with pytest.raises(InputError, match=message):
         read_as(data)
+
+
+def test_a_study_takes_every_reading_keyword_of_fit():
+    assert set(KEYWORDS) == set(inspect.signature(read_log).parameters) - {"file"}
+
+
+def test_a_study_reads_its_log_by_a_local_plugin_and_hears_of_dropped_rows(tmp_path):
+    data = {"columns": columns(OUTAGES), "unit": "h", "dropped": {"a remark": 2}}
+    reader = f"sojourn.Reader('log', 'mine', lambda file: True, lambda file: {data})"
+    plugin = f"import sojourn\n@sojourn.hookimpl\ndef sojourn_readers():\n    return [{reader}]"
+    (tmp_path / "mine.py").write_text(plugin)
+    (tmp_path / "log.txt").write_text("mine")
+    (tmp_path / "study.yaml").write_text(
+        "model: repair_modes\nplugins: [mine.py]\noutputs: [mean_failed]\n"
+        "parameters: {log: {file: log.txt, machines: 10}, devices: 10, solver: replay}"
+    )
+    with pytest.warns(sojourn.SojournWarning) as caught:
+        result = sojourn.run(tmp_path / "study.yaml", out=None)
+    assert result.grid.mean_failed.item() == pytest.approx(30 / 500)
+    assert "log.txt: left out 2 rows: a remark" in [str(each.message) for each in caught]
 
 
 def test_offering_the_formats_does_not_import_pandas():

@@ -93,10 +93,12 @@ def test_a_gap_keeps_the_last_state_and_is_reported(fitted_text):
     result[1] = series("b", [*HISTORY["b"][:7], "NaN", *HISTORY["b"][8:]])
     found = fitted_text(response(result), 3)
     assert_six_outages(found)
-    assert "4 gaps, of 6 machine-hours in all" in found.warnings[0]
-    assert "down in 1 of them" in found.warnings[0]
-    assert "1 series start late and 1 end early" in found.warnings[1]
-    assert found.dropped == {"a sample that is neither up nor down": 1}
+    left_out, gaps, edges = found.warnings[:3]
+    assert left_out == "left out 1 of 50 rows: 1 with a value that is neither up nor down"
+    assert "4 gaps, of 6 machine-hours in all" in gaps
+    assert "down in 1 of them" in gaps
+    assert "1 series start late and 1 end early" in edges
+    assert found.dropped == {"a value that is neither up nor down": 1}
 
 
 def test_outages_at_the_edges_are_censored_and_a_retired_machine_is_not_down_for_ever(fitted_text):

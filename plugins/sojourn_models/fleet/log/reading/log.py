@@ -31,6 +31,7 @@ class FailureLog:
     counts: dict[str, int]
     format: str
     dropped: dict[str, int]  # the rows that were filtered or incomplete, by reason
+    not_outages: dict[str, int]  # those of them that the format's reader dropped
     notes: list[str]
     warnings: list[str]
 
@@ -61,6 +62,7 @@ def read_log(
     try:
         source = read_source(file, named.values())
         account = _open_account(source)
+        not_outages = account.dropped
         columns = find_columns(source.table, named, source.roles, down, up)
         if not len(source.table):
             raise InputError("the log has a header and no rows")
@@ -79,6 +81,9 @@ def read_log(
     except InputError as error:
         error.file = error.file or file.path
         raise
+    if incomplete := +account.incomplete:
+        reasons = "; ".join(f"{count} with {reason}" for reason, count in incomplete.items())
+        account.warnings.insert(0, f"left out {incomplete.total()} of {account.rows} rows: {reasons}")
     return FailureLog(
         window,
         logged.time_format,
@@ -86,6 +91,7 @@ def read_log(
         account.counts | counts,
         format_name,
         account.dropped,
+        not_outages,
         account.notes,
         account.warnings,
     )

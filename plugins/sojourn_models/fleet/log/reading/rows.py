@@ -138,7 +138,7 @@ def _read_samples(table: LogTable, options: RowOptions, account: Account) -> Log
     columns = options.columns
     kind = classify_samples(table, columns["sample"], options.down, options.up)
     if (others := kind == OTHER).any():
-        account.incomplete["a sample that is neither up nor down"] += int(others.sum())
+        account.incomplete["a value that is neither up nor down"] += int(others.sum())
         table, kind = table.rows(~others), kind[~others]
     time_format, [time] = read_times(table, [columns["time"]], options.log_unit, options.date_order)
     machines = read_machines(table, columns["node"], account)
