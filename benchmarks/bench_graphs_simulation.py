@@ -130,7 +130,7 @@ def growths(folder):
 
 
 def write_ninja_build(folder, statements):
-    """Libraries of 99 objects. All the later half wait, through one phony target, for all the earlier half."""
+    """Libraries of 99 objects. The later half wait, through one phony target, for the earlier half."""
     draw = random.Random(1)
     lines, outputs = ["rule cc", "  command = cc $in -o $out", "obj = build/objects"], []
     for library in range(statements // 100):
