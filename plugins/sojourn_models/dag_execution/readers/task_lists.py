@@ -99,8 +99,27 @@ def _numbers(table: Table, column: str, field: str, time_unit: str) -> list[floa
     if field == "duration":
         planned = project_plans.durations(table, column, time_unit)
         return planned or list(table.numbers(column, "time", time_unit).tolist())
-    values = table.numbers(column).tolist()
-    return [0.0 if math.isnan(value) and field in _BYTES else value for value in values]
+    if field not in _BYTES:
+        return list(table.numbers(column).tolist())
+    try:
+        return [0.0 if math.isnan(value) else value for value in table.numbers(column).tolist()]
+    except InputError:
+        _warn_of_bytes(field)
+        return [0.0] * len(table)
+
+
+def _bytes(value: Any, task: TaskRecord, field: str) -> float:
+    try:
+        number = read_number(value, task, field)
+    except InputError:
+        _warn_of_bytes(field)
+        return 0.0
+    return 0.0 if math.isnan(number) else number
+
+
+def _warn_of_bytes(field: str) -> None:
+    """Only `bandwidth` needs the sizes, so a graph is not refused for them."""
+    warn(f"The graph's {field} are ignored, as they are not plain numbers.")
 
 
 def _check_columns(table: Table, columns: Mapping[str, str]) -> None:
@@ -163,7 +182,7 @@ def from_data(data: Any, line: LineFinder) -> Workflow:
         task.written_duration = values.get("duration")
         for field in _BYTES:
             if values.get(field) is not None:
-                setattr(task, field, read_number(values[field], task, field))
+                setattr(task, field, _bytes(values[field], task, field))
         task.cv = read_number(values.get("cv"), task, "cv")
         tasks.append(task)
         links.append((values.get("after"), values.get("before")))

@@ -77,3 +77,13 @@ def test_published_runs(public_data):
         found = [len(graph), graph.total_work, graph.critical_path, graph.recorded.processors]
         # The facts are rounded to milliseconds.
         assert [*found, graph.recorded.time] == pytest.approx(list(map(float, expected)), abs=5e-4), path
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["id,duration,bytes_read,bytes_written\na,1,8,5 MB\n", "- {id: a, bytes_read: 8, bytes_written: 5 MB}"],
+)
+def test_sizes_of_files_are_plain_numbers_or_ignored(read_text, text):
+    read = read_text(text)
+    assert (read.graph.bytes_read[0], read.graph.bytes_written[0]) == (8, 0)
+    assert "bytes_written are ignored" in read.said
