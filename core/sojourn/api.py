@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sojourn.plugin.contract import Model
+from sojourn.plugin.nesting import report_errors_of
 from sojourn.sweep.direct import evaluate_grid
 
 if TYPE_CHECKING:
@@ -70,7 +71,9 @@ def evaluate(
     >>> fleet.spares.sel(devices=13).item()
     20.0
     """
-    return evaluate_grid(model, parameters, outputs, time_unit).dataset()
+    dataset = evaluate_grid(model, parameters, outputs, time_unit).dataset()
+    report_errors_of(dataset)
+    return dataset
 
 
 def run(
@@ -138,7 +141,9 @@ def run(
     from sojourn.study.reading.source import StudySource
 
     folder = None if out is None else Path(out)
-    return run_study(StudySource.of(study), folder, cluster, overwrite=overwrite, retry_failed=retry_failed)
+    result = run_study(StudySource.of(study), folder, cluster, overwrite=overwrite, retry_failed=retry_failed)
+    report_errors_of(result.grid, result.best)
+    return result
 
 
 def load(folder: str | PathLike[str]) -> "Result":
@@ -169,4 +174,6 @@ def load(folder: str | PathLike[str]) -> "Result":
     """
     from sojourn.result import load_result
 
-    return load_result(Path(folder))
+    result = load_result(Path(folder))
+    report_errors_of(result.grid, result.best)
+    return result

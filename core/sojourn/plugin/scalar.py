@@ -16,6 +16,7 @@ from sojourn.errors import InputError, reason_for, unknown
 from sojourn.plugin.batch import Batch
 from sojourn.plugin.contract import Model
 from sojourn.plugin.declaration import REQUIRED, Output, Parameter, is_setting
+from sojourn.plugin.nesting import on_inner_estimate
 from sojourn.plugin.returned import as_floats, in_order, one_value
 
 _Function = Callable[..., Any]
@@ -175,13 +176,16 @@ class _ScalarModel(Model):
         calls = map(self._function if self._by_position else self._call_by_name, *columns)
         answers: list[Any] = []
         failures: dict[str, list[int]] = {}
+        estimated = np.zeros(len(batch), dtype=bool)
         # This keeps the loop in C: `extend` keeps what came before an exception, and `map` goes on after one.
-        while len(answers) < len(batch):
-            try:
-                answers.extend(calls if columns else [self._function()])
-            except Exception as error:
-                failures.setdefault(reason_for(error), []).append(len(answers))
-                answers.append(None)
+        with on_inner_estimate(lambda: estimated[len(answers) :][:1].fill(True)):
+            while len(answers) < len(batch):
+                try:
+                    answers.extend(calls if columns else [self._function()])
+                except Exception as error:
+                    failures.setdefault(reason_for(error), []).append(len(answers))
+                    answers.append(None)
+        batch.mark_estimated(estimated)
         return answers, failures
 
     def _call_by_name(self, *values: Any) -> Any:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from sojourn.plugin import domain
 from sojourn.search.optima import Optima, objective_names
+from sojourn.search.replaced import StoredOptima, replacement_notes
 from sojourn.search.summary import SEARCH_ATTRIBUTE, ObjectiveSummary, SearchSummary
 from sojourn.store.failures import failure_summary, without_infeasible
 from sojourn.store.folder import BEST, Folder
@@ -22,7 +23,7 @@ from sojourn.text import number
 
 _MEANINGS = {
     "feasible": "Whether every constraint holds",
-    "proven": "Whether every candidate was evaluated exactly, or ruled out by a bound",
+    "proven": "Whether no other candidate can be better, whatever the numerical errors",
     "estimated": "Whether any candidate's outputs were estimates",
     "evaluations": "Candidates evaluated",
     "broken": "The constraints that the nearest design violates, where none is feasible",
@@ -40,6 +41,7 @@ def store_best(optima: Optima, outputs: tuple[str, ...], folder: Folder, sweeper
     space = optima.space
     grid = space.outer_grid_at(optima.choices)
     dims, shape = tuple(grid.axes), grid.shape({})
+    replaced = replacement_notes(StoredOptima.read(folder), optima, folder)
     store = folder.store(BEST, grid, outputs)
     store.set_chosen(grid)
     for name in optima.outputs.keys() & set(outputs):
@@ -62,7 +64,7 @@ def store_best(optima: Optima, outputs: tuple[str, ...], folder: Folder, sweeper
     for name, values in variables.items():
         store.put(name, dims, values.reshape(shape), best_attrs(space, name))
 
-    notes = optima.notes | set(_edge_warnings(optima))
+    notes = optima.notes | replaced | set(_edge_warnings(optima))
     if optima.failures:
         notes.add(failure_summary(optima.failures, "of the search's candidates"))
     if failures := without_infeasible(store.failures(), store.reason_texts):
@@ -160,4 +162,6 @@ def _summary(optima: Optima, notes: set[str]) -> SearchSummary:
         tolerance=problem.tolerance,
         failures=dict(optima.failures.most_common(_MAX_FAILURE_REASONS)),
         notes=tuple(sorted(notes)),
+        unproven=optima.why_unproven(),
+        over_budget=optima.over_budget,
     )

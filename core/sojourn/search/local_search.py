@@ -117,6 +117,19 @@ def _shifted(variable: DecisionVariable, choice: Any, step: float) -> Any:
     return min(max(float(f"{moved:.14g}"), low), high)
 
 
+def is_bracketed(history: History, tolerance: float) -> bool:
+    """Whether a lone variable has been tried within a relative tolerance of its best, on each side."""
+    variable, *others = history.space.problem.variables
+    if others:
+        return False
+    tried = sorted(history.trials)
+    position = tried.index(best := history.best(tried))
+    neighbours = [tried[i] for i in (position - 1, position + 1) if 0 <= i < len(tried)]
+    if len(neighbours) + (best[0] in variable.ends) < 2:
+        return False
+    return all(abs(value - best[0]) <= tolerance * abs(best[0]) for (value,) in neighbours)
+
+
 def find_near_optimal_range(history: History) -> Proposals:
     """Find each end of the near-optimal range by exponential search, and then by bisection."""
     variable = variable_with_range(history.space)

@@ -1,31 +1,29 @@
 """Chooses between enumeration and Optuna, and runs the one chosen.
 
-Only enumeration proves an optimum, so `auto` takes it whenever it is affordable: if the model has
-bounds to rule candidates out, or if a timed sample shows that evaluating them all is quick.
+Only enumeration proves an optimum, so `auto` tries it within a time budget (budget.py). If that does not
+suffice, Optuna takes over, with the best candidate so far. With `prove`, enumeration then finishes the work.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sojourn.plugin.nesting import report_estimate
 from sojourn.plugin.signature import ESTIMATED
-from sojourn.search.enumeration import cost_lower_bounds, enumerate_space
+from sojourn.search.exhaustive.bounds import cost_lower_bounds
+from sojourn.search.exhaustive.budget import Budget, OverBudgetError
+from sojourn.search.exhaustive.enumeration import Enumeration
 from sojourn.search.optima import Optima
-from sojourn.search.trials import TrialEvaluator
-from sojourn.store.folder import CANDIDATES, JOURNAL, Folder
+from sojourn.search.trials import Choice, History, store_trials
+from sojourn.store.folder import BEST, CANDIDATES, JOURNAL, TRIALS, Folder
 from sojourn.store.memory import Store
 from sojourn.study.optimization.space import MAX_CANDIDATES, SearchSpace
 from sojourn.study.reading.outputs import max_points
 from sojourn.sweep.sweeper import Sweeper
 
-_SECONDS_A_PROPOSAL = 0.01
-# A proof is worth this much waiting, even where Optuna would be quicker.
-_SECONDS_FOR_A_PROOF = 20.0
 # With fewer candidates bounds save little, and the whole curve is worth having.
 _MIN_TO_BOUND = 1000
-_TIMED_SAMPLE_SIZES = (1, 4, 64, 1024)
-_SECONDS_TO_MEASURE = 0.05
 
 
 def search(
@@ -37,59 +35,99 @@ def search(
     the optimum. Some of the latter are computed with each candidate, where that saves solving a point
     again. They are optional outputs: a NaN in one does not fail the candidate.
     """
-    method, lower_bounds = space.problem.method, None
-    if method == "auto":
-        method, lower_bounds = _choose_method(space, needed, folder, sweeper)
-    sweeper = replace(sweeper, optional=frozenset(wanted) - set(needed))
-    if method == "optuna":
+    run = _Search(space, needed, wanted, folder, replace(sweeper, optional=frozenset(wanted) - set(needed)))
+    optima = {"grid": run.by_enumeration, "optuna": run.by_optuna, "auto": run.by_either}[
+        space.problem.method
+    ]()
+    if optima.diagnostics["estimated"].any():
+        report_estimate()
+    return optima, run.store
+
+
+class _Search:
+    def __init__(
+        self,
+        space: SearchSpace,
+        needed: tuple[str, ...],
+        wanted: tuple[str, ...],
+        folder: Folder,
+        sweeper: Sweeper,
+    ) -> None:
+        self._space, self._needed, self._wanted = space, needed, wanted
+        self._folder, self._sweeper = folder, sweeper
+        self.store: Store | None = None
+
+    def by_enumeration(self) -> Optima:
+        return Enumeration(self._space, self._candidates()).run(self._sweeper)
+
+    def by_optuna(self, hints: dict[int, Choice] | None = None) -> Optima:
         from sojourn.search.optuna_search import search_with_optuna
 
-        cheap = (name for name in wanted if space.grid.signature.outputs[name].cheap)
-        return search_with_optuna(space, _with_estimated_flag(*needed, *cheap), folder, sweeper), None
-    grid = space.candidate_grid()
-    swept_anyway = space.grid.sizes == grid.sizes
-    store = folder.store(CANDIDATES, grid, _with_estimated_flag(*needed, *(wanted if swept_anyway else ())))
-    return enumerate_space(space, store, sweeper, lower_bounds), store
+        cheap = (name for name in self._wanted if self._space.grid.signature.outputs[name].cheap)
+        outputs = _with_estimated_flag(*self._needed, *cheap)
+        histories: list[History] = []
+        keep = histories.append if self._space.problem.prove else None
+        optima = search_with_optuna(self._space, outputs, self._folder, self._sweeper, hints or {}, keep)
+        return self._proven(optima, histories) if self._space.problem.prove else optima
+
+    def by_either(self) -> Optima:
+        space, folder, count = self._space, self._folder, self._space.candidate_count
+        if not count or count > MAX_CANDIDATES or count * space.outer_grid.size > max_points(not folder.path):
+            return self.by_optuna()
+        begun = folder.has(f"{CANDIDATES}.zarr")
+        # A search that has come to Optuna stays with it, whatever a new timing would say.
+        if not folder.has(JOURNAL):
+            try:
+                return self._within_budget(begun)
+            except OverBudgetError:
+                pass
+        optima = self.by_optuna(self._best_so_far() if begun or self.store else None)
+        optima.over_budget = not space.problem.prove
+        return optima
+
+    def _within_budget(self, begun: bool) -> Optima:
+        space, count = self._space, self._space.candidate_count or 0
+        resumed = begun and not self._folder.has(f"{BEST}.zarr")
+        budget = Budget(space, _with_estimated_flag(*self._needed), self._sweeper, resumed)
+        lower_bounds = cost_lower_bounds(space, budget) if count > _MIN_TO_BOUND else None
+        if lower_bounds is None and (not begun or self._candidates().empty):
+            budget.check_all_candidates()
+        # Optuna would evaluate them all too.
+        limit = None if count <= space.problem.trials else budget
+        return Enumeration(space, self._candidates(), lower_bounds).run(self._sweeper, limit)
+
+    def _best_so_far(self) -> dict[int, Choice]:
+        """At each grid point, the best candidate of an enumeration that was given up."""
+        best: dict[int, Choice] = {}
+        self._sweeper.corrections.apply(self._candidates())
+        for found in Enumeration(self._space, self._candidates()).candidates():
+            has_value = found.at_best(found.has_value)
+            choices = (choices[found.best][has_value].tolist() for choices in found.choices.values())
+            best |= zip(found.points[has_value].tolist(), zip(*choices, strict=True), strict=True)
+        return best
+
+    def _proven(self, tried: Optima, histories: Sequence[History]) -> Optima:
+        """Evaluate or rule out what Optuna has left. Its trials give the first incumbent."""
+        store = self._candidates()
+        self._sweeper.corrections.apply(store)
+        indices = store_trials(histories, store)
+        enumeration = Enumeration(self._space, store, cost_lower_bounds(self._space))
+        if enumeration.wanted is not None:
+            np.put(enumeration.wanted, indices, True)
+        optima = enumeration.run(self._sweeper)
+        optima.method, optima.tables[TRIALS] = tried.method, tried.tables[TRIALS]
+        optima.notes |= tried.notes
+        return optima
+
+    def _candidates(self) -> Store:
+        if self.store is None:
+            grid = self._space.candidate_grid()
+            swept_anyway = self._wanted if self._space.grid.sizes == grid.sizes else ()
+            self.store = self._folder.store(
+                CANDIDATES, grid, _with_estimated_flag(*self._needed, *swept_anyway)
+            )
+        return self.store
 
 
 def _with_estimated_flag(*outputs: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys([*outputs, ESTIMATED.name]))
-
-
-def _choose_method(
-    space: SearchSpace, needed: tuple[str, ...], folder: Folder, sweeper: Sweeper
-) -> tuple[str, NDArray[np.float64] | None]:
-    """The method that `auto` stands for, and the lower bounds of the costs if it is to use them."""
-    count = space.candidate_count
-    if not count or count > MAX_CANDIDATES or count * space.outer_grid.size > max_points(folder.path is None):
-        return "optuna", None
-    lower_bounds = cost_lower_bounds(space) if count > _MIN_TO_BOUND else None
-    if lower_bounds is not None or _worth_enumerating(space, needed, folder, sweeper):
-        return "grid", lower_bounds
-    return "optuna", None
-
-
-def _worth_enumerating(space: SearchSpace, needed: tuple[str, ...], folder: Folder, sweeper: Sweeper) -> bool:
-    count, trials = space.candidate_count or 0, space.problem.trials
-    # A resumed search keeps its method, whatever a new timing would say.
-    if folder.has(JOURNAL):
-        return False
-    if folder.has(f"{CANDIDATES}.zarr") or count <= trials:
-        return True
-    each = _seconds_a_candidate(space, _with_estimated_flag(*needed), sweeper) / sweeper.runner.slots
-    with_optuna = trials * (each + _SECONDS_A_PROPOSAL)
-    return count * each <= max(with_optuna, _SECONDS_FOR_A_PROOF / space.outer_grid.size)
-
-
-def _seconds_a_candidate(space: SearchSpace, outputs: tuple[str, ...], sweeper: Sweeper) -> float:
-    """Time ever larger random samples, until one is long enough to measure. The first is a warm-up."""
-    evaluator, random = TrialEvaluator(space, outputs, sweeper), np.random.default_rng(0)
-    for size in _TIMED_SAMPLE_SIZES:
-        points = random.integers(space.outer_grid.size, size=size).tolist()
-        columns = [random.integers(v.count or 1, size=size).tolist() for v in space.problem.variables]
-        choices = zip(*columns, strict=True)
-        evaluator.seconds = 0
-        evaluator.evaluate(list(zip(points, choices, strict=True)), lambda position, trial: None)
-        if size > 1 and evaluator.seconds > _SECONDS_TO_MEASURE:
-            break
-    return evaluator.seconds / size

@@ -7,19 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.plugin.declaration import ERROR_SUFFIX
 from sojourn.plugin.signature import ESTIMATED
 from sojourn.search.candidates import INFEASIBLE, Candidates, bitmask
+from sojourn.search.proof import Doubt, judge
 from sojourn.store.folder import CURVE, FRONT, TRIALS
 from sojourn.store.schema import DONE, PENDING, STATUS
+from sojourn.study.grid.interval import Floats
 from sojourn.study.optimization.problem import Constraint
 from sojourn.study.optimization.space import SearchSpace
 from sojourn.study.optimization.variable import DecisionVariable
 
 NamedArrays = dict[str, NDArray[Any]]
 
-# A constraint this many standard errors from its limit may in truth lie on the other side.
-_STANDARD_ERRORS = 2
 # The objective's curve is for drawing, so it is kept for only so many grid points and candidates.
 _MAX_POINTS_WITH_CURVES, _MAX_CURVES_A_POINT, _CURVE_SAMPLES = 200, 12, 120
 
@@ -35,10 +34,14 @@ class Optima:
         The model's outputs there.
     diagnostics
         The other variables of `best`, such as `objective`, `feasible` and `proven`.
+    objective_errors
+        A bound on the numerical error of each `objective`.
     tables
         The tables `trials`, `front` and `curve`, each as a list of pieces.
     failures
         How many candidates failed for each reason.
+    over_budget
+        Whether `auto` gave enumeration up for lack of time.
     """
 
     def __init__(self, space: SearchSpace, method: str) -> None:
@@ -46,25 +49,43 @@ class Optima:
         self.choices: NamedArrays = {}
         self.outputs: NamedArrays = {}
         self.diagnostics: NamedArrays = {}
+        self.objective_errors = np.zeros(space.outer_grid.size)
         self.tables: dict[str, list[NamedArrays]] = {TRIALS: [], FRONT: [], CURVE: []}
         self.failures: Counter[str] = Counter()
         self.notes: set[str] = set()
+        self.over_budget = False
+        self._doubts: dict[Doubt, str] = {}
 
-    def add(self, found: Candidates, exhaustive: bool) -> None:
-        """Add the optima of some points. If `exhaustive`, a pending candidate was ruled out by a bound."""
+    def add(self, found: Candidates, lower_bounds: Floats | None = None) -> None:
+        """Add the optima of some points. `lower_bounds` may rule out candidates that are pending."""
+        verdict = judge(found, lower_bounds)
+        self._doubts = verdict.reasons | self._doubts
         done = found.at_best(found.status) == DONE
         for name, values in found.outputs.items():
             self._put(self.outputs, name, found.points, np.where(done, found.at_best(values), np.nan))
         for name, values in found.choices.items():
             self._put(self.choices, name, found.points, values[found.best])
-        for name, values in _diagnostics(found, exhaustive).items():
+        for name, values in _diagnostics(found, verdict.proven).items():
             self._put(self.diagnostics, name, found.points, values)
+        self.objective_errors[found.points] = found.at_best(found.cost_errors[0])
 
         if len(self.space.problem.objectives) > 1:
             for position in range(len(found.points)):
                 self.tables[FRONT].append(candidate_table(found, position, found.pareto_front(position)))
         for position in np.flatnonzero(found.points < _MAX_POINTS_WITH_CURVES).tolist():
             self.tables[CURVE].append(candidate_table(found, position, _curve_candidates(found, position)))
+
+    def why_unproven(self) -> tuple[str, ...]:
+        """Each reason why some optimum is not proven, as a clause."""
+        doubts = dict(self._doubts)
+        if Doubt.UNEVALUATED in doubts and self.method == "optuna" and not self.space.problem.prove:
+            evaluations, count = self.diagnostics["evaluations"], self.space.candidate_count
+            fewest, most = evaluations.min(), evaluations.max()
+            tried = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
+            among = f" of the {count:,}" if count else ""
+            each = " at each point" if self.space.outer_grid.axes else ""
+            doubts[Doubt.UNEVALUATED] = f"Optuna tried {tried}{among} candidates{each}"
+        return tuple(doubts[doubt] for doubt in Doubt if doubt in doubts)
 
     def _put(self, arrays: NamedArrays, name: str, points: NDArray[np.intp], values: NDArray[Any]) -> None:
         if name not in arrays:
@@ -99,16 +120,14 @@ def objective_names(space: SearchSpace) -> list[str]:
     return ["objective", *(f"objective_{n}" for n in range(2, len(space.problem.objectives) + 1))]
 
 
-def _diagnostics(found: Candidates, exhaustive: bool) -> NamedArrays:
+def _diagnostics(found: Candidates, proven: NDArray[np.bool_]) -> NamedArrays:
     problem = found.space.problem
     cost = np.where(found.at_best(found.has_value), found.at_best(found.costs[0]), np.nan)
-    estimated = (found.outputs[ESTIMATED.name] > 0).any(axis=1)
-    none_failed = (found.has_value | np.isin(found.status, (PENDING, INFEASIBLE))).all(axis=1)
     diagnostics = {
         "objective": cost * problem.objectives[0].sign,
         "feasible": found.at_best(found.feasible),
-        "proven": exhaustive & ~estimated & none_failed,
-        "estimated": estimated,
+        "proven": proven,
+        "estimated": found.estimated.any(axis=1),
         "evaluations": np.count_nonzero(found.status != PENDING, axis=1),
     }
     if variable := variable_with_range(found.space):
@@ -117,7 +136,8 @@ def _diagnostics(found: Candidates, exhaustive: bool) -> NamedArrays:
     if problem.constraints:
         diagnostics["broken"] = _in_words(found.violated_constraints(found.best), problem.constraints)
         diagnostics["binding"] = _in_words(found.binding_constraints(), problem.constraints)
-        diagnostics["marginal"] = _in_words(_marginal_constraints(found), problem.constraints)
+        marginal = (found.at_best(doubt & found.estimated) for doubt in found.undecided_constraints)
+        diagnostics["marginal"] = _in_words(bitmask(marginal, len(found.points)), problem.constraints)
     return diagnostics
 
 
@@ -148,22 +168,6 @@ def _thinned_curve(curve: NDArray[np.intp], best: int) -> NDArray[np.intp]:
     centre = np.searchsorted(curve, best)
     kept = np.concatenate([even, geometric, centre - geometric, centre + geometric])
     return curve[kept.clip(0, len(curve) - 1)]
-
-
-def _marginal_constraints(found: Candidates) -> NDArray[np.int64]:
-    """A bitmask of the constraints whose verdict at the best candidate lies within the sampling error."""
-    flags = []
-    for constraint, excess in zip(found.space.problem.constraints, found.excesses, strict=True):
-        values = {name: found.at_best(found.values[name]) for name in constraint.names}
-        violated = found.at_best(excess) > 0
-        in_doubt = np.zeros(len(found.points), dtype=bool)
-        for name in constraint.names:
-            if name + ERROR_SUFFIX in found.outputs:
-                error = _STANDARD_ERRORS * found.at_best(found.outputs[name + ERROR_SUFFIX])
-                for shifted in (values[name] - error, values[name] + error):
-                    in_doubt |= (constraint.excess(values | {name: shifted}) > 0) != violated
-        flags.append(in_doubt & found.at_best(found.has_value))
-    return bitmask(flags, len(found.points))
 
 
 def _in_words(masks: NDArray[np.int64], constraints: Sequence[Constraint]) -> NDArray[Any]:

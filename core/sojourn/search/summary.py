@@ -57,6 +57,10 @@ class SearchSummary:
         How many candidates failed, for each of the commonest reasons.
     notes
         The search's warnings, and the model's remarks on the candidates.
+    unproven
+        Each reason why some optimum is not proven, as a clause. The first release stored none.
+    over_budget
+        Whether `auto` gave enumeration up for lack of time.
     """
 
     method: str
@@ -67,6 +71,8 @@ class SearchSummary:
     tolerance: float
     failures: Mapping[str, int]
     notes: tuple[str, ...]
+    unproven: tuple[str, ...] = ()
+    over_budget: bool = False
 
     @property
     def objective(self) -> ObjectiveSummary:
@@ -82,6 +88,7 @@ class SearchSummary:
             {"column": o.column, "text": o.expression, "maximize": o.maximize, "attrs": o.attrs}
             for o in self.objectives
         ]
+        optional = {"unproven": self.unproven, "over_budget": self.over_budget}
         return json.dumps(
             {
                 "method": self.method,
@@ -93,6 +100,7 @@ class SearchSummary:
                 "failures": dict(self.failures),
                 "notes": self.notes,
             }
+            | {key: value for key, value in optional.items() if value}
         )
 
     @classmethod
@@ -110,4 +118,6 @@ class SearchSummary:
             tolerance=stored["tolerance"],
             failures=stored["failures"],
             notes=tuple(stored["notes"]),
+            unproven=tuple(stored.get("unproven", ())),
+            over_budget=stored.get("over_budget", False),
         )

@@ -2,7 +2,8 @@
 
 The samples of `sobol.py` become one more axis of the grid, so the sweeper evaluates, stores and
 resumes them. Without a search, the responses are the model's outputs. With one, the candidates are
-enumerated at every sample, and the responses are the optimal objective and the optimal choices.
+enumerated at every sample, and the responses are the optimal objective and the optimal choices. A real or
+vast range is enumerated at some of its values, and the best of those is refined.
 
 The Sobol indices use all the samples. The result keeps, and takes its means over, only the unbiased
 ones: Saltelli's blocks A and B.
@@ -11,41 +12,45 @@ ones: Saltelli's blocks A and B.
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from sojourn.plugin.signature import ESTIMATED
+from sojourn.plugin.declaration import ERROR_SUFFIX
 from sojourn.search.best import best_attrs
-from sojourn.search.enumeration import cost_lower_bounds, enumerate_space
 from sojourn.search.optima import NamedArrays, Optima
-from sojourn.sensitivity.robust import SAMPLE, DesignEvaluator, regret_variables, robust_design
+from sojourn.search.refinement import TOLERANCE
+from sojourn.sensitivity.refining import SAMPLE, Refiner
+from sojourn.sensitivity.robust import DesignEvaluator, regret_variables, robust_design
+from sojourn.sensitivity.sampled_optima import sampled_optima
 from sojourn.sensitivity.sobol import first_and_total_order, saltelli_samples
 from sojourn.store.failures import failure_summary
-from sojourn.store.folder import CANDIDATES, Folder
+from sojourn.store.folder import Folder
+from sojourn.store.memory import Store
 from sojourn.store.schema import Arrays, input_attrs, output_attrs
 from sojourn.study.grid.grid import Column, Grid
+from sojourn.study.grid.interval import Interval
 from sojourn.study.optimization.space import SearchSpace
-from sojourn.study.optimization.variable import DecisionVariable
 from sojourn.study.study import Study
 from sojourn.sweep.sweeper import Sweeper
 
-# Candidates over all samples together. A range that would need more is thinned.
-_MAX_CANDIDATES = 20_000_000
-_POINTS_OF_A_REAL_RANGE = 129
 _FIRST_ORDER = {"long_name": "Share of the variance due to this input alone"}
 _TOTAL_ORDER = {"long_name": "Share of the variance in which this input has a part"}
 
 
 @dataclass(frozen=True)
 class _SampledValues:
-    """The variables to store, and the responses to find Sobol indices of, at all the samples."""
+    """The variables to store, and the responses to find Sobol indices of, at all the samples.
+
+    `noise` bounds the numerical error of each response.
+    """
 
     variables: Arrays
     responses: NamedArrays
+    noise: NamedArrays
     notes: set[str]
 
 
@@ -67,7 +72,9 @@ def sensitivity(study: Study, nominal: Optima | None, folder: Folder, sweeper: S
 
     dataset = xr.Dataset(sampled.variables).isel({SAMPLE: in_a_and_b}, missing_dims="ignore")
     dims = ("response", "uncertain", *grid.axes)
-    first, total = first_and_total_order(np.array(list(sampled.responses.values()), dtype=float), uncertainty)
+    responses = np.array(list(sampled.responses.values()), dtype=float)
+    noise = np.array([sampled.noise[name] for name in sampled.responses])
+    first, total = first_and_total_order(responses, noise, uncertainty)
     dataset["first_order"] = dims, first, _FIRST_ORDER
     dataset["total_order"] = dims, total, _TOTAL_ORDER
     coordinates: Arrays = {dim: ((dim,), labels, input_attrs(grid, dim)) for dim, labels in grid.axes.items()}
@@ -98,7 +105,15 @@ def _sample_outputs(grid: Grid, outputs: tuple[str, ...], folder: Folder, sweepe
     notes = set(store.notes)
     if failures := store.failures():
         notes.add(failure_summary(failures, "sampled points"))
-    return _SampledValues(variables, responses, notes)
+    return _SampledValues(variables, responses, {name: _noise(store, name) for name in responses}, notes)
+
+
+def _noise(store: Store, name: str) -> NDArray[np.float64]:
+    """The numerical error of an output. Its own `_error` may be a standard error, so it counts if tiny."""
+    values, error = store.read_broadcast(name, {}), None
+    if name + ERROR_SUFFIX in store.outputs:
+        error = np.minimum(store.read_broadcast(name + ERROR_SUFFIX, {}), TOLERANCE * np.abs(values))
+    return Interval.of_output(store.grid.signature.outputs[name], values, error).radius
 
 
 def _sample_optima(
@@ -110,12 +125,9 @@ def _sample_optima(
     sweeper: Sweeper,
 ) -> _SampledValues:
     problem, outer = nominal.space.problem, nominal.space.outer_grid
-    space, notes = _discretized(SearchSpace(_with_samples(nominal.space.grid, samples), problem))
-    store = folder.store(CANDIDATES, space.candidate_grid(), (*outputs, ESTIMATED.name))
-    optima = enumerate_space(space, store, sweeper, cost_lower_bounds(space))
-    notes |= optima.notes
-    if optima.failures:
-        notes.add(failure_summary(optima.failures, "sampled candidates"))
+    space = SearchSpace(_with_samples(nominal.space.grid, samples), problem)
+    refiner = Refiner(outputs, folder, sweeper)
+    found = sampled_optima(space, outputs, refiner, folder, sweeper)
 
     unbiased_space = SearchSpace(_with_samples(nominal.space.grid, unbiased), problem)
     evaluator = DesignEvaluator(unbiased_space, outputs, folder, sweeper)
@@ -123,22 +135,20 @@ def _sample_optima(
     def at_unbiased_samples(values: NDArray[Any]) -> NDArray[Any]:
         return values.reshape(outer.size, -1)[:, : evaluator.samples]
 
-    optimal = {v.name: v.labels(optima.choices[v.name]) for v in space.problem.variables}
-    optimal |= {name: optima.diagnostics[name] for name in ("objective", "feasible")}
-    # A discretized range has other positions than the study's own, so go by the labels there.
-    optimal_choices = {
-        v.name: at_unbiased_samples(v.choices(optimal[v.name]) if v.span else optima.choices[v.name])
-        for v in problem.variables
-    }
+    optimal = {v.name: v.labels(found.choices[v.name]) for v in problem.variables}
+    optimal |= {"objective": found.objective, "feasible": found.feasible}
+    optimal_choices = {name: at_unbiased_samples(choices) for name, choices in found.choices.items()}
     if (all_failed := np.isnan(optimal["objective"])).any():
         for v in problem.variables:
             optimal[v.name] = np.where(all_failed, np.nan if v.ordered else "", optimal[v.name])
     least_costs = np.where(optimal["feasible"], problem.objectives[0].sign * optimal["objective"], np.inf)
 
     designs = {
-        "nominal": evaluator.best_of({name: c[:, np.newaxis] for name, c in nominal.choices.items()}),
+        "nominal": evaluator.only(nominal.choices),
         "robust": robust_design(evaluator, nominal.choices, optimal_choices),
     }
+    if found.was_refined:
+        designs["robust"] = evaluator.only(refiner.robust(unbiased_space, designs["robust"].choices))
     flat = {name: (at_unbiased_samples(v), best_attrs(nominal.space, name)) for name, v in optimal.items()}
     flat |= regret_variables(nominal.space, designs, at_unbiased_samples(least_costs))
     variables: Arrays = {}
@@ -147,29 +157,5 @@ def _sample_optima(
         variables[name] = dims, values.reshape(outer.shape({}) + values.shape[1:]), attrs
     numeric = ["objective", *(variable.name for variable in problem.variables if variable.ordered)]
     responses = {name: optimal[name].reshape(space.outer_grid.shape({})) for name in numeric}
-    return _SampledValues(variables, responses, notes)
-
-
-def _discretized(space: SearchSpace) -> tuple[SearchSpace, set[str]]:
-    """The space with its ranges thinned until every sample can be enumerated, and notes that say so."""
-    variables, notes = {variable.name: variable for variable in space.problem.variables}, set()
-    listed = [len(variable.listed) for variable in variables.values() if not variable.span]
-    budget = _MAX_CANDIDATES / space.outer_grid.size / np.prod(listed)
-    # Each range gets an equal share of what is left. The shortest go first, and may leave some over.
-    ranges = sorted((v for v in variables.values() if v.span), key=_values_wanted)
-    for done, variable in enumerate(ranges):
-        span = variable.span
-        assert span is not None
-        share = int(budget ** (1 / (len(ranges) - done)))
-        count = min(max(share, 3), _values_wanted(variable))
-        budget /= count
-        if count != variable.count:
-            values = replace(span, points=count, log=span.log or (span.whole and span.low > 0)).values()
-            values = values.astype(np.int64) if span.whole else values
-            variables[variable.name] = DecisionVariable.of_numbers(variable.name, values)
-            notes.add(f"At each uncertain sample, {variable.name} was tried at {len(values):,} values.")
-    return SearchSpace(space.grid, replace(space.problem, variables=tuple(variables.values()))), notes
-
-
-def _values_wanted(variable: DecisionVariable) -> int:
-    return variable.count or _POINTS_OF_A_REAL_RANGE
+    noise = {name: found.noise[name].reshape(space.outer_grid.shape({})) for name in numeric}
+    return _SampledValues(variables, responses, noise, found.notes | refiner.notes)

@@ -15,18 +15,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.search.best import best_attrs
-from sojourn.search.candidates import Candidates
+from sojourn.search.candidates import Candidates, plus_tolerance
+from sojourn.sensitivity.refining import SAMPLE
 from sojourn.store.folder import Folder
 from sojourn.store.schema import STATUS
 from sojourn.study.grid.grid import Column
 from sojourn.study.optimization.space import Choices, SearchSpace
 from sojourn.sweep.sweeper import Sweeper
 
-SAMPLE, _CANDIDATE = "sample", "candidate"
+_CANDIDATE = "candidate"
 _SHORTLIST = 32
 # The moves of coordinate descent. Staying put comes first, so that it wins a tie.
 _STEPS = np.array([0, -1, 1, -2, 2, -4, 4, -16, 16])
 _MAX_ROUNDS = 30
+# Mean costs this close, relatively, differ by rounding alone.
+_TIE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -57,10 +60,17 @@ class DesignEvaluator:
         shape = (-1, self.samples, found.status.shape[1])
         costs = np.where(found.has_value, found.costs[0], np.nan).reshape(shape)
         feasible = found.feasible.reshape(shape)
-        best = np.lexsort((_mean_over_samples(costs), -feasible.sum(axis=1)))[:, 0]
+        often = feasible.sum(axis=1)
+        most_often = often == often.max(axis=1, keepdims=True)
+        means = np.where(most_often, np.fmin(_mean_over_samples(costs), np.inf), np.inf)
+        best = (most_often & (means <= plus_tolerance(means.min(axis=1, keepdims=True), _TIE))).argmax(axis=1)
         points = np.arange(len(best))
         choices = {name: values[points, best] for name, values in designs.items()}
         return EvaluatedDesign(choices, costs[points, :, best], feasible[points, :, best])
+
+    def only(self, design: Choices) -> EvaluatedDesign:
+        """One design for each grid point."""
+        return self.best_of({name: choices[:, np.newaxis] for name, choices in design.items()})
 
     def _evaluate(self, designs: Choices) -> Candidates:
         outer, count = self.space.outer_grid, next(iter(designs.values())).shape[1]
@@ -106,7 +116,7 @@ def regret_variables(
 ) -> dict[str, tuple[NDArray[Any], dict[str, Any]]]:
     """The values and attributes that compare the `nominal` and the `robust` design with each optimum."""
     for design in designs.values():
-        # The optima come from a discretized range, so a design between its values can beat them.
+        # A refined optimum is only a local one, and only within a tolerance, so a design can beat it.
         least_costs = np.minimum(least_costs, np.where(design.feasible, design.costs, np.inf))
     variables = {}
     sign, objective_attrs = space.problem.objectives[0].sign, best_attrs(space, "objective")

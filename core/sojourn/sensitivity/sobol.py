@@ -31,17 +31,23 @@ def saltelli_samples(uncertainty: Uncertainty) -> dict[str, NDArray[Any]]:
 
 
 def first_and_total_order(
-    responses: NDArray[np.float64], uncertainty: Uncertainty
+    responses: NDArray[np.float64], noise: NDArray[np.float64], uncertainty: Uncertainty
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The indices, in the shape (response, input, ...), of values in the shape (response, ..., sample).
 
-    They are NaN where a response is not finite at every sample.
+    They are NaN where a response is not finite at every sample. They are 0 where it is constant, or varies
+    by no more than `noise`, which bounds each value's numerical error: a share of that means nothing.
     """
     inputs, count = len(uncertainty.ranges), uncertainty.samples
     flat = responses.reshape(-1, inputs + 2, count)
     finite = np.isfinite(flat).all(axis=(1, 2), keepdims=True)
-    flat = np.where(finite, flat, 0)
-    # Subtract the first value, so that a constant response has a variance of exactly 0.
+    noise = noise.reshape(flat.shape)
+    with np.errstate(invalid="ignore"):
+        varies = (flat - noise).max(axis=(1, 2), keepdims=True) > (flat + noise).min(
+            axis=(1, 2), keepdims=True
+        )
+    flat = np.where(finite & varies, flat, 0)
+    # Subtract the first value, so that a small variance is not lost beside a large mean.
     flat = flat - flat[:, :1, :1]
     # SciPy fails on one response of one input, so the first response is repeated, and dropped below.
     blocks = np.moveaxis(np.concatenate([flat, flat[:1]]), 1, 0)

@@ -78,6 +78,7 @@ def _resolved(study: Study) -> dict[str, Any]:
             "over": {variable.name: _range(variable) for variable in problem.variables},
             "subject_to": [str(constraint) for constraint in problem.constraints],
         } | {key: getattr(problem, key) for key in ("method", "trials", "batch", "seed", "tolerance")}
+        resolved["optimize"] |= {"prove": True} if problem.prove else {}
     if study.uncertainty:
         ranges = study.uncertainty.ranges.items()
         resolved["uncertain"] = {name: {"from": s.low, "to": s.high, "log": s.log} for name, s in ranges}

@@ -100,6 +100,8 @@ class Outcome:
         In the points' `shape`, 0 or a key of `reason_texts`. None if nothing failed.
     seconds
         How long the work took.
+    estimated
+        Whether any of the values are estimates.
     """
 
     values: dict[str, NDArray[np.float64]]
@@ -107,6 +109,7 @@ class Outcome:
     reason_texts: dict[int, str] = field(default_factory=dict)
     notes: set[str] = field(default_factory=set)
     seconds: float = 0.0
+    estimated: bool = False
 
     @classmethod
     def failed(cls, points: Points, reason: str) -> "Outcome":
@@ -132,6 +135,7 @@ class Outcome:
             whole.reason_texts |= part.reason_texts
             whole.notes |= part.notes
             whole.seconds += part.seconds
+            whole.estimated |= part.estimated
         return whole
 
     def fail(self, where: NDArray[np.bool_], reason: str, infeasible: bool = False) -> None:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sojourn.errors import reason_for
 from sojourn.plugin.batch import Batch, diagnostics_of
+from sojourn.plugin.nesting import on_inner_estimate
 from sojourn.plugin.returned import as_floats, by_output
 from sojourn.plugin.signature import ESTIMATED
 from sojourn.study.grid.grid import Grid
@@ -85,7 +86,7 @@ def _evaluate(grid: Grid, points: Points, batch: Batch) -> Outcome:
     signature = grid.signature
     returned = _call_model(grid, batch, points.outputs)
     diagnostics = diagnostics_of(batch)
-    outcome = Outcome({}, notes=set(diagnostics.notes))
+    outcome = Outcome({}, notes=set(diagnostics.notes), estimated=bool(diagnostics.estimated.any()))
     for mask, questions, reason in diagnostics.failures:
         where = np.broadcast_to(to_outcome_layout(grid, points, mask, questions), points.shape)
         outcome.fail(where, reason, reason in diagnostics.infeasible)
@@ -115,7 +116,8 @@ def _call_model(grid: Grid, batch: Batch, outputs: tuple[str, ...]) -> dict[str,
     wanted += [signature.estimate_of[name] for name in wanted if name in signature.estimate_of]
     returned: Mapping[str, ArrayLike] = {}
     if wanted:
-        returned = by_output(signature.model.evaluate(batch, tuple(dict.fromkeys(wanted))))
+        with on_inner_estimate(batch.mark_estimated):
+            returned = by_output(signature.model.evaluate(batch, tuple(dict.fromkeys(wanted))))
     defaults: dict[str, ArrayLike] = dict.fromkeys(signature.estimate_of, 0.0)
     defaults[ESTIMATED.name] = diagnostics_of(batch).estimated
     return defaults | dict(returned)

@@ -5,6 +5,7 @@ when it arrives, values first and status last, so a kill loses only the blocks i
 """
 
 import math
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import reduce
@@ -13,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.plugin.local import LocalPlugin
+from sojourn.plugin.nesting import report_estimate
 from sojourn.progress import Progress
 from sojourn.store.memory import Store
 from sojourn.store.schema import DONE, FAILED, PENDING, REASON, STATUS
@@ -45,15 +47,27 @@ class Sweeper:
     def job(self, grid: Grid) -> Job:
         return Job(grid, self.plugins, self.optional)
 
-    def sweep(self, store: Store, title: str = "Sweeping", wanted: NDArray[np.bool_] | None = None) -> None:
-        """Evaluate the pending points, or those of them in the mask `wanted`."""
+    def sweep(
+        self,
+        store: Store,
+        title: str = "Sweeping",
+        wanted: NDArray[np.bool_] | None = None,
+        deadline: float = math.inf,
+    ) -> bool:
+        """Evaluate the pending points, or those of them in the mask `wanted`, and return whether all were.
+
+        No block starts after `deadline`, a value of `time.monotonic`.
+        """
         self.corrections.apply(store)
-        _Sweep(self, store, wanted).run(title)
+        return _Sweep(self, store, wanted, deadline).run(title)
 
 
 class _Sweep:
-    def __init__(self, sweeper: Sweeper, store: Store, wanted: NDArray[np.bool_] | None) -> None:
+    def __init__(
+        self, sweeper: Sweeper, store: Store, wanted: NDArray[np.bool_] | None, deadline: float
+    ) -> None:
         self._sweeper, self._store, self._wanted = sweeper, store, wanted
+        self._deadline, self._stopped, self._estimated = deadline, False, False
         self._grid = store.grid
         self._dims = tuple(store.grid.axes)
         self._buffer: list[tuple[Block, Outcome]] = []
@@ -61,7 +75,7 @@ class _Sweep:
         self._all_pending = store.empty and wanted is None
         self._sizer = BlockSizer(0, sweeper.runner.slots)
 
-    def run(self, title: str) -> None:
+    def run(self, title: str) -> bool:
         grid = self._grid
         total = grid.size if self._wanted is None else int(np.count_nonzero(self._wanted))
         pending = total
@@ -73,6 +87,9 @@ class _Sweep:
             self._sizer.expect(max(pending // answers_per_solve, 1))
             self._sweeper.runner.run(self._sweeper.job(grid), self._blocks(), self._on_done)
             self._flush()
+        if self._estimated:
+            report_estimate()
+        return not self._stopped
 
     def _pending_mask(self, tile: Region) -> NDArray[np.bool_]:
         pending = np.asarray(self._store.read(STATUS, tile) == PENDING)
@@ -87,6 +104,9 @@ class _Sweep:
                     continue
                 remaining = group.indices
                 while len(remaining):
+                    if time.monotonic() > self._deadline:
+                        self._stopped = True
+                        return
                     size = self._sizer.take(len(remaining))
                     yield replace(group, indices=remaining[:size])
                     remaining = remaining[size:]
@@ -100,6 +120,7 @@ class _Sweep:
 
     def _on_done(self, block: Block, outcome: Outcome) -> None:
         self._sizer.record(block.size, outcome.seconds)
+        self._estimated |= outcome.estimated
         if self._buffer and self._buffer[0][0].tile != block.tile:
             self._flush()
         self._buffer.append((block, outcome))

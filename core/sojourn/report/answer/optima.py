@@ -64,7 +64,8 @@ def _optimum(point: xr.Dataset, search: SearchSummary) -> str:
     values = []
     if objective not in search.variables:
         error = point.get(objective + ERROR_SUFFIX)
-        spread = f" (standard error {number(error.item(), 2)})" if error is not None and error > 0 else ""
+        kind = "standard error" if point["estimated"] else "error at most"
+        spread = f" ({kind} {number(error.item(), 2)})" if error is not None and error > 0 else ""
         values.append(f"{objective} is {value_of(point['objective'])}{spread}")
     others = [name for name in output_names(point) if name not in (objective, objective + ERROR_SUFFIX)]
     values += [f"{name} is {value_of(point[name])}" for name in others[:1]]
@@ -83,6 +84,8 @@ def _optimum(point: xr.Dataset, search: SearchSummary) -> str:
 def _nearest_design(point: xr.Dataset, search: SearchSummary) -> str:
     violated = point["broken"].item() if "broken" in point else ""
     if not violated:
+        if point["proven"]:
+            return "no design is feasible: the model says of each that it cannot work."
         return "no candidate has a value of the objective."
     words = violated.replace("(", " ").replace(")", " ").replace(",", " ").split()
     values = [f"{name} is {value_of(point[name])}" for name in output_names(point) if name in words]
@@ -116,18 +119,26 @@ def _proof(best: xr.Dataset, search: SearchSummary) -> str:
     if proven.all():
         how = "evaluated exactly" if all_evaluated else "evaluated exactly or ruled out by a bound"
         return f"This is proven: each of the {search.candidates:,} candidates was {how}."
-    reasons = []
-    if best["estimated"].any():
-        reasons.append("some values are estimates")
-    if search.failures:
-        reasons.append("some candidates failed")
-    if search.method == "optuna" and not all_evaluated:
-        fewest, most = evaluations.min(), evaluations.max()
-        tried = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
-        among = f" of the {search.candidates:,}" if search.candidates else ""
-        reasons.append(f"Optuna tried {tried}{among} candidates{' at each point' if proven.ndim else ''}")
     extent = f"proven at only {proven.sum():,} of {proven.size:,} points" if proven.any() else "not proven"
-    return f"This is {extent}: {listing(reasons) or 'the objective has no value at some candidates'}."
+    text = f"This is {extent}: {'; '.join(search.unproven or _inferred_reasons(best, search))}."
+    if search.over_budget and not all_evaluated:
+        if len(search.objectives) == 1 and best["feasible"].all():
+            text += " No neighbouring design is better, but a distant one may be."
+        text += " To evaluate or rule out the rest would exceed the time budget of auto; prove: true does it."
+    return text
+
+
+def _inferred_reasons(best: xr.Dataset, search: SearchSummary) -> list[str]:
+    """For a result that was stored without its reasons."""
+    reasons = {
+        "some values are estimates": best["estimated"].any(),
+        "some candidates failed": search.failures,
+        "Optuna did not try every candidate": search.method == "optuna"
+        and (best["evaluations"] != search.candidates).any(),
+    }
+    return [text for text, holds in reasons.items() if holds] or [
+        "the objective has no value at some candidates"
+    ]
 
 
 def _marginal_constraint(point: xr.Dataset) -> str:

@@ -77,6 +77,14 @@ class SearchSpace:
             columns |= {name: c.values for name, c in variable.columns(choices[variable.name], ()).items()}
         return columns
 
+    def split(self, indices: NDArray[np.intp]) -> tuple[NDArray[np.intp], Choices]:
+        """The grid points and the choices of some flat indices into `candidate_grid`."""
+        variables = self.problem.variables
+        points, *choices = np.unravel_index(
+            indices, (self.outer_grid.size, *(v.count or 0 for v in variables))
+        )
+        return points, {variable.name: chosen for variable, chosen in zip(variables, choices, strict=True)}
+
     def unravel(self, points: NDArray[np.intp]) -> dict[str, NDArray[np.intp]]:
         """The index of each point along each dimension of the outer grid."""
         shape = self.outer_grid.shape({})

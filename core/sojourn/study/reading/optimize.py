@@ -44,7 +44,7 @@ def read_problem(
         tuple(objectives),
         tuple(constraints),
         variables,
-        **section.model_dump(include={"method", "trials", "batch", "seed", "tolerance"}),
+        **section.model_dump(include={"method", "trials", "batch", "seed", "tolerance", "prove"}),
     )
 
 

@@ -9,6 +9,7 @@ from os import PathLike
 from typing import Any
 
 from sojourn.errors import InputError
+from sojourn.plugin.contract import Model
 from sojourn.plugin.local import LocalPlugin
 from sojourn.plugin.registry import Registry, installed
 from sojourn.plugin.signature import Signature
@@ -125,6 +126,10 @@ def _searched_outputs(
             raise (location / "optimize").error(f"it uses {name}, which has no value")
     request = OutputRequest(grid, location / "parameters")
     needed = request.validated([name for name in space.problem.names if name in grid.signature.outputs])
+    if type(grid.signature.model).estimated is Model.estimated:
+        # The model does not say when it gives errors, and a proof must not miss them.
+        errors = [error for error, name in grid.signature.estimate_of.items() if name in needed]
+        needed = tuple(dict.fromkeys([*needed, *errors]))
     outputs = tuple(dict.fromkeys([*request.named(named, location / "outputs"), *needed]))
     # The grid may have values of its own for a searched parameter, and these must be valid too.
     axes, columns = {**grid.axes, **space.grid.axes}, {**grid.columns, **space.grid.columns}
@@ -137,15 +142,19 @@ def _check_search(space: SearchSpace, in_memory: bool, location: Location) -> No
     points, candidates = space.outer_grid.size, space.candidate_count
     if points > MAX_OPTIMA:
         raise location.error(f"it would find {points:,} optima, and the limit is {MAX_OPTIMA:,}")
-    if space.problem.method != "grid":
+    if space.problem.method == "grid":
+        location, who, other_fix = location / "method", "grid", "use auto"
+    elif space.problem.prove:
+        location, who, other_fix = location / "prove", "a proof", "leave prove out"
+    else:
         return
     if candidates is None:
-        raise (location / "method").error("grid cannot enumerate a real range; give it points or a step")
+        raise location.error(f"{who} cannot enumerate a real range; give it points or a step")
     if candidates > MAX_CANDIDATES or candidates * points > max_points(in_memory):
-        raise (location / "method").error(
-            f"grid would enumerate {candidates:,} candidates at each of {points:,} points; "
+        raise location.error(
+            f"{who} would enumerate {candidates:,} candidates at each of {points:,} points; "
             f"the limits are {MAX_CANDIDATES:,} at each and {max_points(in_memory):,} in all. "
-            "Narrow a range, or use auto"
+            f"Narrow a range, or {other_fix}"
         )
 
 

@@ -18,6 +18,7 @@ class OptimizeSection(Section):
     batch: int = Field(default=4, ge=1, le=10_000)
     seed: int = Field(default=0, ge=0, lt=2**32)
     tolerance: float = Field(default=0.01, ge=0, lt=1)
+    prove: bool = False
 
 
 class SensitivitySection(Section):

@@ -1,0 +1,1 @@
+"""Search that leaves no candidate out: enumeration, the bounds that shorten it, and its time budget."""
