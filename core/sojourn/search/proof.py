@@ -63,7 +63,7 @@ class Verdict:
 def judge(found: Candidates, lower_bounds: Floats | None = None) -> Verdict:
     """The verdict at some grid points. `lower_bounds` are those of the cost, in the shape of `found`."""
     verdict = Verdict(np.ones(len(found.points), dtype=bool))
-    estimated = found.estimated.any(axis=1)
+    estimated = np.asarray(found.estimated.any(axis=1))
     verdict.add(Doubt.ESTIMATES, estimated)
     verdict.add(Doubt.FAILURES, (found.status == FAILED).any(axis=1))
     verdict.add(Doubt.UNDEFINED, ((found.status == DONE) & ~found.has_value).any(axis=1))

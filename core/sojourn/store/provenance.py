@@ -72,13 +72,13 @@ def _resolved(study: Study) -> dict[str, Any]:
     }
     if study.space:
         problem = study.space.problem
+        prove = ["prove"] if problem.prove else []
         resolved["optimize"] = {
             "minimize": [str(o.expression) for o in problem.objectives if not o.maximize],
             "maximize": [str(o.expression) for o in problem.objectives if o.maximize],
             "over": {variable.name: _range(variable) for variable in problem.variables},
             "subject_to": [str(constraint) for constraint in problem.constraints],
-        } | {key: getattr(problem, key) for key in ("method", "trials", "batch", "seed", "tolerance")}
-        resolved["optimize"] |= {"prove": True} if problem.prove else {}
+        } | {key: getattr(problem, key) for key in ("method", "trials", "batch", "seed", "tolerance", *prove)}
     if study.uncertainty:
         ranges = study.uncertainty.ranges.items()
         resolved["uncertain"] = {name: {"from": s.low, "to": s.high, "log": s.log} for name, s in ranges}

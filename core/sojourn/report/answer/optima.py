@@ -134,7 +134,7 @@ def _inferred_reasons(best: xr.Dataset, search: SearchSummary) -> list[str]:
         "some values are estimates": best["estimated"].any(),
         "some candidates failed": search.failures,
         "Optuna did not try every candidate": search.method == "optuna"
-        and (best["evaluations"] != search.candidates).any(),
+        and np.any(best["evaluations"].values != search.candidates),
     }
     return [text for text, holds in reasons.items() if holds] or [
         "the objective has no value at some candidates"

@@ -46,7 +46,8 @@ def _spread(array: xr.DataArray) -> str:
     units = array.attrs.get("units")
     is_count = values.dtype.kind == "i" or units == array.name
     upper = quantity(high, None if is_count else units)
-    return f"{upper} in 90% of samples" if low == high else f"{number(low)} to {upper} in 90% of samples"
+    spread = upper if number(low) == number(high) else f"{number(low)} to {upper}"
+    return f"{spread} in 90% of samples"
 
 
 def _regret(point: xr.Dataset, search: SearchSummary) -> str:
