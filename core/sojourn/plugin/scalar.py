@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, compress, repeat
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from pkgutil import resolve_name
 from typing import Any, overload
 
@@ -193,11 +193,14 @@ class _ScalarModel(Model):
 
 
 def _plain_numbers(answers: list[Any], names: list[str]) -> NDArray[np.float64] | None:
-    """A row for each answer, if all are plain numbers, or tuples or dicts of them. This is the fast path."""
+    """A row for each answer, if all are plain numbers, or tuples or dicts of them: the fast path."""
     kinds = set(map(type, answers))
     try:
         if kinds == {dict}:
             answers = list(map(itemgetter(*names), answers))
+            kinds = set(map(type, answers))
+        elif len(kinds) == 1 and sorted(getattr(answers[0], "_fields", ())) == sorted(names):
+            answers = list(map(attrgetter(*names), answers))
             kinds = set(map(type, answers))
         if kinds <= {tuple, list} and set(map(len, answers)) == {len(names)}:
             answers = list(chain.from_iterable(answers))

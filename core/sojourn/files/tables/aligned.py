@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from sojourn.errors import InputError
+from sojourn.units import is_time_unit
 
 _RULE = re.compile(r" *[-=]+(?: +[-=]+)+ *")
 # A date keeps its time, and a name its unit in brackets.
@@ -19,6 +20,7 @@ _WORD = re.compile(
     re.VERBOSE,
 )
 _NAME = re.compile(r'"(?P<quoted>[^"]*)"(?!\S)|\S+(?: [(\[][^)\]]*[)\]])?')
+_NUMBER = re.compile(r"[\d.,:]+")
 _WIDE_GAP = re.compile(r"\s{2,}|\t")
 _MAX_ALIGNED_WIDTH = 2000
 
@@ -30,6 +32,11 @@ def is_column_rule(line: str) -> bool:
 
 def header_names(line: str) -> list[str]:
     return [name["quoted"] or name[0] for name in _NAME.finditer(line)]
+
+
+def header_phrases(line: str) -> list[str]:
+    """The names in a header that parts them by two spaces or more, so that one may be `Start Time`."""
+    return _WIDE_GAP.split(line.strip())
 
 
 def split_aligned(lines: Sequence[str], line_numbers: Sequence[int], rule: str | None) -> list[list[str]]:
@@ -61,7 +68,7 @@ def _under_rule(line: str, starts: list[int], number: int) -> list[str]:
 def _by_alignment(lines: Sequence[str]) -> list[list[str]] | None:
     """Cut where every line has a space, or None if the lines are not aligned."""
     header, width = lines[0], max(map(len, lines))
-    if width > _MAX_ALIGNED_WIDTH or not any("  " in line for line in lines):
+    if width > _MAX_ALIGNED_WIDTH or not any("  " in f" {line.rstrip()}" for line in lines[1:]):
         return None
     starts: list[int] = []
     for start, end in _filled_spans(lines, width):
@@ -75,7 +82,9 @@ def _by_alignment(lines: Sequence[str]) -> list[list[str]] | None:
         return None
     if "  " in rows[0][-1] or ("  " not in header.strip() and len(starts) != len(header_names(header))):
         return None
-    return rows
+    # Ragged lines can have a space in one place by chance.
+    has_a_word_each = all(len(_words(line)) == len(starts) for line in lines[1:])
+    return None if has_a_word_each and 2 * sum("" in row for row in rows) >= len(rows) - 1 > 0 else rows
 
 
 def _filled_spans(lines: Sequence[str], width: int) -> list[tuple[int, int]]:
@@ -92,9 +101,16 @@ def _by_wide_gaps(lines: Sequence[str]) -> list[list[str]] | None:
 
 def _by_words(lines: Sequence[str]) -> list[list[str]]:
     """A word for each cell. The last column takes the rest of the line, as a list or a remark needs."""
-    header = header_names(lines[0])
-    last = len(header) - 1
-    return [header, *([*words[:last], " ".join(words[last:])] for words in map(_words, lines[1:]))]
+    header, rows = header_names(lines[0]), list(map(_words, lines[1:]))
+    if max(map(len, rows), default=0) == len(header_phrases(lines[0])):
+        header = header_phrases(lines[0])
+    last, names = len(header) - 1, {words[0] for words in rows}
+    for words in rows:
+        # A number keeps its unit, unless a row is named so.
+        for at in reversed(range(2, len(words))):
+            if is_time_unit(words[at]) and _NUMBER.fullmatch(words[at - 1]) and words[at] not in names:
+                words[at - 1 : at + 1] = [f"{words[at - 1]} {words[at]}"]
+    return [header, *([*words[:last], " ".join(words[last:])] for words in rows)]
 
 
 def _words(line: str) -> list[str]:

@@ -23,6 +23,8 @@ _CLOCK_FORMATS = {"hh:mm": "h", "h:mm": "h", "hh:mm:ss": "h", "h:mm:ss": "h", "m
 _NO_UNIT = re.compile(
     r"[-–—]*|n/?a|none|units?:?|text|string|id|ids|name|list|date|datetime|utc|y{2,4}-mm-dd.*"
 )
+_DASHES = re.compile("[-–—]*")
+_MISSING = ("nan", "nat", "null", "nil", "unknown", "open", "ongoing")
 _NUMBER_START = re.compile(r"[-+−]?[.,]?\d|PT?\d")
 # Under these, `s` or `d` is somebody's name.
 _NAMES_THINGS = re.compile(r"(?:case|task|job|activity|node|host)?[\W_]*(?:id|name|label)?", re.IGNORECASE)
@@ -52,23 +54,29 @@ def units_in_second_row(columns: Sequence[Sequence[str]]) -> list[str] | None:
     if len(columns[0]) < 2:
         return None
     units, any_known = [], False
-    for column in columns:
+    for position, column in enumerate(columns):
         header, cell = column[:2]
-        unit = parse_unit(cell)
-        is_remark = (
-            _BRACKETED.fullmatch(cell) and not _NUMBER_START.match(cell, 1) and not _has_numbers(column)
-        )
+        unit, bare = parse_unit(cell), _unbracketed(cell)
         # A header that is merged over both rows repeats itself.
-        if cell == header or is_remark or _NO_UNIT.fullmatch(_unbracketed(cell).lower()):
+        if cell == header or _NO_UNIT.fullmatch(bare.lower()):
             units.append("")
-        elif _has_numbers(column) and (unit is not None or not _may_be_value(_unbracketed(cell))):
-            any_known |= unit is not None or cell == "m" or bool(_BRACKETED.fullmatch(cell))
+        elif unit is None and _may_be_value(bare):
+            return None
+        elif _has_numbers(column):
+            any_known |= unit is not None or bare != cell or _stands_alone(cell, columns)
             units.append(cell if unit is None else unit)
-        elif unit is not None and not any(column[2:]):
-            units.append(unit)
+        elif bare != cell or (position > 0 and not _NAMES_THINGS.fullmatch(header)):
+            units.append("")  # a remark on a column of text
         else:
             return None
-    return units if any_known else None
+    only_dashes = all(_DASHES.fullmatch(_unbracketed(column[1])) for column in columns)
+    return units if any_known or only_dashes else None
+
+
+def _stands_alone(word: str, columns: Sequence[Sequence[str]]) -> bool:
+    """Whether a word is in a row with no name and no text, where it can only be meant as a unit."""
+    texts = [column[1] for column in columns if not _has_numbers(column)]
+    return word == "m" or (bool(texts) and not any(texts) and word.lower() not in _MISSING)
 
 
 def _unbracketed(text: str) -> str:

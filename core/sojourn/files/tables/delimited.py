@@ -77,9 +77,10 @@ def find_layout(lines: list[str], expect: Collection[str]) -> tuple[str, int]:
                 lines[below].split()
             ):
                 return SPACES, above
-        names = [[] if re.search("[,;|]", line) else aligned.header_names(line) for line in head]
-        if (spaced := find_header(names, expect)).expected_names >= 2:
-            return SPACES, filled[spaced.row]
+        for split in (aligned.header_phrases, aligned.header_names):
+            names = [[] if re.search("[,;|]", line) else split(line) for line in head]
+            if (spaced := find_header(names, expect)).expected_names >= 2:
+                return SPACES, filled[spaced.row]
     return separator, filled[header.row]
 
 

@@ -44,6 +44,8 @@ def _split_unit(cell: str, expected: Collection[str]) -> tuple[str, str]:
         match = _UNIT_AS_SUFFIX.fullmatch(text)
         if match and match_key(match["name"]) not in expected:
             return cell, ""
+    if match and match["unit"][1:-1] == "m" and match_key(match["name"]) in expected:
+        return match["name"], "m"  # It is refused, with a hint, when the column's numbers are read.
     if match is None or (unit := parse_unit(match["unit"].replace("_", " "))) is None:
         return cell, ""
     return match["name"], unit

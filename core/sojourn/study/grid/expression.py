@@ -46,6 +46,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     for name in ("abs", "sqrt", "exp", "log", "log2", "log10", "floor", "ceil", "round")
 }
 _REDUCTIONS = {"min": np.minimum, "max": np.maximum}
+_CANCELLING = (np.subtract, np.negative, np.log, np.log2, np.log10)
 _CONSTANTS = {"pi": math.pi, "e": math.e, "inf": math.inf}
 
 
@@ -97,6 +98,11 @@ class Expression:
     def has_steps(self) -> bool:
         """Whether it has a function or a comparison that a rounding error could tip."""
         return any(rounding.has_step(f) for node in ast.walk(self.tree) for f in _functions(node))
+
+    @cached_property
+    def may_cancel(self) -> bool:
+        """Whether it has a difference or a logarithm, which can make a rounding error many times larger."""
+        return any(f in _CANCELLING for node in ast.walk(self.tree) for f in _functions(node))
 
     def rounded(self, values: Mapping[str, Any]) -> Rounded:
         """Its values, each with a bound on its rounding error."""

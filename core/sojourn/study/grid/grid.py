@@ -203,8 +203,7 @@ class Numbers(dict[str, Any]):
         elif name in self._grid.supplied:
             value = self._grid.supplied_values(name)[self[self._grid.supplied[name]]]
         elif name in self._grid.derived:
-            with np.errstate(all="ignore"):
-                value = rounding.shortened(self._grid.derived[name].rounded(self))
+            value = self._derived(name)
             if signature.inputs[name].type is int:
                 # So that 0.07 * 100 counts as 7.
                 nearest = np.rint(value)
@@ -215,6 +214,13 @@ class Numbers(dict[str, Any]):
             raise KeyError(name)
         self[name] = value
         return value
+
+    def _derived(self, name: str) -> NDArray[np.float64]:
+        """Rounding is undone where it can matter, since that takes ten times as long as the arithmetic."""
+        expression = self._grid.derived[name]
+        if not expression.may_cancel and not any(each.has_steps for each in self._grid.derived.values()):
+            return expression(self)
+        return rounding.shortened(expression.rounded(self))
 
 
 def box(region: Region, dims: Iterable[str]) -> tuple[Any, ...]:

@@ -53,6 +53,7 @@ def are_equal(a: Rounded, b: Rounded) -> NDArray[np.bool_]:
     return np.asarray((a.value == b.value) | (np.abs(a.value - b.value) <= a.error + b.error))
 
 
+@np.errstate(all="ignore")
 def shortened(x: Rounded) -> NDArray[np.float64]:
     """Each value as the decimal of six digits, or the whole number, that it is but for rounding."""
     scale = 10.0 ** np.clip(5 - _finite(np.floor(np.log10(np.abs(x.value)))), 0, 22)

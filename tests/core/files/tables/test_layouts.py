@@ -27,6 +27,9 @@ LAYOUTS = {
     "row of units": "id,duration,after\n,min,\na,90,\nb,30,a\n",
     "row of units with dashes": "id;duration;after\n-;[minutes];-\n\na;90;\nb;30;a\n",
     "labelled row of units": "id,duration,after\nunit,(in min),(ids)\na,90,\nb,30,a\n",
+    "row of dashes": "id,duration,after\n,-,\na,1.5,\nb,0.5,a\n",
+    "units and remarks": "id,duration,after\n,min,comma separated\na,90,\nb,30,a\n",
+    "units among words": "id duration after\na 90 min\nb 30 min a\n",
     "units twice": "id,duration (min),after\n,minutes,\na,90,\nb,30,a\n",
     "unit as a suffix": "id,duration_s,after\na,5400,\nb,1800,a\n",
     "unit in words": "id,Duration in minutes,after\na,90,\nb,30,a\n",
@@ -77,6 +80,8 @@ def test_rates_shares_and_labels_are_units_too(saved, text, unit, kind, value):
     ("text", "message"),
     [
         ("id,duration,after\n,m,\na,90,\n", "unknown unit 'm'.*min"),
+        ("id,duration (m),after\na,90,\n", "unknown unit 'm'.*min"),
+        ("id,duration,after\n,Std,\na,90,\n", "unknown unit 'Std'"),
         ("id,duration,after\n,[thousands],\na,90,\n", "unknown unit"),
         ("id,duration (h),after\n,min,\na,90,\n", ":2: duration: the header's unit is 'h'"),
         ("id,duration,after\n,1/h,\na,90,\n", "is a rate"),
@@ -121,6 +126,18 @@ def test_fixed_width_cells_may_be_blank_or_hold_spaces(saved):
 def test_a_date_keeps_its_time_among_spaces(saved):
     table = saved("node start why\nn1 2025-01-01 10:00 bad fan\n").table(["node", "start"])
     assert (table.texts("start"), table.texts("why")) == (["2025-01-01 10:00"], ["bad fan"])
+
+
+@pytest.mark.parametrize("gap", [" ", "  "])
+def test_ragged_lines_are_not_cut_by_position(saved, gap):
+    table = saved("# node start end\n" + "n1 1 2\nn22 30 40\n".replace(" ", gap)).table(["node", "start"])
+    assert [table.texts(name) for name in table.columns] == [["n1", "n22"], ["1", "30"], ["2", "40"]]
+
+
+def test_aligned_names_may_have_two_words(saved):
+    text = "Start Time        End Time          Node\n2025-01-01 10:00                    a\n"
+    table = saved(text + "2025-01-02 10:00  2025-01-02 12:00  b\n").table(["start_time", "end_time"])
+    assert (table.texts("end_time"), table.texts("node")) == (["", "2025-01-02 12:00"], ["a", "b"])
 
 
 def test_a_bar_in_free_text_stays_in_its_cell(saved):
