@@ -80,7 +80,7 @@ def _sweep(log: LoggedFleet) -> np.ndarray:
 
 
 def _tuned_replay(outages: _Rows, devices: int, horizon: float) -> list[float]:
-    """The time at each number down. The outages are taken from their sorted list, and never enter the heap."""
+    """The time at each number down. Outages come from their sorted list, and never enter the heap."""
     repairs: list[tuple[float, int]] = []
     waiting: deque[tuple[float, int]] = deque()
     unfinished, time_by_count = [0] * MACHINES, [0.0] * (MACHINES + 1)

@@ -7,13 +7,10 @@ DATA holds `failures/infinitehbd/fault_trace.json`, `failures/google2011/machine
 """
 
 import sys
-import tempfile
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-
-import pandas as pd
 
 import sojourn
 from sojourn_models.failure_log import fit
@@ -34,24 +31,14 @@ HEADER = (
     "over the best",
     "spares exceeded",
 )
-_ADDED, _REMOVED = 0, 1
 
 
-def google_outages(events_file: Path, target: Path) -> None:
-    """Write the trace as a log of events. It has no header, and a machine's first arrival ends no outage."""
-    events = pd.read_csv(events_file, header=None, usecols=[0, 1, 2], names=["time", "node", "event"])
-    events = events[events.event.isin([_ADDED, _REMOVED])]
-    events = events[events.duplicated("node")]
-    events.assign(event=events.event.map({_ADDED: "up", _REMOVED: "down"})).to_csv(target, index=False)
-
-
-def public_logs(data: Path, scratch: Path) -> dict[str, dict[str, Any]]:
+def public_logs(data: Path) -> dict[str, dict[str, Any]]:
     """Each log as the parameter `log` takes it."""
-    failures, google = data / "failures", scratch / "google.csv"
-    google_outages(failures / "google2011/machine_events.csv.xz", google)
+    failures = data / "failures"
     logs = {
         "GPU servers": (failures / "infinitehbd/fault_trace.json", 400, "d"),
-        "Google": (google, 12_583, "us"),
+        "Google": (failures / "google2011/machine_events.csv.xz", 12_583, "us"),
         "Grid'5000, site 3": (failures / "grid5000/site3c1.csv.xz", 43, "h"),
         "Grid'5000, site 6": (failures / "grid5000/site6c1.csv.xz", 97, "h"),
     }
@@ -106,9 +93,9 @@ def rows(name: str, log: dict[str, Any]) -> Iterator[tuple[str, ...]]:
 
 
 def table(data: Path) -> str:
-    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore", sojourn.SojournWarning)
-        body = [row for name, log in public_logs(data, Path(scratch)).items() for row in rows(name, log)]
+        body = [row for name, log in public_logs(data).items() for row in rows(name, log)]
     lines = [f"| {' | '.join(row)} |" for row in (HEADER, *body)]
     return "\n".join([lines[0], "|---" * len(HEADER) + "|", *lines[1:]])
 

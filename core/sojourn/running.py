@@ -28,7 +28,7 @@ from sojourn.study.reading.reader import read_study
 from sojourn.study.reading.source import StudySource
 from sojourn.study.study import Study
 from sojourn.sweep.corrections import knows_changes_since
-from sojourn.sweep.designs import cross_checks, model_figures
+from sojourn.sweep.designs import cross_checks, first_designs, model_figures
 from sojourn.sweep.sweeper import Sweeper
 
 
@@ -82,7 +82,7 @@ def _compute(study: Study, notes: set[str], folder: Folder, sweeper: Sweeper) ->
     for name, dataset in extras.items():
         folder.save_dataset(name, dataset)
     designs = stores.get(BEST, grid).grid
-    points = np.flatnonzero(optima.diagnostics["feasible"]).tolist() if optima else range(designs.size)
+    points = np.flatnonzero(optima.diagnostics["feasible"]).tolist() if optima else first_designs(designs)
     grid.attrs |= cross_check_attrs(cross_checks(designs, points))
     figures = model_figures(designs)
     folder.save_text(FIGURES, figures)

@@ -4,6 +4,7 @@ Both are stored with the result, so that a report needs no plugin. A fault in ei
 it must not cost the computed result.
 """
 
+import math
 import warnings
 from collections.abc import Sequence
 
@@ -42,6 +43,17 @@ def model_figures(grid: Grid) -> str:
         message = f"The model's own figures could not be drawn: {reason_for(error)}"
         warnings.warn(message, SojournWarning, stacklevel=5)
         return "[]"
+
+
+def first_designs(grid: Grid) -> list[int]:
+    """The first few points of a sweep, each at the last value of every question, so that no two are alike."""
+    shape = grid.shape({}, grid.point_dims)
+    last = {dim: grid.sizes[dim] - 1 for dim in grid.question_dims}
+    points = []
+    for point in range(min(math.prod(shape), MAX_CROSS_CHECKS)):
+        index = dict(zip(grid.point_dims, np.unravel_index(point, shape), strict=True)) | last
+        points.append(int(np.ravel_multi_index([index[dim] for dim in grid.axes], grid.shape({}))))
+    return points
 
 
 def cross_checks(grid: Grid, points: Sequence[int]) -> list[CrossCheck]:

@@ -47,7 +47,7 @@ def fit(
     decimal: Annotated[str | None, _option("MARK", "Decimal mark: . or ,")] = None,
     sheet: Annotated[str | None, _option("NAME", "Sheet of a workbook.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
-    study: Annotated[Path | None, _option("FILE", "Write a study with the fitted rates.")] = None,
+    study: Annotated[Path | None, _option("FILE", "Write a study that uses the log.")] = None,
     plot: Annotated[Path | None, _option("FILE.html", "Plot machines down against the spares.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace those files.")] = False,
 ) -> None:

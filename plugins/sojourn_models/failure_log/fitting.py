@@ -11,7 +11,7 @@ from sojourn_models.failure_log.estimate.backtest import PROBABILITIES, backtest
 from sojourn_models.failure_log.result import Fit
 from sojourn_models.fleet.log.fitted_model import FittedModel
 from sojourn_models.fleet.log.log_warnings import check_log
-from sojourn_models.fleet.log.rates import why_not_estimable
+from sojourn_models.fleet.log.rates import outages_per_moment, why_not_estimable
 from sojourn_models.fleet.log.reading.log import FailureLog, read_log
 from sojourn_models.fleet.log.reading.times import seconds_in
 
@@ -111,35 +111,50 @@ def fit(
         raise InputError(f"expected a number between 0 and 1, but got {probability!r}", key="--probability")
     unit_seconds = seconds_in(time_unit, "--time-unit")
     file = log if isinstance(log, InputFile) else InputFile(log)
-    failure_log = read_log(
-        file,
-        machines,
-        node=node,
-        start=start,
-        end=end,
-        duration=duration,
-        time=time,
-        event=event,
-        down=down,
-        up=up,
-        where=where,
-        log_unit=log_unit,
-        date_order=date_order,
-        since=since,
-        until=until,
-    )
+    keywords: dict[str, Any] = {
+        "node": node,
+        "start": start,
+        "end": end,
+        "duration": duration,
+        "time": time,
+        "event": event,
+        "down": down,
+        "up": up,
+        "where": where,
+        "log_unit": log_unit,
+        "date_order": date_order,
+        "since": since,
+        "until": until,
+    }
+    failure_log = read_log(file, machines, **keywords)
     window = failure_log.window
     if reason := why_not_estimable(window):
         first, last = map(failure_log.time_format.format, (window.since, window.until))
         raise InputError(f"{reason} from {first} to {last}", file=file.path)
-    fitted = _fit_log(failure_log, file, float(probability), time_unit, unit_seconds)
+    fitted = _fit_log(failure_log, file, keywords, float(probability), time_unit, unit_seconds)
     for message in fitted.warnings:
         warnings.warn(message, SojournWarning, stacklevel=2)
     return fitted
 
 
+def _log_parameter(file: InputFile, machines: int, keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """The `log` of a study that reads the file as this fit did."""
+    options = {"encoding": file.encoding, "decimal": file.decimal, "sheet": file.sheet, **keywords}
+    given = {
+        key: value
+        for key, value in options.items()
+        if value is not None and not (isinstance(value, Collection) and len(value) == 0)
+    }
+    return {"file": file.path.resolve(), "machines": machines, **given}
+
+
 def _fit_log(
-    log: FailureLog, file: InputFile, probability: float, time_unit: str, unit_seconds: float
+    log: FailureLog,
+    file: InputFile,
+    keywords: Mapping[str, Any],
+    probability: float,
+    time_unit: str,
+    unit_seconds: float,
 ) -> Fit:
     window = log.window
     model = FittedModel.from_window(window)
@@ -153,6 +168,7 @@ def _fit_log(
     }
     backtest = backtest_spares(spares, window)
     messages = check_log(log) + diagnostics.check_backtest(backtest)
+    messages += diagnostics.check_fleet_wide_outages(window)
 
     second_half, halves_agree = None, None
     halves = window.halves()
@@ -164,13 +180,16 @@ def _fit_log(
         second_half = backtest_spares(first.spares(first_burst, probabilities), second.window)
         differences = diagnostics.compare_halves(first, second, time_unit, unit_seconds)
         halves_agree = not differences
-        messages += differences
+        messages += diagnostics.check_second_half(second_half, *halves) + differences
 
+    modelled, needed = spares[probability][1], window.spares_needed(probability)
     return Fit(
         outages=len(window.start),
         **values,
         burst=burst,
-        spares=spares[probability][1],
+        spares=min(max(modelled, needed), window.machines),
+        spares_decided_by="record" if needed > modelled else "model",
+        incident_size=min(outages_per_moment(window), burst),
         intervals=intervals | {"burst": burst_interval},
         mtbf=1 / values["failure_rate"],
         machines=window.machines,
@@ -192,4 +211,5 @@ def _fit_log(
         notes=[MTTR_NOTE, *log.notes],
         warnings=messages,
         _failure_log=log,
+        _log_parameter=_log_parameter(file, window.machines, keywords),
     )

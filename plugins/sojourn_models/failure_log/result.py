@@ -35,7 +35,13 @@ class Fit(FitRecord):
         The machines an incident at which ``repair_modes`` has the log's variance of the number down; 1 is
         independent failures.
     spares : int
-        The fewest spares that are enough for the share `probability` of the time, by the burst model.
+        The fewest spares that are enough for the share `probability` of the time: by the burst model, but
+        never fewer than the log itself needed, nor more than `machines`.
+    spares_decided_by : {"model", "record"}
+        Whether `spares` is the burst model's figure, or the greater one that the log needed.
+    incident_size : float
+        The outages over the moments at which they begin, where a start within a minute of the one before
+        joins its moment. It is at most `burst`.
     intervals : dict
         The 95% confidence interval ``[low, high]`` of each of `failure_rate`, `mttr`, `repair_cv` and
         `burst`. An end that the log does not bound is infinite.
@@ -91,6 +97,7 @@ class Fit(FitRecord):
     """
 
     _failure_log: FailureLog = field(repr=False, compare=False)
+    _log_parameter: dict[str, Any] = field(repr=False, compare=False)
 
     def __str__(self) -> str:
         return summary(self)
@@ -121,7 +128,9 @@ class Fit(FitRecord):
         return data | {"intervals": bounded}
 
     def write_study(self, path: str | PathLike[str], *, force: bool = False) -> None:
-        """Write a study of repair slots and spares, with the fitted rates.
+        """Write a study of repair slots and spares.
+
+        It takes its rates from the log, which it names by a path, so its designs are replayed on that log.
 
         Parameters
         ----------
@@ -144,7 +153,7 @@ class Fit(FitRecord):
         >>> sojourn.run("fleet.yaml").grid.spares.sel(probability=0.99, devices=[5, 8, 19]).values
         array([42., 23., 16.])
         """
-        _write(Path(path), study_text(self), force)
+        _write(Path(path), study_text(self, self._log_parameter, Path(path).parent), force)
 
     def write_plot(self, path: str | PathLike[str], *, force: bool = False) -> None:
         """Write a self-contained page that plots the machines down over time against the spares.

@@ -57,6 +57,7 @@ class FleetModel(Model):
         "Failures are independent, unless burst is above 1.",
         "A device repairs one machine at a time, and never idles while a machine waits.",
         "Repair times are exponential, unless repair_cv says otherwise.",
+        "With solver: replay, a log's outages take the place of these laws of failure and repair.",
     )
 
     formulas: Mapping[str, Formula] = FORMULAS

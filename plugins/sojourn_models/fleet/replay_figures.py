@@ -54,7 +54,7 @@ def _figure(
             "x": devices,
             "y": curve.tolist(),
             "line": line,
-            "marker": {"size": [10 if size == comparison.devices else 4 for size in devices]},
+            "marker": {"size": 4},
             "hovertemplate": "%{y:,.4~r}",
         }
         for (name, line), curve in zip(_STYLES.items(), curves, strict=True)

@@ -14,6 +14,8 @@ class FitRecord:
     repair_cv: float
     burst: float
     spares: int
+    spares_decided_by: str
+    incident_size: float
     intervals: dict[str, list[float]]
     mtbf: float
     machines: int

@@ -9,6 +9,7 @@ from sojourn_models.failure_log.estimate.record import FitRecord
 from sojourn_models.failure_log.present.summary import (
     METHODS,
     backtest_rows,
+    decision,
     estimate_rows,
     percent,
     printable,
@@ -30,6 +31,7 @@ def plot_page(fit: FitRecord, log: FailureLog) -> str:
         fit=fit,
         log=printable(fit.log),
         probability=percent(fit.probability),
+        decision=decision(fit),
         figure=_figure(fit, log),
         thinned=2 * fit.outages > _MAX_STEPS,
         estimates=estimate_rows(fit),

@@ -1,6 +1,11 @@
-"""A study of repair slots and spares, with the rates of a fit."""
+"""A study of repair slots and spares, on the log of a fit."""
 
 import math
+import numbers
+import os
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
 
 from sojourn_models.failure_log.estimate.backtest import PROBABILITIES
 from sojourn_models.failure_log.estimate.record import FitRecord
@@ -10,30 +15,65 @@ from sojourn_models.failure_log.present.summary import printable
 _HEADROOM = (1.25, 1.5, 2, 3, 5)
 
 
-def study_text(fit: FitRecord) -> str:
+def study_text(fit: FitRecord, log: Mapping[str, Any], folder: Path) -> str:
+    """`log` is the study's parameter of that name, with `file` resolved. The study goes into `folder`."""
     mean_down = fit.machines * fit.mttr / (fit.mttr + fit.mtbf)
     devices = sorted(
         {min(math.ceil(mean_down * factor), fit.machines) for factor in _HEADROOM} | {fit.machines}
     )
-
-    def line(name: str, unit: str = "") -> str:
-        low, high = fit.intervals[name]
-        return f"{name}: {getattr(fit, name):.8g}{unit}".ljust(36) + f"# 95% interval {low:.3g} to {high:.3g}"
-
+    if log["file"].is_file():
+        keys = {**log, "file": _path_from(folder, log["file"])}
+        source = [
+            "log:",
+            *(f"  {key}: {_yaml(value)}" for key, value in keys.items()),
+            "# The log gives these. A value that you set takes its place.",
+            *(f"# {line}" for line in _estimates(fit)),
+        ]
+    else:
+        # A pipe cannot be read a second time.
+        source = [f"machines: {fit.machines}", *_estimates(fit)]
+    indented = "\n  ".join(source)
     return f"""\
 # How many repair slots and spares does this fleet need?
 # Fitted to {fit.outages} outages in {printable(fit.log)}, {fit.window["since"]} to {fit.window["until"]}.
 model: repair_modes
 time_unit: {fit.time_unit}
 parameters:
-  machines: {fit.machines}
-  {line("failure_rate", f" / {fit.time_unit}")}
-  {line("burst")}
+  {indented}
   # Logged outages include waiting. With as many devices as machines, this mttr gives the log's own
-  # downtime. To size the repair slots, replace it with the time that a repair holds a slot.
-  {line("mttr", f" {fit.time_unit}")}
+  # downtime. To size the repair slots, set it to the time that a repair holds a slot.
   # The exact solver takes repairs as exponential. The log's repair_cv is {fit.repair_cv:.3g}.
   devices: {devices}
   probability: {sorted({fit.probability, *PROBABILITIES})}
 outputs: [availability, mean_downtime, spares]
 """
+
+
+def _estimates(fit: FitRecord) -> list[str]:
+    lines = []
+    for name, unit in (("failure_rate", f" / {fit.time_unit}"), ("burst", ""), ("mttr", f" {fit.time_unit}")):
+        low, high = fit.intervals[name]
+        setting = f"{name}: {getattr(fit, name):.8g}{unit} "
+        lines.append(f"{setting:<36}# 95% interval {low:.3g} to {high:.3g}")
+    return lines
+
+
+def _path_from(folder: Path, file: Path) -> str:
+    """Relative, so that the study and its log can move together, unless they share only the root."""
+    folder = folder.resolve()
+    if folder.parts[:2] != file.parts[:2]:
+        return str(file)
+    relative = os.path.relpath(file, folder)
+    # A study reads a leading ~ as a home folder.
+    return str(file) if relative.startswith("~") else relative
+
+
+def _yaml(value: Any) -> str:
+    """A value in YAML's flow style. Every text is quoted, so that it stays the text that it was."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_yaml(key)}: {_yaml(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, Collection) and not isinstance(value, str):
+        return "[" + ", ".join(map(_yaml, value)) + "]"
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return str(value)
+    return '"' + printable(str(value).replace("\\", "\\\\").replace('"', '\\"')) + '"'

@@ -40,6 +40,8 @@ def summary(fit: FitRecord) -> str:
         "",
         *_aligned(estimate_rows(fit)),
         "",
+        decision(fit),
+        "",
         "Backtest: spares, and the share of the time that more machines were down",
         *_aligned(backtest_rows(fit.backtest)),
     ]
@@ -50,6 +52,15 @@ def summary(fit: FitRecord) -> str:
             *_aligned(backtest_rows(fit.second_half)),
         ]
     return "\n".join([*lines, "", *fit.notes])
+
+
+def decision(fit: FitRecord) -> str:
+    """Which of the model and the record set the spares."""
+    row = next(row for row in fit.backtest if row["probability"] == fit.probability)
+    modelled, needed = row["burst"]["spares"], row["observed"]["spares"]
+    if fit.spares_decided_by == "record":
+        return f"The record decided the spares: the log needed {needed}, the burst model only {modelled}."
+    return f"The model decided the spares: the burst model asks for {modelled}, and the log needed {needed}."
 
 
 def estimate_rows(fit: FitRecord) -> list[list[str]]:
@@ -68,6 +79,7 @@ def estimate_rows(fit: FitRecord) -> list[list[str]]:
         row("mttr", f"{fit.mttr:.5g} {unit}", "mean length of an outage", ".4g"),
         row("repair_cv", f"{fit.repair_cv:.3g}", "spread of lengths; 1 is exponential", ".3g"),
         row("burst", f"{fit.burst:.3g}", "machines an incident; 1 is independent", ".3g"),
+        ["incident_size", f"{fit.incident_size:.3g}", "", "outages that begin at one moment"],
         ["spares", str(fit.spares), "", f"enough {percent(fit.probability)} of the time"],
     ]
 

@@ -5,24 +5,9 @@ from typing import Any
 from sojourn import Parameter
 from sojourn_models.fleet.log.logged_fleet import LoggedFleet
 
-# The keywords of `fit` that say how to read a log.
-
-KEYWORDS = (
-    "machines",
-    "node",
-    "start",
-    "end",
-    "duration",
-    "time",
-    "event",
-    "down",
-    "up",
-    "where",
-    "log_unit",
-    "date_order",
-    "since",
-    "until",
-)
+_COLUMNS = ("node", "start", "end", "duration", "time", "event")
+_ROWS = ("down", "up", "where")
+_TIMES = ("log_unit", "date_order", "since", "until", "time_unit")
 
 
 def _load(source: Any, time_unit: str, /, **keywords: Any) -> LoggedFleet:
@@ -37,6 +22,7 @@ LOG = Parameter(
     "A log of outages, {file: ..., machines: ...}, which gives the rates and sizes that are left out",
     default=None,
     load=_load,
-    keywords=(*KEYWORDS, "probability", "time_unit"),
+    # Those of `fit`.
+    keywords=("machines", *_COLUMNS, *_ROWS, *_TIMES, "probability"),
     supplies=("machines", "failure_rate", "repair_rate", "burst", "incident_size"),
 )

@@ -83,6 +83,10 @@ class ObservationWindow:
         """The share of the time that 0, 1, 2, ... machines were down."""
         return np.trim_zeros(self.time_by_count.sum(axis=0), "b") / self.length
 
+    @property
+    def mean_down(self) -> float:
+        return float(self.distribution @ np.arange(len(self.distribution)))
+
     def exceedance(self, spares: int) -> float:
         """The share of the time that more than `spares` machines were down."""
         return float(self.distribution[spares + 1 :].sum())
