@@ -10,7 +10,7 @@ import pytest
 
 import sojourn
 from sojourn import InputError
-from sojourn_models.fleet.log.parameter import KEYWORDS
+from sojourn_models.fleet.log.parameter import LOG
 from sojourn_models.fleet.log.reading.log import read_log
 from tests.models.failure_log.logs import HEADER, OUTAGES, as_events, assert_plain_answer, dated
 
@@ -81,7 +81,8 @@ def test_a_readers_mistake_is_named(read_as, data, message):
 
 
 def test_a_study_takes_every_reading_keyword_of_fit():
-    assert set(KEYWORDS) == set(inspect.signature(read_log).parameters) - {"file"}
+    reading = set(LOG.keywords) - {"probability", "time_unit"}
+    assert reading == set(inspect.signature(read_log).parameters) - {"file"}
 
 
 def test_a_study_reads_its_log_by_a_local_plugin_and_hears_of_dropped_rows(tmp_path):
