@@ -111,6 +111,19 @@ def test_bare_durations_need_their_unit(fitted):
         fitted(with_durations("duration (h)", lambda hours: -hours))
 
 
+def test_a_tickets_status_is_no_event_though_half_are_open(fitted):
+    closed = [[*row, "resolved"] for row in dated(datetime.isoformat)]
+    still_open = [[f"n{number}", closed[-1][2], "", "open"] for number in range(6)]
+    found = fitted([["host", "time", "resolved_at", "status"], *closed, *still_open])
+    assert (found.outages, found.mttr) == (12, pytest.approx(5))
+
+
+def test_alerts_stay_events_beside_placeholders_for_their_ends(fitted):
+    header, *events = as_events(dated(datetime.isoformat), "firing", "resolved")
+    rows = [[*event, event[1], "0001-01-01T00:00:00Z"] for event in events]
+    assert_plain_answer(fitted([[*header, "startsAt", "endsAt"], *rows]))
+
+
 def test_events_stay_events_beside_a_duration(fitted):
     header, *events = as_events(dated(datetime.isoformat))
     extra = ["duration", "uptime", "created_at"]

@@ -91,6 +91,10 @@ def columns_by_name(role: str, columns: list[str]) -> list[str]:
     return []
 
 
+def has_usual_name(column: str) -> bool:
+    return column in EXPECTED_COLUMNS or split_unit(column)[0] in EXPECTED_COLUMNS
+
+
 def named_column(table: LogTable, name: str, option: str) -> str:
     """The column that the user means: `Level` will do for a nested field `fault_type.Level`."""
     key = match_key(name)

@@ -7,7 +7,13 @@ import numpy as np
 
 from sojourn import InputError
 from sojourn_models.fleet.log.reading.column_table import LogTable, match_key
-from sojourn_models.fleet.log.reading.columns import ROLES, columns_by_name, named_column, quoted_list
+from sojourn_models.fleet.log.reading.columns import (
+    ROLES,
+    columns_by_name,
+    has_usual_name,
+    named_column,
+    quoted_list,
+)
 from sojourn_models.fleet.log.reading.events import DOWN, OTHER, UP, classify_events
 from sojourn_models.fleet.log.reading.samples import sample_kind
 from sojourn_models.fleet.log.reading.times import JOINED, MISSING
@@ -122,11 +128,11 @@ def _layout(
     if _OUTAGE_ROLES.intersection(given):
         return outages
     if "time" not in given:
-        if start and end:
+        if start and end and has_usual_name(start[0]) and has_usual_name(end[0]):
             return outages
         # A list of problems has a status beside each one's time and its end, and that is no event.
         has_lengths = (start or time) and (duration or (end and _has_dates(table, end[0])))
-        if has_lengths and not (time and event and _pair_up(table, event[0], down, up)):
+        if has_lengths and not (time and event and _are_events(table, candidates, down, up)):
             return outages
     if time and event:
         return events
@@ -135,12 +141,18 @@ def _layout(
     return events if "time" in given else outages
 
 
-def _pair_up(table: LogTable, column: str, down: Collection[str], up: Collection[str]) -> bool:
-    """Whether a column has about as many starts as ends, as a log of events does."""
+def _are_events(
+    table: LogTable, candidates: Mapping[str, list[str]], down: Collection[str], up: Collection[str]
+) -> bool:
+    """Whether starts and ends are about as many, and are not just open tickets and closed ones."""
     try:
-        kinds = classify_events(table, column, down, up)
+        kinds = classify_events(table, candidates["event"][0], down, up)
     except InputError:
         return False
+    if candidates["end"] and not candidates["start"] and _has_dates(table, candidates["end"][0]):
+        times, ends = (np.array(table.texts(candidates[role][0])) for role in ("time", "end"))
+        if np.array_equal(~np.isin(ends, ["", *MISSING]) & (ends != times), kinds == UP):
+            return False
     fewer, more = sorted(np.count_nonzero(kinds == kind) for kind in (DOWN, UP))
     return bool(2 * fewer >= more)
 
