@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sojourn.errors import InputError
 from sojourn.report.charts.candidate_traces import (
     FEW_VALUES,
     INFEASIBLE_MARKER,
@@ -43,6 +44,8 @@ from sojourn.report.charts.style import (
 )
 from sojourn.report.thinning import thinned
 from sojourn.report.variables import is_numeric
+from sojourn.study.grid.expression import Expression
+from sojourn.study.grid.quantities import Units
 from sojourn.text import listing, number
 
 _MAX_ROWS = 30
@@ -193,10 +196,15 @@ def _constrained_outputs(search: SearchView) -> Iterator[tuple[str, str, float |
             continue
         for name, other in (sides, sides[::-1]):
             if name in search.result.objective_curve and name not in (*search.variables, *search.dims):
-                try:
-                    yield text, name, float(other)
-                except ValueError:
-                    yield text, name, None
+                yield text, name, _constant(other, search.result.grid.attrs["time_unit"])
+
+
+def _constant(text: str, time_unit: str) -> float | None:
+    """The value of an expression that has no names, such as `0.97` or `11 h`."""
+    try:
+        return float(Expression.parse(text, (), Units(time_unit, {}))({}))
+    except InputError:
+        return None
 
 
 def _constraint_figure(

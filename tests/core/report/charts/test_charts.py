@@ -35,8 +35,9 @@ def test_the_grid_fills_in_the_curve_between_optunas_trials():
     assert record["y"] == [min(trials["y"][:trial]) for trial in record["x"]]
 
 
-def test_a_binding_constraint_is_drawn_first_with_its_limit():
-    result = shop(optimize=least_loss(subject_to=["service >= 0.75"]))
+@pytest.mark.parametrize("limit", ["0.75", "75%", "18 h / 1 d"])
+def test_a_binding_constraint_is_drawn_first_with_its_limit(limit):
+    result = shop(optimize=least_loss(subject_to=[f"service >= {limit}"]))
     figure = next(charts(result))[1].first()
     assert optima(figure) == [(30, 0.75)]
     assert figure.layout["shapes"][0]["y0"] == 0.75
