@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
 
 import gc
+import io
 import os
 import sys
 from typing import Annotated
@@ -21,6 +22,9 @@ def start() -> None:
     """The entry point of `sojourn`. Unlike `main`, it may tune its process."""
     # Imports make many long-lived objects, which the garbage collector would scan in vain, now and at exit.
     gc.set_threshold(200_000)
+    # A user's names may have letters that the terminal's encoding lacks.
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding != "utf-8":
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         main()
     finally:

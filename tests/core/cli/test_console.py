@@ -1,4 +1,7 @@
 import logging
+import os
+import subprocess
+import sys
 import warnings
 
 from sojourn import SojournWarning
@@ -15,6 +18,13 @@ def test_our_warnings_are_plain_lines_shown_once_and_others_pass_through(capsys)
         warnings.warn("afterwards", SojournWarning, stacklevel=1)
     assert capsys.readouterr().err == "warning: ours\n"
     assert [str(warning.message) for warning in passed_through] == ["theirs", "afterwards"]
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped():
+    graph = "graph=[{name: Zürich, tasks: [{id: a, duration: 1}]}]"
+    words = [sys.executable, "-m", "sojourn", "eval", "dag_execution", graph, "-o", "total_work"]
+    shown = subprocess.check_output(words, env=os.environ | {"PYTHONIOENCODING": "ascii"}, timeout=120)
+    assert rb"Z\xfcrich" in shown
 
 
 def test_the_log_goes_to_standard_error(capsys):
