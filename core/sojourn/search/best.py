@@ -10,10 +10,10 @@ from sojourn.plugin import domain
 from sojourn.search.optima import Optima, objective_names
 from sojourn.search.replaced import StoredOptima, replacement_notes
 from sojourn.search.summary import SEARCH_ATTRIBUTE, ObjectiveSummary, SearchSummary
-from sojourn.store.failures import failure_summary, without_infeasible
+from sojourn.store.failures import failure_summary, infeasible_reasons, without_infeasible
 from sojourn.store.folder import BEST, Folder
 from sojourn.store.memory import Store
-from sojourn.store.schema import input_attrs, output_attrs
+from sojourn.store.schema import REASON, input_attrs, output_attrs
 from sojourn.study.grid.grid import CASE
 from sojourn.study.optimization.problem import Constraint
 from sojourn.study.optimization.space import SearchSpace
@@ -50,6 +50,8 @@ def store_best(optima: Optima, outputs: tuple[str, ...], folder: Folder, sweeper
         values = np.fmax.reduce(optima.outputs[name].reshape(shape), axis=ignored)
         store.merge(name, {}, np.asarray(values))
     sweeper.sweep(store, "Evaluating the optima")
+    for code, reason in infeasible_reasons(store.reason_texts).items():
+        optima.mark_unworkable(store.read(REASON, {}).ravel() == code, reason)
 
     variables = dict(optima.diagnostics)
     if space.problem.constraints:

@@ -264,7 +264,9 @@ def _tied_for_least(
     with np.errstate(over="ignore"):
         tied = values <= plus_tolerance(least, tie)
         if errors is not None:
-            tied |= values <= least + np.minimum(errors, np.take_along_axis(errors, at_least, axis=1))
+            tied |= (values <= least + np.take_along_axis(errors, at_least, axis=1)) & (
+                values - errors <= least
+            )
     return among & tied
 
 

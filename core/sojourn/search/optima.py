@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sojourn.plugin.signature import ESTIMATED
 from sojourn.search.candidates import INFEASIBLE, Candidates, bitmask
-from sojourn.search.proof import Doubt, judge
+from sojourn.search.proof import Doubt, Verdict, judge
 from sojourn.store.folder import CURVE, FRONT, TRIALS
 from sojourn.store.schema import DONE, PENDING, STATUS
 from sojourn.study.grid.interval import Floats
@@ -56,9 +56,9 @@ class Optima:
         self.over_budget = False
         self._doubts: dict[Doubt, str] = {}
 
-    def add(self, found: Candidates, lower_bounds: Floats | None = None) -> None:
-        """Add the optima of some points. `lower_bounds` may rule out candidates that are pending."""
-        verdict = judge(found, lower_bounds)
+    def add(self, found: Candidates, least_left: Floats | None = None) -> None:
+        """Add the optima of some points. `least_left` bounds the cost of the candidates not evaluated."""
+        verdict = judge(found, least_left)
         self._doubts = verdict.reasons | self._doubts
         done = found.at_best(found.status) == DONE
         for name, values in found.outputs.items():
@@ -74,6 +74,14 @@ class Optima:
                 self.tables[FRONT].append(candidate_table(found, position, found.pareto_front(position)))
         for position in np.flatnonzero(found.points < _MAX_POINTS_WITH_CURVES).tolist():
             self.tables[CURVE].append(candidate_table(found, position, _curve_candidates(found, position)))
+
+    def mark_unworkable(self, where: NDArray[np.bool_], reason: str) -> None:
+        """Take back the proof of optima that cannot work, as outputs that the search left out have shown."""
+        verdict = Verdict(self.diagnostics["proven"])
+        text = f"the model says that the best design cannot work ({reason}), so add a constraint on an output"
+        verdict.add(Doubt.UNWORKABLE, where & self.diagnostics["feasible"], lambda _: text)
+        self.diagnostics["proven"], self._doubts = verdict.proven, verdict.reasons | self._doubts
+        self.notes |= {f"{text[0].upper()}{text[1:]}." for text in verdict.reasons.values()}
 
     def why_unproven(self) -> tuple[str, ...]:
         """Each reason why some optimum is not proven, as a clause."""

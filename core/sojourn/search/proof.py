@@ -45,6 +45,7 @@ class Doubt(enum.Enum):
     UNEVALUATED = "some candidates were neither evaluated nor ruled out"
     TIE = "a tie"
     CONSTRAINT = "a constraint within its error of its limit"
+    UNWORKABLE = "the best design cannot work"
 
 
 @dataclass
@@ -60,14 +61,14 @@ class Verdict:
             self.reasons.setdefault(doubt, explain(int(where.argmax())) if explain else doubt.value)
 
 
-def judge(found: Candidates, lower_bounds: Floats | None = None) -> Verdict:
-    """The verdict at some grid points. `lower_bounds` are those of the cost, in the shape of `found`."""
+def judge(found: Candidates, least_left: Floats | None = None) -> Verdict:
+    """The verdict at some grid points. `least_left` bounds the cost of the candidates not evaluated there."""
     verdict = Verdict(np.ones(len(found.points), dtype=bool))
     estimated = np.asarray(found.estimated.any(axis=1))
     verdict.add(Doubt.ESTIMATES, estimated)
     verdict.add(Doubt.FAILURES, (found.status == FAILED).any(axis=1))
     verdict.add(Doubt.UNDEFINED, ((found.status == DONE) & ~found.has_value).any(axis=1))
-    verdict.add(Doubt.UNEVALUATED, _has_unevaluated(found, lower_bounds))
+    verdict.add(Doubt.UNEVALUATED, _has_unevaluated(found, least_left))
     if found.space.candidate_count is None:
         return verdict
     # Among estimates every comparison is in doubt, and one reason says so.
@@ -79,14 +80,12 @@ def judge(found: Candidates, lower_bounds: Floats | None = None) -> Verdict:
     return verdict
 
 
-def _has_unevaluated(found: Candidates, lower_bounds: Floats | None) -> Mask:
-    if found.status.shape[1] != found.space.candidate_count:
-        return np.ones(len(found.points), dtype=bool)
-    pending = found.status == PENDING
-    if lower_bounds is not None:
-        highest = found.at_best(found.cost_intervals[0].high)
-        pending &= ~(lower_bounds > np.where(found.at_best(found.feasible), highest, np.inf)[:, np.newaxis])
-    return np.asarray(pending.any(axis=1))
+def _has_unevaluated(found: Candidates, least_left: Floats | None) -> Mask:
+    some_left = np.count_nonzero(found.status != PENDING, axis=1) != found.space.candidate_count
+    if least_left is None:
+        return np.asarray(some_left)
+    ruled_out = found.at_best(found.feasible) & (least_left > found.at_best(found.cost_intervals[0].high))
+    return np.asarray(some_left & ~ruled_out)
 
 
 def _judge_optima(found: Candidates, among: Mask, verdict: Verdict) -> None:

@@ -23,7 +23,7 @@ SECONDS_FOR_A_PROOF = 20.0
 _SECONDS_A_PROPOSAL = 0.01
 # Work that was expected to fit is stopped at this multiple of the budget, and not just short of its end.
 _OVERRUN = 1.5
-_SHARE_FOR_BOUNDS = 0.5
+_SHARE_FOR_BOUNDS, _WIDE_MARGIN = 0.5, 10
 _SAMPLED_SHARE, _GROWTH, _MAX_SAMPLE = 32, 4, 2**17
 # A shorter sample measures mostly overhead.
 _SECONDS_TO_MEASURE = 0.05
@@ -65,7 +65,8 @@ class Budget:
         def fits(each: float) -> bool:
             return each * self._size <= self.seconds * (1 if self._resumed else _SHARE_FOR_BOUNDS)
 
-        return self._fits(self._size, measure, fits)
+        # Bounds are formulas, whose cost varies little, so a wide margin needs no larger sample.
+        return self._fits(self._size, measure, fits, lambda each: fits(_WIDE_MARGIN * each))
 
     def check_all_candidates(self) -> None:
         """Raise unless there is time to evaluate everything."""
@@ -102,7 +103,13 @@ class Budget:
         if count > self._trials and not self._fits(count, measure, fits):
             raise OverBudgetError
 
-    def _fits(self, count: int, measure: Callable[[Indices], float], fits: Callable[[float], bool]) -> bool:
+    def _fits(
+        self,
+        count: int,
+        measure: Callable[[Indices], float],
+        fits: Callable[[float], bool],
+        surely_fits: Callable[[float], bool] = lambda each: False,
+    ) -> bool:
         """Whether work on `count` items fits, from the seconds that ever larger samples of them take."""
         sizes = [min(max(count // _SAMPLED_SHARE, min(count, _GROWTH)), _MAX_SAMPLE)]
         while sizes[0] > _GROWTH:
@@ -110,6 +117,8 @@ class Budget:
         for size in sizes:
             sample = ((np.arange(size) + self._random.random(size)) * (count / size)).astype(np.intp)
             seconds = measure(sample)
+            if surely_fits(seconds / size):
+                break
             if not fits(seconds / size) or seconds > _SECONDS_TO_MEASURE * size:
                 # The time may have gone into loading or compiling the model, which happens only once.
                 seconds = min(seconds, measure(sample))

@@ -60,24 +60,41 @@ class Enumeration:
             self._branch_and_bound(self.wanted, sweeper, budget)
         optima = Optima(self._space, "grid")
         for found in self.candidates():
-            optima.add(found, None if self._lower_bounds is None else self._lower_bounds[found.points])
+            optima.add(found, self._least_bound_left(found.points))
         optima.failures = without_infeasible(self._store.failures(), self._store.reason_texts)
         optima.notes = set(self._store.notes)
         return optima
 
     def candidates(self) -> Iterator[Candidates]:
-        """All candidates of a few grid points at a time."""
-        store, outer, variables = self._store, self._space.outer_grid, self._space.problem.variables
-        counts = [variable.count or 0 for variable in variables]
-        choices = {v.name: c.ravel() for v, c in zip(variables, np.indices(counts), strict=True)}
+        """The candidates of a few grid points at a time, without most of those that were ruled out."""
+        store, outer, count = self._store, self._space.outer_grid, self._space.candidate_count or 0
+        variables = self._space.problem.variables
+        all_choices = np.indices([variable.count or 0 for variable in variables])
         all_points = np.arange(outer.size).reshape(outer.shape({}))
-        for tile in tiles(outer.sizes, tile_sizes(outer.sizes, _CANDIDATES_AT_ONCE // math.prod(counts))):
+        for tile in tiles(outer.sizes, tile_sizes(outer.sizes, _CANDIDATES_AT_ONCE // count)):
             points = all_points[box(tile, outer.axes)].ravel()
-            outputs = {n: store.read_broadcast(n, tile).reshape(len(points), -1) for n in store.outputs}
-            status = candidate_status(store, tile).reshape(len(points), -1)
+            kept = slice(None) if self.wanted is None else self._with_neighbours(self.wanted[points])
+            outputs = {n: store.read_broadcast(n, tile).reshape(-1, count)[:, kept] for n in store.outputs}
+            status = candidate_status(store, tile).reshape(-1, count)[:, kept]
             if self.wanted is not None:
-                status = np.where(self.wanted[points], status, PENDING)
+                status = np.where(self.wanted[points][:, kept], status, PENDING)
+            choices = {v.name: c.ravel()[kept] for v, c in zip(variables, all_choices, strict=True)}
             yield Candidates(self._space, points, choices, outputs, status)
+
+    def _with_neighbours(self, wanted: Mask) -> NDArray[np.intp]:
+        """The candidates that some point wants, and their neighbours, at which a near-optimal range ends."""
+        counts = [variable.count or 0 for variable in self._space.problem.variables]
+        kept = np.asarray(wanted.any(axis=0))
+        indices = np.flatnonzero(kept)
+        for stride in (math.prod(counts[axis + 1 :]) for axis in range(len(counts))):
+            kept[np.concatenate([indices - stride, indices + stride]).clip(0, len(kept) - 1)] = True
+        return np.flatnonzero(kept)
+
+    def _least_bound_left(self, points: NDArray[np.intp]) -> Floats | None:
+        """At each point, the least that a candidate can cost which was not evaluated."""
+        if self.wanted is None or self._lower_bounds is None:
+            return None
+        return np.asarray(self._lower_bounds[points].min(axis=1, where=~self.wanted[points], initial=np.inf))
 
     def _branch_and_bound(self, wanted: Mask, sweeper: Sweeper, budget: Budget | None) -> None:
         assert self._lower_bounds is not None

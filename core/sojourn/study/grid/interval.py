@@ -63,7 +63,8 @@ class Interval:
     @property
     def radius(self) -> Floats:
         with np.errstate(invalid="ignore", over="ignore"):
-            return np.where(self.exact, 0, (self.high - self.low) / 2)
+            # Equal infinities differ by 0, not by NaN.
+            return np.asarray(np.fmax(self.high - self.low, 0) / 2)
 
     def __neg__(self) -> "Interval":
         return Interval(-self.high, -self.low)
@@ -77,6 +78,9 @@ def enclose(expression: Expression, values: Mapping[str, Any], known: Mapping[st
 
     def visit(node: ast.expr) -> Interval:
         match node:
+            case _ if _is_step(node) and not Expression.of(node, expression.names).names & known.keys():
+                # `Expression` sees to it that rounding does not tip a step of exact values.
+                pass
             case ast.Name(id=name) if name in known and name in expression.names:
                 return known[name]
             case ast.BinOp():
@@ -94,6 +98,15 @@ def enclose(expression: Expression, values: Mapping[str, Any], known: Mapping[st
 
     with np.errstate(all="ignore"):
         return visit(expression.tree)
+
+
+def _is_step(node: ast.expr) -> bool:
+    match node:
+        case ast.Compare() | ast.BinOp(op=ast.FloorDiv() | ast.Mod()):
+            return True
+        case ast.Call(func=ast.Name(id="floor" | "ceil" | "round")):
+            return True
+    return False
 
 
 def _all_hold(comparisons: Sequence[ast.cmpop], sides: Sequence[Interval]) -> Interval:
@@ -164,6 +177,9 @@ def _unbounded_where_nan(low: Floats, high: Floats) -> Interval:
 def _rounded_outward(interval: Interval, rtol: float, overflow: bool) -> Interval:
     """An interval made wider by a relative error. With `overflow`, 0 and infinity are not exact either."""
     low, high = interval.low, interval.high
+    if low is high and low.size and low.min() > 0 and low.max() < _HUGE:
+        # The usual case, and the one that a million candidates feel.
+        return Interval(low * (1 - rtol), low * (1 + rtol))
     if overflow:
         low, high = np.minimum(low, _HUGE), np.maximum(high, -_HUGE)
         if (zero := (low == 0) & (high == 0)).any():
