@@ -8,22 +8,12 @@ import sojourn
 from sojourn import Output, Parameter
 from sojourn.study.reading.source import StudySource
 from tests.conftest import ROOT
-from tests.core.toys import Decay, quietly, recording
+from tests.core.search.support import bowl, searched
+from tests.core.toys import Decay, recording
 
 BOTH = pytest.mark.parametrize("method", ["grid", "optuna"])
 LEAST_LOSS = [1, 2, 2, 3, 4, 5, 9, 13, 17, 21, 24, 32, 39, 74]
 MOST_INCOME = [1, 1, 2, 3, 4, 5, 9, 13, 17, 20, 24, 31, 39, 74]
-
-
-def bowl(n: int, centre: float = 40.0):
-    return 1000 + (n - centre) ** 2
-
-
-def searched(model, out=None, parameters=None, retry_failed=False, **optimize):
-    optimize = {"minimize": "value", "over": {"n": {"from": 1, "to": 100}}, "trials": 20} | optimize
-    study = {"model": model, "parameters": parameters, "optimize": {k: v for k, v in optimize.items() if v}}
-    with quietly():
-        return sojourn.run(study, out=out, retry_failed=retry_failed)
 
 
 @BOTH
