@@ -260,4 +260,9 @@ def _load(folder: Path) -> Result:
 
 
 def _frame(table: "xr.Dataset | None") -> "pd.DataFrame | None":
-    return None if table is None else table.to_dataframe().reset_index(drop=True)
+    if table is None:
+        return None
+    import pandas as pd
+
+    # `to_dataframe` builds an index, which takes a tenth of a small search.
+    return pd.DataFrame({name: column.values for name, column in table.variables.items()})
