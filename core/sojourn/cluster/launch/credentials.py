@@ -1,6 +1,6 @@
 """Chooses the TLS credentials of a cluster, and makes them for one run if the user has none."""
 
-import logging
+import warnings
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 from distributed import Security
 
 from sojourn.cluster.spec import Running, Spec, Tls
-from sojourn.errors import InputError
+from sojourn.errors import InputError, SojournWarning
 
 # A worker's `ca_file`, `cert`, `key` and `ciphers`, or None without TLS. As in Dask, each of the
 # first three is a path or PEM text.
@@ -19,13 +19,12 @@ _ROLES = ("client", "scheduler", "worker")
 # dates would protect nothing, and would shut out a node with a slow clock or a job that waited long.
 _VALID_BEFORE = timedelta(days=365)
 _VALID_AFTER = timedelta(days=3650)
-_log = logging.getLogger("sojourn")
 
 
 def security_of(spec: Spec) -> Security:
     """The cluster file's certificates, or else those of Dask's configuration, or else new ones."""
     if spec.tls is False:
-        _log.warning("With `tls: false`, anyone who can reach the scheduler or a worker can run code as you.")
+        _warn("With `tls: false`, anyone who can reach the scheduler or a worker can run code as you.")
         return Security(require_encryption=False)
     if isinstance(spec.tls, Tls):
         security = _for_all_roles(spec.tls.ca_file, spec.tls.cert, spec.tls.key)
@@ -38,7 +37,7 @@ def security_of(spec: Spec) -> Security:
         return _checked(configured, "the files under distributed.comm.tls in Dask's configuration")
     # A client's certificate alone is meant for somebody else's scheduler.
     if has_certificate["scheduler"] or has_certificate["worker"]:
-        _log.warning(
+        _warn(
             "Dask's configuration lacks the ca-file, or a certificate for the client, the scheduler or "
             "the worker. This run makes its own credentials."
         )
@@ -85,6 +84,10 @@ def self_signed_certificate() -> tuple[str, str]:
     pem = serialization.Encoding.PEM
     key_bytes = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
     return certificate.public_bytes(pem).decode(), key_bytes.decode()
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, SojournWarning, stacklevel=3)
 
 
 def _for_all_roles(ca_file: str, cert: str, key: str | None, **options: Any) -> Security:

@@ -174,12 +174,12 @@ def test_the_certificate_suits_a_slow_clock_and_a_long_wait():
     assert certificate.not_valid_after_utc > now + timedelta(days=365)
 
 
-def test_tls_false_warns_and_true_is_the_default(sandbox, stand_ins, caplog):
+@pytest.mark.filterwarnings("error::sojourn.SojournWarning")
+def test_tls_false_warns_and_true_is_the_default(sandbox, stand_ins):
     assert security_of(read_spec(stand_ins.ssh(tls=True))).require_encryption
-    assert not caplog.messages
-    report = checking.check(str(stand_ins.queue("sge", tls=False)))
+    with pytest.warns(sojourn.SojournWarning, match="can run code as you"):
+        report = checking.check(str(stand_ins.queue("sge", tls=False)))
     assert report["scheduler"].startswith("tcp://")
-    assert sum("can run code as you" in message for message in caplog.messages) == 1
     assert "credentials" not in stand_ins.texts("*.sh")[0]
 
 
@@ -192,13 +192,12 @@ def test_the_certificates_of_dasks_configuration_are_used(sandbox, stand_ins, pe
         assert not sandbox.credential_files()
 
 
-def test_a_configuration_that_lacks_a_role_or_a_file(sandbox, pem, caplog):
+@pytest.mark.filterwarnings("error::sojourn.SojournWarning")
+def test_a_configuration_that_lacks_a_role_or_a_file(sandbox, pem):
     with dask_certificates(pem, ["client"]):
         assert "PRIVATE KEY" in security_of(Local()).tls_client_key
-    assert not caplog.messages
-    with dask_certificates(pem, ["scheduler"]):
+    with dask_certificates(pem, ["scheduler"]), pytest.warns(sojourn.SojournWarning, match="makes its own"):
         assert "PRIVATE KEY" in security_of(Local()).tls_scheduler_key
-    assert "makes its own credentials" in caplog.text
     with dask_certificates("gone.pem"), pytest.raises(sojourn.InputError, match="Dask's configuration"):
         security_of(Local())
 

@@ -21,6 +21,7 @@ def site(kind="slurm", **settings):
     return dask.config.set({f"jobqueue.{kind}.{key}": value for key, value in settings.items()})
 
 
+@pytest.mark.filterwarnings("ignore:With `tls")
 @pytest.mark.parametrize("kind", ["slurm", "pbs", "sge", "lsf"])
 def test_the_script_is_that_of_dask_jobqueue(stand_ins, kind):
     settings = {
