@@ -16,12 +16,14 @@ def safe_divide(numerator: Array, denominator: Array, limit: float | Array = 0.0
 
 
 def log1p(z: Array) -> Array:
-    """log(1 + z) for Re z ≥ 0. NumPy's own is inaccurate for a small complex z."""
+    """log(1 + z). NumPy's own is inaccurate for a small complex z."""
     if not np.iscomplexobj(z):
         return np.log1p(z)
     modulus = np.abs(z)
     log_modulus = np.log1p(2 * z.real + modulus * modulus) / 2
-    return np.where(modulus < 1e100, log_modulus, np.log(modulus)) + 1j * np.arctan2(z.imag, 1 + z.real)
+    if (inaccurate := (modulus >= 1e100) | (z.real < -0.5)).any():
+        log_modulus = np.where(inaccurate, np.log(np.abs(1 + z)), log_modulus)
+    return log_modulus + 1j * np.arctan2(z.imag, 1 + z.real)
 
 
 def exprel(z: Array) -> Array:

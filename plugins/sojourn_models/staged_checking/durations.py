@@ -116,6 +116,10 @@ class ParametricDuration:
         std = scale * np.sqrt(np.maximum(2 * second - first * first, 0))
         return EventMoments(p_fault, scale * first, std)
 
+    def fault_hazard(self, absent_rate: Array, rate: Array) -> Array:
+        """−log P(no fault at `rate` | none at `absent_rate`). With a complex `absent_rate`, of transforms."""
+        return rate * self._tilted(absent_rate).effective_length(rate)
+
     def _tails_by_series(self, rate: Array, length: Array) -> tuple[Array, Array]:
         """P(N > k) / (P(N > 0)·z^k) for k = 1 and 2, where z = rate·length is small."""
         z = rate * length

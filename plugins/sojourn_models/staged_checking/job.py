@@ -94,6 +94,15 @@ class StagedJob:
                 infinite |= (stage.failure_rate[0] == 0) | (self.scheme == "vote")
         return infinite
 
+    @property
+    def deterministic(self) -> Array:
+        """Where nothing can go wrong, and no length varies."""
+        random = np.zeros(self.count.size, bool)
+        for stage in self.groups:
+            varies = ~stage.work.fixed | ~stage.check.fixed
+            random |= (varies | (stage.fault_rate + stage.failure_rate > 0)).any(axis=0)
+        return ~random
+
     def _expected_total(self, cost: Array) -> Array:
         """The mean, over the whole job, of what each attempt at a stage type costs."""
         _, passes, restarts = self._summary
@@ -161,6 +170,31 @@ class StagedJob:
             reached = np.exp(-_exclusive(hazards))
             remainder = (reached * (complement / (passed + leaving))[self.order]).sum(axis=0)
         return (-hazard - np.log(np.exp(-hazard) + remainder)).ravel()
+
+    def tilted_log_transform(
+        self, passed: Array, repeated: Array, restarted: Array, complement: Array
+    ) -> Array:
+        """`log_transform` for Re s < 0, where P may be huge. NaN past a pole on the real axis."""
+        leaving = restarted + complement
+        passed = np.where(np.abs(passed) < 1e-300, 1e-300, passed)
+        moving_on = np.where(np.abs(passed) > 1, 1 - repeated, passed + leaving)
+        hazard = np.where(
+            np.abs(leaving) < np.abs(passed) / 2, log1p(leaving / passed), np.log(moving_on / passed)
+        )
+        hazards = self.count * hazard if self.order is None else np.cumsum(hazard[self.order], axis=0)
+        total = hazards[-1]
+        if not self.outcomes[2].probability.any():
+            return -total
+
+        def over_a_pass(event: Array) -> Array:
+            """The sum over the stages of reaching one, and of this event there."""
+            if self.order is None:
+                return (event * safe_divide(-np.expm1(-hazards), leaving, self.count / passed))[0]
+            return (np.exp(-_exclusive(hazards)) * (event / moving_on)[self.order]).sum(axis=0)
+
+        # Two forms of 1 − (a pass that ends in a restart). Each cancels where the other does not.
+        if_seldom_passed, if_often = np.exp(-total) + over_a_pass(complement), 1 - over_a_pass(restarted)
+        return -total - np.log(np.where(total.real > 0, if_seldom_passed, if_often))
 
 
 def _exclusive(totals: Array) -> Array:

@@ -129,7 +129,8 @@ def _young_daly(batch: Batch, outputs: Collection[str]) -> dict[str, Array]:
         if quantity != "interval":
             value = np.maximum(batch["work"] / value, 1)
         if quantity == "efficiency":
-            job = equal_stages(batch, slice(None), "checkpoint", np.minimum(np.round(value), MAX_STAGES))
+            nearest = np.round(np.round(value, 9))  # A half goes the same way in every unit of time.
+            job = equal_stages(batch, slice(None), "checkpoint", np.minimum(nearest, MAX_STAGES))
             value = batch["work"] / job.mean
         results[output] = value
     return results
@@ -168,6 +169,11 @@ def _by_inversion(batch: Batch, outputs: Collection[str]) -> dict[str, Array]:
             solve = distribution.miss_probability if name == "miss_probability" else distribution.quantiles
             value, error = solve(asked)
             results[name][row], results[f"{name}_error"][row] = value, error
+            if name == "miss_probability" and ((value > 0) & (value <= error)).any():
+                batch.note(
+                    "Some values of miss_probability are too small to resolve: "
+                    "each lies between 0 and twice what is shown."
+                )
             if name == "time_quantile":
                 # A quantile is resolved if either its time or the probability at that time is.
                 error = distribution.miss_probability(value[error > TOLERANCE * value])[1]

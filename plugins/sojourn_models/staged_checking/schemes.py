@@ -5,13 +5,13 @@ its durations with `+` (either) and `*` (then). An `EventAlgebra` says how an ev
 one description of a scheme gives its moments, its Laplace transform, a bound on that, and its atoms.
 """
 
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 
 from sojourn_models.numerics.arrays import Array
 from sojourn_models.numerics.special import exprel, safe_divide
-from sojourn_models.staged_checking.durations import Duration
+from sojourn_models.staged_checking.durations import Duration, ParametricDuration
 from sojourn_models.staged_checking.moments import EventMoments
 
 SCHEMES = ("vote", "duplex", "checkpoint")
@@ -174,8 +174,48 @@ class TransformAlgebra:
         return success / denominator
 
 
+class TiltedAlgebra(TransformAlgebra):
+    """Transforms at Re s < 0, where a rare event weighs much, and so needs relative accuracy.
+
+    The work must be a `ParametricDuration`.
+    """
+
+    def faulty(self, duration: Duration, absent_rate: Array, rate: Array) -> Array:
+        if not rate.any():
+            return _ZERO
+        hazard = cast(ParametricDuration, duration).fault_hazard(self.s + absent_rate, rate)
+        return self.fault_free(duration, absent_rate) * -np.expm1(-hazard)
+
+    def interrupted(self, duration: Duration, rate: Array) -> Array:
+        return rate * self._exposure(duration, rate) if rate.any() else _ZERO
+
+    def reload(self, stage: Stage) -> Array:
+        s, failure_rate = self.s, stage.failure_rate
+        success = self.fault_free(stage.reload, failure_rate)
+        if not (failure_rate.any() and stage.reload.mean.any()):
+            return success
+        exposure = self._exposure(stage.reload, failure_rate)
+        repair_complement = -np.expm1(-s * stage.repair.effective_length(s))
+        # Two forms of 1 − interrupted·repair. Each cancels where the other does not.
+        if_seldom = success + exposure * (s + failure_rate * repair_complement)
+        if_often = 1 - failure_rate * exposure * (1 - repair_complement)
+        return success / np.where(np.abs(success) < 1, if_seldom, if_often)
+
+    def _exposure(self, duration: Duration, rate: Array) -> Array:
+        """(1 − transform) / (s + rate), also where both are 0."""
+        length = duration.effective_length(self.s + rate)
+        return length * exprel(-(self.s + rate) * length)
+
+
 class EnvelopeAlgebra(TransformAlgebra):
-    """Events as bounds on the modulus of their transforms near `s`: what is left when no phases cancel."""
+    """Events as bounds on the modulus of their transforms near `s`: what is left when no phases cancel.
+
+    All of `s` has one real part, which is at most 0.
+    """
+
+    def __init__(self, s: Array) -> None:
+        super().__init__(s)
+        self._on_real_axis = TiltedAlgebra(s.real[:1])
 
     def fault_free(self, duration: Duration, rate: Array) -> Array:
         return duration.envelope(self.s, rate)
@@ -190,9 +230,9 @@ class EnvelopeAlgebra(TransformAlgebra):
 
     def interrupted(self, duration: Duration, rate: Array) -> Array:
         bound = rate * (1 + self.fault_free(duration, rate)) / np.abs(self.s + rate)
-        return np.minimum(bound, -np.expm1(-rate * duration.effective_length(rate)))
+        return np.fmin(bound, self._on_real_axis.interrupted(duration, rate))
 
     def reload(self, stage: Stage) -> Array:
         success = self.fault_free(stage.reload, stage.failure_rate)
         retry = self.interrupted(stage.reload, stage.failure_rate) * self.fault_free(stage.repair, _ZERO)
-        return success / np.maximum(1 - retry, success)
+        return np.fmin(success / np.maximum(1 - retry, 0), self._on_real_axis.reload(stage))

@@ -27,6 +27,7 @@ from sojourn_models.dag_execution.exact.chain import MIN_RELATIVE_DURATION, Abso
 from sojourn_models.dag_execution.exact.levels import Transitions
 from sojourn_models.numerics.arrays import Floats
 from sojourn_models.numerics.compiling import inline_no_alloc_kernel, kernel_with
+from sojourn_models.numerics.laplace import saddle_lines
 
 _ALIASING = 30.0
 _TAIL_THRESHOLD = 1e-3
@@ -34,8 +35,6 @@ _TOLERANCE = 1e-10
 # The left tail has only absolute accuracy, which bounds the quantiles that can be found in it.
 _MIN_PROBABILITY = 1e-8
 _LOG_UNDERFLOW = -745.0
-# How far, in log terms, a line may lie above the saddle point.
-_SADDLE_SLACK = 4.0
 _FIRST_TERMS, _MAX_TERMS = 64, 2**16
 # The points s that one sweep takes together, in vector instructions.
 _LANES = 32
@@ -108,22 +107,9 @@ class PhaseTypeDistribution:
         """P(T > t), on the line c = -θ. Chernoff's bound is P(T > t) ≤ φ(-θ) exp(-θt) for each θ."""
         tilts, log_transforms = self._tilt_grid
         bounds = log_transforms - times[:, None] * tilts
-        best = bounds.min(axis=1, keepdims=True)
         result = np.zeros(len(times))
-        representable = best[:, 0] > _LOG_UNDERFLOW
-        log_excess = bounds[representable] - best[representable]
-        # Earlier periods add at most exp(-θP); later ones are held down by the bound of a greater θ.
-        gaps = np.maximum(tilts[None, :] - tilts[:, None], 0)
-        with np.errstate(divide="ignore"):
-            later = ((log_excess[:, None, :] + _ALIASING) / gaps).min(axis=2)
-        periods = np.maximum((_ALIASING - best[representable]) / tilts, later)
-        periods[log_excess > _SADDLE_SLACK] = np.inf
-        # Of the lines that need a short period, take the tilt index with most trailing zeros, so that
-        # nearby times share a line.
-        short = periods <= 2 * periods.min(axis=1, keepdims=True)
-        indices = np.arange(1, len(tilts) + 1)
-        chosen = (short * (indices & -indices)).argmax(axis=1)
-        period = 2 ** np.ceil(np.log2(periods[np.arange(len(chosen)), chosen]))
+        representable = bounds.min(axis=1) > _LOG_UNDERFLOW
+        chosen, period = saddle_lines(tilts, bounds[representable], _ALIASING)
         result[representable] = -self._invert(times[representable], -tilts[chosen], period)
         return result
 

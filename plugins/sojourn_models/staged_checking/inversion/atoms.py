@@ -18,8 +18,8 @@ from sojourn_models.staged_checking.job import StagedJob
 from sojourn_models.staged_checking.schemes import AtomAlgebra
 
 # An atom this close to a deadline, relatively, is on it: the rest is rounding.
-_TIE_TOLERANCE = 1e-12
-_LATTICE_TOLERANCE = _TIE_TOLERANCE / 10
+TIE_TOLERANCE = 1e-12
+_LATTICE_TOLERANCE = TIE_TOLERANCE / 10
 # Atoms moved by more of the finest steps than this are better left to the filtered inversion.
 _MAX_SHIFT_STEPS = 100
 
@@ -37,7 +37,9 @@ class Atoms:
         # Taken outcome by outcome, this is exactly 0 where all lengths are fixed.
         totals = np.array(np.broadcast_arrays(*(event.probability for event in job.outcomes)))
         self._non_atomic = np.maximum(totals - self._weights, 0).sum(axis=0)
-        self.mass = math.exp(self.log_transform(np.zeros(1)).item()) if self._weights[0].all() else 0.0
+        self.hold_all_mass = not self._non_atomic.any()
+        self.exist = bool(self._weights[0].all())
+        self.mass = math.exp(self.log_transform(np.zeros(1)).item()) if self.exist else 0.0
 
     def log_transform(self, s: Array, lengths: Array | None = None) -> Array:
         """The log of the transform of the atoms, perhaps with other lengths for the outcomes."""
@@ -48,7 +50,10 @@ class Atoms:
         for weight, length in zip(self._weights, lengths, strict=True):
             if weight.any():
                 complement = complement - weight * np.expm1(-s * length)
-        return self._job.log_transform(passed, restarted, complement)
+        if s[0].real >= 0:
+            return self._job.log_transform(passed, restarted, complement)
+        repeated = self._weights[1] * np.exp(-s * lengths[1])
+        return self._job.tilted_log_transform(passed, repeated, restarted, complement)
 
     def min_time(self, lengths: Array) -> float:
         """The time in which every stage passes at once."""
@@ -66,6 +71,7 @@ class AtomLattice:
 
     def __init__(self, atoms: Atoms, window: InversionWindow, points: int, chunk_size: int) -> None:
         self._atoms, self._chunk_size, self._min_time = atoms, chunk_size, atoms.min_time(atoms.lengths)
+        self._window = window
         lengths = atoms.lengths.copy()
         if not atoms.restarts:
             lengths[0] = 0  # Each stage passes just once, which only shifts the distribution.
@@ -76,24 +82,26 @@ class AtomLattice:
         first, last = window.start - self._min_time, window.start + window.span - self._min_time
         max_shift = self.relative_error * last
         self.usable = self.relative_error < 0.5 and max_shift <= _MAX_SHIFT_STEPS * finest
+        # A tilt magnifies what rounding moves, all over the period.
+        self.usable &= window.tilt * self.relative_error * (last + window.period) <= 1
         self._skipped = max(math.floor((first - 2 * max_shift) / self._step), 0)
         # Never shorter than the window, or the damping would make a stage's transform underflow.
         self._points = (window.span + 4 * max_shift) / self._step + 3
         # Phases grow with the number of steps, and their rounding adds up as a random walk.
-        self._roundoff = ROUNDOFF_GAIN * 1e-16 * math.sqrt(atoms.min_time(self._rounded) / self._step)
+        self.roundoff = ROUNDOFF_GAIN * 1e-16 * math.sqrt(atoms.min_time(self._rounded) / self._step)
 
     def __call__(self, times: Array) -> tuple[Array, Array]:
-        """The mass of the atoms up to these times, and a bound on the error that rounding made."""
-        steps = (times * (1 + _TIE_TOLERANCE) - self._min_time) / self._step
+        """The mass of the atoms up to these times, and a bound on the effect of the rounded lengths."""
+        steps = (times * (1 + TIE_TOLERANCE) - self._min_time) / self._step
         value = self._mass_up_to(steps)
         low = self._mass_up_to(steps * (1 - self.relative_error))
         high = self._mass_up_to(steps * (1 + self.relative_error))
-        return value, np.maximum(high - value, value - low) + self._roundoff
+        return value, np.maximum(high - value, value - low)
 
     def snap(self, time: float) -> float:
         """The lattice point that equals `time` up to roundoff, or else `time`."""
         point = self._min_time + round((time - self._min_time) / self._step) * self._step
-        return point if abs(point - time) <= 4 * _TIE_TOLERANCE * time else time
+        return point if abs(point - time) <= 4 * TIE_TOLERANCE * time else time
 
     def _mass_up_to(self, steps: Array) -> Array:
         return self._cdf.take((np.floor(steps) - self._skipped + 1).astype(np.int64), mode="clip")
@@ -103,7 +111,7 @@ class AtomLattice:
         points = 2 ** math.ceil(math.log2(self._points))
         start = self._atoms.min_time(self._rounded) + self._skipped * self._step
         log_transform = partial(self._atoms.log_transform, lengths=self._rounded)
-        window = InversionWindow(start, points * self._step)
+        window = self._window.moved(start, points * self._step)
         return np.append(0, lattice_cdf(log_transform, window, points, self._chunk_size))
 
 
