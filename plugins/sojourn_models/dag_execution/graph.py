@@ -157,15 +157,20 @@ class TaskGraph:
             case "successors":
                 priority = np.bincount(self.edges[:, 0], minlength=len(self)).astype(float)
             case "critical_path":
-                # Rounded, so that 0.1 + 0.2 ties with 0.3 in every unit of time.
-                priority = np.round(self.bottom_levels / (self.critical_path or 1), 12)
+                priority = _ranks(self.bottom_levels)
             case "longest":
-                priority = self.durations
+                priority = _ranks(self.durations)
             case "shortest":
-                priority = -self.durations
+                priority = -_ranks(self.durations)
             case _:
                 return np.arange(len(self))
         return np.argsort(-priority, kind="stable")
+
+
+def _ranks(times: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Each time's place among the distinct ones. 0.1 + 0.2 ties with 0.3, in every unit of time."""
+    distinct, inverse = np.unique(times, return_inverse=True)
+    return np.cumsum(np.diff(distinct, prepend=0) > 1e-12 * distinct, dtype=float)[inverse]
 
 
 def graph_at(batch: Batch, row: int) -> TaskGraph:

@@ -12,12 +12,13 @@ from typing import TypeAlias, cast
 import numpy as np
 
 from sojourn import Batch
-from sojourn_models.dag_execution import simulation
+from sojourn_models.dag_execution import simulation, spread
 from sojourn_models.dag_execution.exact import chain
 from sojourn_models.dag_execution.exact.inversion import PhaseTypeDistribution
 from sojourn_models.dag_execution.graph import graph_at
-from sojourn_models.numerics import estimators
 from sojourn_models.numerics.arrays import Floats
+from sojourn_models.numerics.estimators import TimeSample, sample_miss_probabilities
+from sojourn_models.numerics.rare_events import is_constant
 
 ValuesAndErrors: TypeAlias = tuple[Floats, Floats | float]
 
@@ -53,9 +54,10 @@ class ExactSolution:
 
 @dataclass(frozen=True)
 class DeterministicSolution:
-    """From one run, where nothing is random."""
+    """From one run of this many `tasks`, where nothing is random."""
 
     time: float
+    tasks: int
 
     def mean(self) -> tuple[float, float]:
         return self.time, 0.0
@@ -64,7 +66,7 @@ class DeterministicSolution:
         return 0.0, 0.0
 
     def miss_probabilities(self, deadlines: Floats) -> ValuesAndErrors:
-        return estimators.sample_miss_probabilities(np.array([self.time]), deadlines)[0], 0.0
+        return sample_miss_probabilities(np.array([self.time]), deadlines, self.tasks)[0], 0.0
 
     def quantiles(self, probabilities: Floats) -> ValuesAndErrors:
         return np.full(len(probabilities), self.time), 0.0
@@ -73,28 +75,28 @@ class DeterministicSolution:
 class SimulatedSolution:
     """From simulated runs, which are made when first needed. `reason` is why `auto` chose them."""
 
-    def __init__(self, simulate: Callable[[], Floats], runs: int, reason: str = "") -> None:
+    def __init__(self, simulate: Callable[[], TimeSample], runs: int, reason: str = "") -> None:
         self.runs, self.reason = runs, reason
-        self._sample: Floats | Callable[[], Floats] = simulate
+        self._sample: TimeSample | Callable[[], TimeSample] = simulate
 
     @property
-    def _times(self) -> Floats:
+    def sample(self) -> TimeSample:
         # Python 3.11's cached_property would let only one thread simulate at a time.
         if callable(sample := self._sample):
-            sample = self._sample = np.sort(sample())
+            sample = self._sample = sample()
         return sample
 
     def mean(self) -> tuple[float, float]:
-        return estimators.sample_mean(self._times)
+        return self.sample.mean()
 
     def std(self) -> tuple[float, float]:
-        return estimators.sample_std(self._times)
+        return self.sample.std()
 
     def miss_probabilities(self, deadlines: Floats) -> ValuesAndErrors:
-        return estimators.sample_miss_probabilities(self._times, deadlines)
+        return self.sample.miss_probabilities(deadlines)
 
     def quantiles(self, probabilities: Floats) -> ValuesAndErrors:
-        return estimators.sample_quantiles(self._times, probabilities)
+        return self.sample.quantiles(probabilities)
 
 
 GraphSolution: TypeAlias = ExactSolution | DeterministicSolution | SimulatedSolution
@@ -148,12 +150,25 @@ class SchedulingProblem:
 
         cvs = self.cvs[self.graph.durations > 0]
         deterministic = not cvs.any() and (discipline != "random" or count == 1 or len(cvs) == 0)
+
+        def sample() -> TimeSample:
+            times, tasks = (
+                simulate(1).repeat(self.runs) if deterministic else np.sort(simulate()),
+                len(self.graph),
+            )
+            if deterministic or (
+                not cvs.any() and is_constant(times) and spread.order_never_matters(self.graph, count)
+            ):
+                return TimeSample(times[:1].repeat(self.runs), deterministic=True, terms=tasks)
+            mean = max(times.mean(), self.graph.critical_path)
+            return TimeSample(
+                times, spread.expected_cumulants(self.graph, self.cvs, count, mean), mean, terms=tasks
+            )
+
         if self.solver == "simulate":
-            if deterministic:
-                return SimulatedSolution(lambda: simulate(1).repeat(self.runs), self.runs)
-            return SimulatedSolution(simulate, self.runs)
+            return SimulatedSolution(sample, self.runs)
         if deterministic:
-            return DeterministicSolution(float(simulate(1)[0]))
+            return DeterministicSolution(float(simulate(1)[0]), len(self.graph))
         reason = "the durations are not all exponential"
         suggested_fix = "set task_cv and every task's cv to 1"
         if (cvs == 1).all():
@@ -165,7 +180,7 @@ class SchedulingProblem:
                 reason, suggested_fix = error.args
         if self.solver == "exact":
             raise NoExactSolution(f"{reason}; use solver auto or simulate, or {suggested_fix}")
-        return SimulatedSolution(simulate, self.runs, reason)
+        return SimulatedSolution(sample, self.runs, reason)
 
     def solve_unlimited(self) -> GraphSolution:
         """The solution on unlimited processors."""

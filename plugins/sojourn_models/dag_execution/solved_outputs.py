@@ -16,11 +16,13 @@ from sojourn_models.dag_execution.solutions import (
     ValuesAndErrors,
 )
 from sojourn_models.numerics.arrays import Floats
+from sojourn_models.outputs.simulated_times import note_extreme_quantiles, note_no_miss, note_rare_events
 
 Rows = NDArray[np.intp]
 
 _DECLARED = {output.name: output for output in OUTPUTS}
 _PROBLEM_INPUTS = ("default_duration", "task_cv", "max_states", "runs", "seed")
+_FROM_MEAN = {"mean_time", "speedup", "utilization"}
 _FROM_QUANTILES = {"time_quantile", "speed_needed"}
 
 
@@ -90,11 +92,8 @@ def _output(batch: Batch, rows: Rows, name: str, solution: GraphSolution, work: 
         misses, errors = _evaluate_distinct(solution.miss_probabilities, deadlines)
         reason = f"the exact {name} does not converge at this deadline; use solver simulate"
         _fail_unconverged(batch, rows, misses, ["speed", "deadline"], reason)
-        if isinstance(solution, SimulatedSolution) and (misses == 0).any():
-            batch.note(
-                f"Where no run missed the deadline, {name} is 0 but not certain. Its error is then an upper "
-                f"bound at 95% confidence: {min(3 / solution.runs, 1):.2g} for {solution.runs:,} runs."
-            )
+        if isinstance(solution, SimulatedSolution):
+            note_no_miss(batch, solution.sample, name, misses)
         return misses, errors
 
     if name in _FROM_QUANTILES:
@@ -146,8 +145,6 @@ def _mark_simulated(batch: Batch, rows: Rows, names: Collection[str], solution: 
     if solution.reason:
         batch.note(f"Results are simulated where {solution.reason}.")
     if not _FROM_QUANTILES.isdisjoint(names):
-        runs_in_tail = solution.runs * (0.5 - np.abs(batch["probability"][rows] - 0.5))
-        if (runs_in_tail < 4).any():
-            batch.note(
-                f"Too few of the {solution.runs:,} runs lie beyond a quantile to trust it: raise runs."
-            )
+        note_extreme_quantiles(batch, solution.sample, batch["probability"][rows])
+    if not {*_FROM_MEAN, "std_time"}.isdisjoint(names):
+        note_rare_events(batch, solution.sample, _FROM_MEAN.intersection(names), "std_time" in names)

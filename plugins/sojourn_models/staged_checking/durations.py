@@ -11,6 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from sojourn_models.numerics.arrays import Array
+from sojourn_models.numerics.rare_events import gamma_cumulants
 from sojourn_models.numerics.special import log1p, safe_divide
 from sojourn_models.staged_checking.moments import EventMoments
 
@@ -31,6 +32,9 @@ class Duration(Protocol):
     @property
     def fixed(self) -> Array:
         """Where the length has only one value."""
+
+    def cumulants(self, unit: float) -> Array:
+        """Those of `rare_events.ORDERS`, along a new first axis, in multiples of `unit`."""
 
     def effective_length(self, rate: Array) -> Array:
         """−log E[e^(−rate·W)] / rate: the fixed length with the same chance of no fault. At 0, the mean."""
@@ -63,6 +67,12 @@ class ParametricDuration:
     @property
     def fixed(self) -> Array:
         return self.dispersion == 0
+
+    def cumulants(self, unit: float) -> Array:
+        cumulants = gamma_cumulants(self.mean / unit, self.dispersion / unit)
+        # The inverse Gaussian has (2r − 3)!! where the gamma has (r − 1)!.
+        ratios = np.array([1, 3 / 2, 15 / 6, 945 / 120])[:, None, None]
+        return cumulants * ratios if self.inverse_gaussian else cumulants
 
     def effective_length(self, rate: Array) -> Array:
         if not self.dispersion.any():

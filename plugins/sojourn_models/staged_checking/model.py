@@ -29,6 +29,7 @@ class StagedChecking(Model):
     """Completion time of a job cut into checked stages: voting, duplex runs or checkpoints."""
 
     name = "staged_checking"
+    version = "2"
     parameters = PARAMETERS
     outputs = OUTPUTS
     assumptions = (
@@ -76,6 +77,15 @@ class StagedChecking(Model):
             if batch.setting("solver") == "simulate":
                 return results | _by_simulation(batch, wanted)
             return results | _moments(batch, wanted) | _by_inversion(batch, wanted)
+
+    def changed_since(self, version: str, batch: Batch) -> Mapping[str, ArrayLike] | None:
+        if version != "1":
+            return None
+        # Small tails read 0, and a simulation's errors were too small where it saw few events.
+        changed: dict[str, ArrayLike] = dict.fromkeys(_QUESTION_OF, True)
+        if "solver" in batch and batch.setting("solver") == "simulate":
+            changed |= dict.fromkeys(_MOMENTS, True)
+        return changed | _young_daly_on_a_step(batch)
 
     def bounds(self, batch: Batch, output: str) -> tuple[ArrayLike, ArrayLike] | None:
         """Cantelli's inequality, from the first two moments."""
@@ -136,6 +146,19 @@ def _young_daly(batch: Batch, outputs: Collection[str]) -> dict[str, Array]:
     return results
 
 
+def _young_daly_on_a_step(batch: Batch) -> dict[str, Array]:
+    """Where these outputs jump, so that in version 1 rounding decided them."""
+    if not all(name in batch for name in ("check_time", "failure_rate", "machines")):
+        return {}
+    at_limit = np.abs(batch["check_time"] * batch["failure_rate"] * batch["machines"] - 2) < 1e-12
+    on_step = {name: at_limit & name.startswith("daly") for name in _YOUNG_DALY}
+    for rule in INTERVALS if "work" in batch else ():
+        with np.errstate(all="ignore"):
+            [stages] = _young_daly(batch, [f"{rule}_stages"]).values()
+            on_step[f"{rule}_efficiency"] |= np.abs(stages % 1 - 0.5) < 1e-9
+    return on_step
+
+
 def _moments(batch: Batch, outputs: Collection[str]) -> dict[str, Array]:
     results = {name: np.empty(len(batch)) for name in _MOMENTS if name in outputs}
     for rows in row_chunks(batch) if results else ():
@@ -185,21 +208,31 @@ def _by_inversion(batch: Batch, outputs: Collection[str]) -> dict[str, Array]:
 
 
 def _by_simulation(batch: Batch, outputs: Collection[str]) -> dict[str, Array]:
-    from sojourn_models.outputs.simulated_times import summarize_times
+    from sojourn_models.numerics.estimators import TimeSample
+    from sojourn_models.outputs.simulated_times import note_rare_events, summarize_times
     from sojourn_models.staged_checking.simulation import completion_times
+    from sojourn_models.staged_checking.spread import expected_cumulants
 
     batch.mark_estimated()
-    results, too_long = _allocate(batch, {*outputs, "mean_time"}), np.zeros(len(batch), bool)
+    results, too_long = _allocate(batch, outputs), np.zeros(len(batch), bool)
     for row, (runs, seed) in enumerate(zip(batch["runs"], batch["seed"], strict=True)):
         job = job_at(batch, slice(row, row + 1))
         too_long[row] = not job.mean_attempts.item() * runs <= _MAX_ATTEMPTS
         if too_long[row]:
             continue
-        summary = summarize_times(completion_times(job, int(runs), int(seed)), results, batch, row)
-        summary["efficiency"] = job.work.item() / summary["mean_time"]
-        summary["efficiency_error"] = (
-            summary["efficiency"] * summary["mean_time_error"] / summary["mean_time"]
+        sample = TimeSample(
+            completion_times(job, int(runs), int(seed)),
+            expected_cumulants(job),
+            job.mean.item(),
+            deterministic=job.deterministic.item(),
+            terms=4 * job.mean_attempts.item(),
         )
+        summary = summarize_times(sample, outputs, batch, row)
+        if "efficiency" in outputs:
+            mean, error = sample.mean()
+            efficiency = job.work.item() / mean
+            summary["efficiency"], summary["efficiency_error"] = efficiency, efficiency * error / mean
+            note_rare_events(batch, sample, ["efficiency"], std_wanted=False)
         if job.infinite_variance.item():
             summary["std_time"], summary["std_time_error"] = np.inf, 0.0
             batch.note("The completion time has no finite variance, so mean_time_error is too small.")

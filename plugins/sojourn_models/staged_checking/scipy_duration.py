@@ -13,6 +13,7 @@ import numpy as np
 
 from sojourn import InputError
 from sojourn_models.numerics.arrays import Array
+from sojourn_models.numerics.rare_events import ORDERS
 from sojourn_models.numerics.special import exprel, log1p, safe_divide
 from sojourn_models.staged_checking.durations import ParametricDuration
 from sojourn_models.staged_checking.moments import EventMoments
@@ -66,6 +67,12 @@ class ScipyDuration:
 
     def __len__(self) -> int:
         return len(self._times)
+
+    def cumulants(self, unit: float) -> Array:
+        deviations = (self._times - self.mean.item()) / unit
+        m2, m3, m4, m6 = (self._weights @ deviations**order for order in ORDERS)
+        sixth = m6 - 15 * m4 * m2 - 10 * m3 * m3 + 30 * m2**3
+        return np.array([m2, m3, m4 - 3 * m2 * m2, sixth])[:, None, None]
 
     def effective_length(self, rate: Array) -> Array:
         times, weights = self._times[:, None], self._weights[:, None]

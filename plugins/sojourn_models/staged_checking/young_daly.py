@@ -14,7 +14,9 @@ def daly_interval(check_time: Array, failure_rate: Array) -> Array:
     """√(2cM)·(1 + r/3 + r²/9) − c with r = √(c/2M), or M where c ≥ 2M (Daly 2006)."""
     r = np.sqrt(check_time * failure_rate / 2)
     short_check = r < 1 - 1e-14  # The formula jumps at r = 1, so rounding must not decide.
-    return np.where(short_check, young_interval(check_time, failure_rate) * (1 - r / 3) ** 2, 1 / failure_rate)
+    return np.where(
+        short_check, young_interval(check_time, failure_rate) * (1 - r / 3) ** 2, 1 / failure_rate
+    )
 
 
 INTERVALS = {"young": young_interval, "daly": daly_interval}
