@@ -34,8 +34,8 @@ def transition_time(batch: Batch) -> Floats:
     failure_rate, repair_rate = batch["failure_rate"], batch["repair_rate"]
     load = offered_load(batch)
     defined = (
-        (np.minimum(start, devices) > load)
-        & (devices * repair_rate > (machines - start) * failure_rate)
+        (np.minimum(start, devices) > load * (1 + ROUNDING))
+        & (devices * repair_rate > (machines - start) * failure_rate * (1 + ROUNDING))
         & (start <= machines)
     )
     if not defined.all():
@@ -48,6 +48,12 @@ def transition_time(batch: Batch) -> Floats:
         linear = (start - load) / (repair_rate * (devices - load))
         time = np.where(failure_rate > 0, np.log1p(failure_rate * linear) / failure_rate, linear)
     return np.where(defined, time, np.nan)
+
+
+def net_failure_rate(machines: Floats, devices: Floats, failure_rate: Floats, repair_rate: Floats) -> Floats:
+    """Nλ − mμ, which is 0 if it is so but for rounding."""
+    failures, repairs = machines * failure_rate, devices * repair_rate
+    return np.where(np.abs(failures - repairs) > ROUNDING * repairs, failures - repairs, 0.0)
 
 
 def bounds_on_means(batch: Batch) -> Iterator[Quantities]:

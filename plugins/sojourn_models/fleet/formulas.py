@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from sojourn import Batch
 from sojourn_models.fleet.solution import QUESTIONS, Quantities, Solution
-from sojourn_models.numerics.arrays import Floats
+from sojourn_models.numerics.arrays import Floats, Mask
 from sojourn_models.numerics.estimators import jackknife_error
+from sojourn_models.outputs.simulated_times import too_few_events
 
 
 class Formula(NamedTuple):
@@ -65,7 +66,26 @@ def apply_formulas(batch: Batch, formulas: Mapping[str, Formula], solution: Solu
         for name, formula in formulas.items():
             results[name] = formula.apply(batch, solution.values)
             if name in solution.errors:
-                results[f"{name}_error"] = solution.errors[name]
+                error, doubtful = solution.errors[name], solution.doubtful.get(name, False)
             elif solution.replicates:
-                results[f"{name}_error"] = jackknife_error(formula.apply(batch, solution.replicates))
+                error, doubtful = _standard_error(batch, formula, solution, results[name])
+            else:
+                continue
+            results[f"{name}_error"] = error
+            if np.any(doubtful):
+                batch.note(too_few_events(name))
     return results
+
+
+def _standard_error(batch: Batch, formula: Formula, solution: Solution, value: Floats) -> tuple[Floats, Mask]:
+    """The jackknife's error with the effect of unseen events, and where doubtful ones weigh in it."""
+    seen = error = jackknife_error(formula.apply(batch, solution.replicates))
+    doubtful = np.zeros(seen.shape, bool)
+    for name, unseen in solution.unseen.items():
+        # Idle devices stand in for busy ones where a solver gives both.
+        if name.replace("_idle", "_busy") in formula.needs and unseen.any():
+            moved = solution.values | {name: solution.values[name] + unseen}
+            effect = np.where(unseen > 0, np.abs(formula.apply(batch, moved) - value), 0)
+            error = np.hypot(error, effect)
+            doubtful |= solution.doubtful[name] & (effect > seen / 2)
+    return error, doubtful

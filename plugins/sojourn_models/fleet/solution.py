@@ -50,12 +50,18 @@ class Solution:
         runs, along a first axis. Any smooth function of them thus gets a standard error.
     errors
         Standard errors that the replicates cannot give.
+    unseen
+        A further error of each quantity, for events that the simulation saw seldom or never.
+    doubtful
+        Where even that cannot be trusted.
     """
 
     values: Quantities
     failures: Failures = field(default_factory=list)
     replicates: Quantities = field(default_factory=dict)
     errors: Quantities = field(default_factory=dict)
+    unseen: Quantities = field(default_factory=dict)
+    doubtful: Quantities = field(default_factory=dict)
 
     def take(self, rows: NDArray[np.intp]) -> "Solution":
         """The solution for points that repeat these rows."""
@@ -64,6 +70,8 @@ class Solution:
             [(mask[rows], reason) for mask, reason in self.failures],
             {name: values[:, rows] for name, values in self.replicates.items()},
             {name: values[rows] for name, values in self.errors.items()},
+            {name: values[rows] for name, values in self.unseen.items()},
+            {name: values[rows] for name, values in self.doubtful.items()},
         )
 
 

@@ -42,10 +42,15 @@ def note_rare_events(batch: Batch, sample: TimeSample, of_mean: Collection[str],
     if std_wanted and not sample.trusts_std:
         doubtful.append("std_time")
     for name in doubtful:
-        batch.note(
-            f"In {sample.runs:,} runs the simulation saw too few of the rare events that {name} depends on, "
-            f"so {name}_error cannot be trusted: raise runs."
-        )
+        batch.note(too_few_events(name))
+
+
+def too_few_events(output: str) -> str:
+    """The note for an output of any simulation."""
+    return (
+        f"The simulation saw too few of the rare events that {output} depends on, "
+        f"so {output}_error cannot be trusted: raise runs."
+    )
 
 
 def note_no_miss(batch: Batch, sample: TimeSample, name: str, missed: Floats) -> None:

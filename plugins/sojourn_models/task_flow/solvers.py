@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from sojourn import Batch
 from sojourn_models.numerics.counts.sums import Binomial, CompoundPoisson, Statistic, survival
+from sojourn_models.numerics.markov.small_probabilities import UNRESOLVED
 from sojourn_models.outputs.count_sums import summarize_sum
 
 # For each output: its statistic of a sum of counts, and its field of `birth_death.Measures`.
@@ -43,7 +44,7 @@ class Queue(NamedTuple):
 def queue_of(batch: Batch) -> Queue:
     per_task = batch["machines_per_task"]
     servers = np.floor(batch["machines"] / per_task)
-    batch.fail(servers < 1, "no task can start, since `machines_per_task` exceeds `machines`")
+    batch.mark_infeasible(servers < 1, "no task can start, since `machines_per_task` exceeds `machines`")
     return Queue(
         batch["arrival_rate"],
         per_task * batch["service_rate"],
@@ -65,7 +66,7 @@ def drain_time(queue: Queue) -> tuple[NDArray[Any], NDArray[Any]]:
 
 def exact(batch: Batch, queue: Queue, outputs: Collection[str]) -> dict[str, NDArray[Any]]:
     """The birth-death chain, or the closed form where no task can wait, since there it is exact."""
-    _fail_unstable(batch, queue)
+    _mark_overloaded(batch, queue)
     no_waiting = queue.never_waits()
     results = _without_waiting(batch, queue, outputs, no_waiting)
     if no_waiting.all():
@@ -91,6 +92,8 @@ def exact(batch: Batch, queue: Queue, outputs: Collection[str]) -> dict[str, NDA
         levels=batch["level"][rows] if any(name.startswith("prob_") for name in outputs) else None,
         orders=batch["order"][rows] if any(name.endswith("_moment") for name in outputs) else None,
     )
+    if measures.unresolved:
+        batch.note(UNRESOLVED)
     for mask, reason in measures.failures:
         failed = np.zeros(batch["time"].shape, dtype=bool)
         failed[rows] = mask
@@ -102,7 +105,7 @@ def exact(batch: Batch, queue: Queue, outputs: Collection[str]) -> dict[str, NDA
 
 def closed_form(batch: Batch, queue: Queue, outputs: Collection[str]) -> dict[str, NDArray[Any]]:
     """The paper's cases: every task starts at once, or a batch runs one task at a time."""
-    _fail_unstable(batch, queue)
+    _mark_overloaded(batch, queue)
     concurrent = (queue.start <= queue.servers) & ~queue.overloaded()
     sequential = ~concurrent & (queue.arrival_rate == 0) & (queue.servers == 1)
     batch.fail(
@@ -131,8 +134,8 @@ def _has_no_stationary_state(batch: Batch, queue: Queue) -> NDArray[np.bool_]:
     return queue.overloaded()[:, None] & np.isinf(batch["time"])
 
 
-def _fail_unstable(batch: Batch, queue: Queue) -> None:
-    batch.fail(
+def _mark_overloaded(batch: Batch, queue: Queue) -> None:
+    batch.mark_infeasible(
         _has_no_stationary_state(batch, queue),
         "the queue is overloaded and has no stationary state: tasks arrive at least as fast as the machines "
         "finish them; give a finite `time`, more `machines` or a lower `arrival_rate`",
@@ -163,7 +166,7 @@ def _fill_sequential_batch(
     known = {"mean_tasks": left, "var_tasks": done}
     for name, values in results.items():
         if name in known:
-            values[where] = np.where(left > 0, known[name], np.nan)[where]
+            values[where] = np.where(left > 1e-14 * done, known[name], np.nan)[where]
         else:
             values[where] = np.nan
         if np.isnan(values[where]).any():

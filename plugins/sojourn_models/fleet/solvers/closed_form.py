@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn import Batch
-from sojourn_models.fleet.capacity import high_capacity
+from sojourn_models.fleet.capacity import high_capacity, net_failure_rate
 from sojourn_models.fleet.solvers.fluid import FleetColumns, Regime, solve_means
 from sojourn_models.numerics.arrays import Mask
 from sojourn_models.numerics.counts.sums import Binomial, CompoundPoisson, Statistic, survival
@@ -80,7 +80,10 @@ def _distribution_statistics(
 
     p, q, p_integral = survival(lam, times)
     with np.errstate(invalid="ignore"):
-        remaining, excess = Binomial(failed, p, q), CompoundPoisson((n * lam - m * mu) * p_integral)
+        remaining, excess = (
+            Binomial(failed, p, q),
+            CompoundPoisson(net_failure_rate(n, m, lam, mu) * p_integral),
+        )
         backlog = high & start.saturated & np.isfinite(times)
         # While a backlog clears, the low-capacity distribution holds, unless its Poisson mean is negative.
         low = low | (backlog & (excess.mean() >= 0) & (remaining.mean() + excess.mean() > m))

@@ -54,6 +54,8 @@ def simulate_runs(
     mean_repair, cv = 1 / fleet.repair_rate, fleet.repair_cv
     switch_rate = fleet.switch_rate if fleet.switch_rate < math.inf else 0.0
     lowest, highest = len(occupation), 0
+    # A fixed repair that ends at a recorded time but for rounding has ended, in every unit of time.
+    on_time = 1 + 1e-12 if cv == 0 and not len(occupation) else 1.0
     for run in range(len(records)):
         start_run(stream, seed, first_run + run)
         failed = fleet.failed_at_start
@@ -82,7 +84,8 @@ def simulate_runs(
                     occupation[int(failed)] += until - now
                     lowest, highest = min(lowest, int(failed)), max(highest, int(failed))
                 now = until
-                if event <= times[pending]:
+                # A repair so short that it underflows still ends after time 0.
+                if event <= times[pending] * on_time and times[pending] > 0:
                     break
                 record = records[run, pending]
                 record[FAILED], record[SWITCHING], record[TOTAL_BUSY] = failed, switching, total_busy

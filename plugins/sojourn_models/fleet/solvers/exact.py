@@ -17,6 +17,7 @@ from sojourn_models.fleet.solvers import switching
 from sojourn_models.numerics.arrays import Floats
 from sojourn_models.numerics.markov import birth_death
 from sojourn_models.numerics.markov.measures import BUSY, COUNT, IDLE, SOURCES
+from sojourn_models.numerics.markov.small_probabilities import UNRESOLVED
 
 
 def solve(batch: Batch, times: Floats, wanted: Collection[str]) -> Solution:
@@ -63,4 +64,6 @@ def _solve_rows(batch: Batch, rows: Any, times: Floats, wanted: Collection[str])
             fleet = Fleet.at(batch, points[row])
             if fleet.burst == 1 and not fleet.has_invalid_start:
                 switching.solve_transient(fleet, times, row, measures, solution)
+    if measures.unresolved:
+        batch.note(UNRESOLVED)
     return solution

@@ -12,6 +12,7 @@ from sojourn_models.numerics.arrays import Floats
 from sojourn_models.numerics.compiling import kernel
 from sojourn_models.numerics.markov.chain import make_chain
 from sojourn_models.numerics.markov.stationary import first_passage_time
+from sojourn_models.outputs.simulated_times import too_few_events
 
 _MAX_UPDATES = 2e10
 _TOO_LARGE = (
@@ -31,7 +32,9 @@ def solve(batch: Batch) -> Quantities:
             continue
         if simulated:
             runs, seed = int(batch["runs"][point]), int(batch["seed"][point])
-            means[row], errors[row] = simulation.recovery_time(fleet, runs, seed)
+            means[row], errors[row], doubtful = simulation.recovery_time(fleet, runs, seed)
+            if doubtful:
+                batch.note(too_few_events("recovery_time"))
         elif math.isfinite(fleet.switch_rate):
             means[row] = _with_switching(fleet)
         else:

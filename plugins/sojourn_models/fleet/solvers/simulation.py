@@ -3,7 +3,7 @@
 Runs fall into independent groups, and standard errors come from the jackknife, which leaves out one group at
 a time. At a finite time each run starts from the given state. In the stationary state each group is one long
 run: it warms up for 10 relaxation times, and is then observed for a quarter of one for each run that it
-stands for.
+stands for, or longer if it would see too few of the events that matter.
 """
 
 import math
@@ -20,18 +20,23 @@ from sojourn_models.fleet.solution import (
     question_values,
     questions_for,
 )
-from sojourn_models.fleet.solvers import event_loop
+from sojourn_models.fleet.solvers import event_loop, sample_size
 from sojourn_models.numerics.arrays import Floats, Mask
 from sojourn_models.numerics.estimators import jackknife_error
 from sojourn_models.numerics.markov import birth_death
 from sojourn_models.numerics.markov.birth_death import Measures
 from sojourn_models.numerics.markov.chain import Chain
-from sojourn_models.numerics.markov.measures import Distribution, Questions, fill_measures
+from sojourn_models.numerics.markov.measures import VARIANCE, Distribution, Questions, fill_measures
+from sojourn_models.numerics.rare_events import ENOUGH_SEEN, events_seen
 
 MAX_EVENTS = 1e9
 MAX_RECORDS = 1e8
 GROUPS = 64
 _WARM_UP, _OBSERVATION = 10, 0.25
+# Warming up costs as much as 2,560 runs, so a stationary simulation gains little by making fewer than this.
+_MIN_STATIONARY_RUNS = 1000
+# For rare events it runs this many times as long as it must, if that takes no more events than these.
+_MARGIN, MAX_EXTENDED_EVENTS = 4, 2e7
 _TOTALS = [event_loop.TOTAL_FAILED, event_loop.TOTAL_SWITCHING, event_loop.TOTAL_BUSY]
 _NO_OCCUPATION = np.empty(0)
 
@@ -49,13 +54,15 @@ class _TooLongError(Exception):
 class _Tally:
     """Each group's histogram of the number failed at one time, and its sums with the same weights."""
 
-    def __init__(self) -> None:
+    def __init__(self, runs: float, shortfall: tuple[float, float] | None = None) -> None:
+        # How many independent runs it stands for, and its `sample_size.shortfall` if that is known at once.
+        self.runs, self.shortfall = runs, shortfall
         # The least number failed, and the weights from there on.
         self.histograms: list[tuple[int, Floats]] = []
         # The number switching, then the totals of failed, switching and busy.
         self.sums: list[Floats] = []
 
-    def estimate(self, fleet: Fleet, questions: Questions, runs: int, rows: Floats) -> tuple[Floats, Floats]:
+    def estimate(self, fleet: Fleet, questions: Questions, rows: Floats) -> tuple[Floats, Floats]:
         """Fill `rows` from all groups, then without each. Returns the sums' means, and the spares' error."""
         low = min(first for first, _ in self.histograms)
         end = max(first + len(histogram) for first, histogram in self.histograms)
@@ -68,13 +75,15 @@ class _Tally:
         for row, histogram in zip(rows, weights, strict=True):
             fill_measures(chain, Distribution(float(low), histogram, 0.0), questions, row)
 
-        # A quantile moves in steps, so its error is a quarter of the band of two errors each way.
+        # A quantile moves in steps, so its error is half the way to where two errors take it.
         whole = weights.sum(axis=1, keepdims=True)
         cdf, wanted = weights.cumsum(axis=1) / whole, questions.probabilities
         quantiles = np.searchsorted(cdf[0, :-1], wanted)
-        cdf_error = np.maximum(jackknife_error(cdf[1:, quantiles]), np.sqrt(wanted * (1 - wanted) / runs))
+        cdf_error = np.maximum(
+            jackknife_error(cdf[1:, quantiles]), np.sqrt(wanted * (1 - wanted) / self.runs)
+        )
         band = np.searchsorted(cdf[0, :-1], [wanted - 2 * cdf_error, wanted + 2 * cdf_error])
-        return _jackknife_sums(np.array(self.sums)) / whole, (band[1] - band[0]) / 4
+        return _jackknife_sums(np.array(self.sums)) / whole, np.abs(band - quantiles).max(axis=0) / 2
 
 
 def _jackknife_sums(groups: Floats) -> Floats:
@@ -93,6 +102,7 @@ def solve(batch: Batch, times: Floats, wanted: Collection[str]) -> Solution:
     measures = Measures.unsolved((1 + GROUPS, *times.shape), questions)
     sums = np.full((1 + GROUPS, *times.shape, 1 + len(_TOTALS)), np.nan)
     spares_error = np.full(measures.quantile.shape[1:], np.nan)
+    shortfall, independent_runs = np.zeros((*times.shape, 2)), np.full(times.shape, np.inf)
 
     for row, point in enumerate(first):
         fleet = Fleet.at(batch, point)
@@ -100,8 +110,12 @@ def solve(batch: Batch, times: Floats, wanted: Collection[str]) -> Solution:
             continue
         for columns, tally in _tallies(fleet, times[row], int(runs[row]), int(batch["seed"][point])):
             rows = np.empty((1 + GROUPS, measures.rows.shape[-1]))
-            means, spares_error[row, columns] = tally.estimate(fleet, questions.at(row), runs[row], rows)
+            means, spares_error[row, columns] = tally.estimate(fleet, questions.at(row), rows)
             measures.rows[:, row, columns], sums[:, row, columns] = rows[:, None], means[:, None]
+            independent_runs[row, columns] = tally.runs
+            shortfall[row, columns] = tally.shortfall or sample_size.shortfall(
+                fleet, times[row, columns][0], rows[0, VARIANCE], tally.runs
+            )
 
     results = failed_count_quantities(measures)
     names = ("mean_switching", "total_failed", "total_switching", "total_busy")
@@ -110,17 +124,19 @@ def solve(batch: Batch, times: Floats, wanted: Collection[str]) -> Solution:
     machine_time = batch["machines"][first, None] * times
     results["total_working"] = machine_time - results["total_failed"] - results["total_switching"]
 
-    errors = {"spares": spares_error}
-    for name in ("prob_level", "prob_exceed"):
-        # What was never or always seen is still uncertain: 3 / runs bounds it at 95% confidence.
-        error = jackknife_error(results[name][1:])
-        errors[name] = np.where((error == 0) & (times > 0)[..., None], 3 / runs[:, None, None], error)
-    return Solution(
+    solution = Solution(
         {name: values[0] for name, values in results.items()},
         [(np.isnan(measures.mean[0]), TOO_LONG)],
         {name: values[1:] for name, values in results.items()},
-        errors,
-    ).take(inverse)
+        {"spares": spares_error},
+    )
+    fleets = [Fleet.at(batch, point) for point in first]
+    sample_size.allow_for_rare_events(solution, fleets, times, runs, shortfall, questions)
+    tail = np.minimum(questions.probabilities, 1 - questions.probabilities)[:, None]
+    solution.doubtful["spares"] = solution.doubtful["spares"] | (
+        (independent_runs[..., None] * tail < 4) & (solution.errors["spares"] > 0)
+    )
+    return solution.take(inverse)
 
 
 def _tallies(fleet: Fleet, times: Floats, runs: int, seed: int) -> Iterator[tuple[Mask, _Tally]]:
@@ -166,7 +182,7 @@ def _groups(fleet: Fleet, times: Floats, runs: int, seed: int, stop_at: float = 
 
 
 def _transient(fleet: Fleet, times: Floats, runs: int, seed: int) -> list[_Tally]:
-    tallies = [_Tally() for _ in times]
+    tallies = [_Tally(runs) for _ in times]
     for records in _groups(fleet, times, runs, seed):
         sums = records[..., [event_loop.SWITCHING, *_TOTALS]].sum(axis=0)
         failed_by_time = records[..., event_loop.FAILED].T.astype(int)
@@ -187,8 +203,10 @@ def _stationary(fleet: Fleet, runs: int, seed: int) -> _Tally:
         source_rate=fleet.failure_rate / (1 + switch_ratio),
         burst=fleet.burst,
     )
-    failed, throughput = float(round(markovian.mean.item())), markovian.busy.item() * fleet.repair_rate
-    switching = np.floor((fleet.machines - failed) * switch_ratio / (1 + switch_ratio))
+    # Rounded twice, so that the start is the same in every unit of time.
+    failed = float(round(round(markovian.mean.item(), 7)))
+    switching = np.floor(round((fleet.machines - failed) * switch_ratio / (1 + switch_ratio), 7))
+    throughput = markovian.busy.item() * fleet.repair_rate
     relaxation = (1 + fleet.repair_cv**2) / fleet.repair_rate + 1 / fleet.switch_rate
     observation = relaxation * _OBSERVATION
     if throughput > 0:
@@ -196,14 +214,28 @@ def _stationary(fleet: Fleet, runs: int, seed: int) -> _Tally:
         relaxation = max(relaxation, 2 * diffusion_time)
         # Where failures are rare, wait for about one incident a run.
         observation = max(relaxation * _OBSERVATION, fleet.burst / throughput)
-    times = _WARM_UP * relaxation + np.array([0, observation * runs / GROUPS])
-    events = GROUPS * times[1] * throughput * _events_per_failure(fleet)
+    observed = observation * max(runs, _MIN_STATIONARY_RUNS)
+    event_rate = throughput * _events_per_failure(fleet)
     # The clock must still resolve a repair at the end of a run.
-    if events > MAX_EVENTS or times[1] * fleet.repair_rate > 1e12:
+    longest_run = 1e12 / fleet.repair_rate
+
+    def shortfall(observed: float) -> tuple[float, float]:
+        variance, memory = markovian.variance.item(), sample_size.memory(fleet)
+        return sample_size.shortfall(fleet, math.inf, variance, observed / memory)
+
+    if (factor := max(shortfall(observed))) > 1:
+        affordable = min(MAX_EXTENDED_EVENTS / event_rate, GROUPS * longest_run / 2)
+        # If the variance is out of reach, the mean may not be.
+        factor = factor if factor * observed <= affordable else shortfall(observed)[0]
+        if factor > 1 and factor * observed <= affordable:
+            observed = min(_MARGIN * factor * observed, affordable)
+    times = _WARM_UP * relaxation + np.array([0, observed / GROUPS])
+    if GROUPS * times[1] * event_rate > MAX_EVENTS or times[1] > longest_run:
         raise _TooLongError
 
     fleet = fleet._replace(failed_at_start=failed, switching_at_start=float(switching))
-    tally, occupation = _Tally(), np.zeros(int(fleet.machines) + 1)
+    tally = _Tally(max(runs, _MIN_STATIONARY_RUNS, observed / relaxation), shortfall(observed))
+    occupation = np.zeros(int(fleet.machines) + 1)
     records = np.empty((1, 2, event_loop.NUM_RECORDED))
     for group in range(GROUPS):
         _, lowest, highest = event_loop.simulate_runs(
@@ -216,14 +248,27 @@ def _stationary(fleet: Fleet, runs: int, seed: int) -> _Tally:
     return tally
 
 
-def recovery_time(fleet: Fleet, runs: int, seed: int) -> tuple[float, float]:
-    """Mean time until no failed machine waits for a device, and its error; NaN if it takes too long."""
+def recovery_time(fleet: Fleet, runs: int, seed: int) -> tuple[float, float, bool]:
+    """Mean time until no failed machine waits for a device, its error, and whether that is in doubt.
+
+    NaN if it takes too long.
+    """
+    runs = max(runs, GROUPS)
     try:
-        groups = _groups(fleet, np.array([np.inf]), max(runs, GROUPS), seed, stop_at=fleet.devices)
+        groups = _groups(fleet, np.array([np.inf]), runs, seed, stop_at=fleet.devices)
         sums = _jackknife_sums(
             np.array([(records[:, 0, event_loop.CLOCK].sum(), len(records)) for records in groups])
         )
     except _TooLongError:
-        return math.nan, math.nan
+        return math.nan, math.nan, False
     means = sums[:, 0] / sums[:, 1]
-    return means[0], float(jackknife_error(means[1:]))
+    mean, error = means[0], float(jackknife_error(means[1:]))
+    # With fixed repairs, only a failure before the end makes it vary.
+    ends_at_once = fleet.failed_at_start == fleet.machines <= 2 * fleet.devices
+    if fleet.repair_cv == 0 and (fleet.failure_rate == 0 or ends_at_once):
+        return mean, 0.0, False
+    too_few = sample_size.recovery_shortfall(fleet, mean, error * error * runs, runs) > 1
+    events = events_seen(means[1:])
+    if too_few or events < ENOUGH_SEEN:
+        return mean, math.hypot(error, error, 3 * mean / runs), True
+    return mean, error * math.hypot(1, sample_size.skew_allowance(events)), False

@@ -13,9 +13,14 @@ import numpy as np
 from sojourn_models.fleet.solution import STATES, Fleet, Solution
 from sojourn_models.fleet.solvers.switching_steps import pade, uniformize
 from sojourn_models.numerics.arrays import Floats
-from sojourn_models.numerics.markov.birth_death import MAX_ORDER_WITHOUT_TAILS, Measures
+from sojourn_models.numerics.markov.birth_death import (
+    MAX_ORDER_WITHOUT_TAILS,
+    Measures,
+    small_probabilities_of,
+)
 from sojourn_models.numerics.markov.chain import UNBOUNDED, Chain
-from sojourn_models.numerics.markov.measures import Distribution, fill_measures
+from sojourn_models.numerics.markov.measures import NUM_BASIC, Distribution, fill_measures
+from sojourn_models.numerics.markov.small_probabilities import ABSOLUTE_ERROR
 from sojourn_models.numerics.markov.stationary import truncation_point
 from sojourn_models.numerics.markov.transient import TOLERANCE, step_factor
 
@@ -149,5 +154,9 @@ def solve_transient(fleet: Fleet, times: Floats, row: int, measures: Measures, s
                 solution.values[f"mean_{state}"][row, column] = mean
                 solution.values[f"total_{state}"][row, column] = total
             unsolved[row, column] = False
+    most = fleet.machines if fleet.failure_rate > 0 else fleet.failed_at_start
+    small = small_probabilities_of(measures.rows[row], times[row], questions.levels, most)
+    probabilities = measures.rows[row, :, NUM_BASIC : NUM_BASIC + small.shape[1]]
+    measures.unresolved |= bool((probabilities[small] < ABSOLUTE_ERROR).any())
     if unsolved.any():
         solution.failures.append((unsolved, _TOO_LARGE))

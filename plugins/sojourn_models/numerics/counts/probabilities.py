@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from sojourn_models.numerics.arrays import Floats, Mask
 from sojourn_models.numerics.compiling import kernel, kernel_with
 from sojourn_models.numerics.counts.sums import GROUPS, LOG_CUTOFF, SIZE, P, Q, Statistic
+from sojourn_models.numerics.ties import allowed_miss, least_cover
 
 _NEGLIGIBLE = math.exp(-LOG_CUTOFF)
 # Panjer's recursion keeps its largest term between these, so that no term that matters underflows.
@@ -201,7 +202,9 @@ def _quantile(
         middle = (low + high) // 2
         cdf, sf = _tails(a_reversed, cumulative, middle)
         covered, missed = (cdf, sf) if from_below else (sf, cdf)
-        enough = missed <= 1 - probability if probability > 0.5 else covered >= probability
+        enough = (
+            missed <= allowed_miss(probability) if probability > 0.5 else covered >= least_cover(probability)
+        )
         if enough == from_below:
             high = middle
         else:

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn_models.numerics.arrays import Floats, Mask
-from sojourn_models.numerics.markov import transient
-from sojourn_models.numerics.markov.chain import make_chain
+from sojourn_models.numerics.markov import small_probabilities, transient
+from sojourn_models.numerics.markov.chain import UNBOUNDED, Chain, make_chain
 from sojourn_models.numerics.markov.measures import (
     BUSY,
     COUNT,
@@ -60,6 +60,8 @@ class Measures:
         The integrals of the four means from time 0, or None if every time is infinite.
     failures
         Masks over (points, times), each with its reason.
+    unresolved
+        Whether some small probability at a finite time has only absolute accuracy.
     mean, variance
         Of the count.
     sources, busy, idle
@@ -72,6 +74,7 @@ class Measures:
     questions: Questions
     totals: Floats | None = None
     failures: list[tuple[Mask, str]] = field(default_factory=list)
+    unresolved: bool = False
 
     def __post_init__(self) -> None:
         self.mean, self.variance = self.rows[..., COUNT], self.rows[..., VARIANCE]
@@ -138,6 +141,9 @@ def solve(
             questions = measures.questions.at(point)
             rows, totals = measures.rows[point], measures.totals[point]
             _solve_transient(chains[point], starts[point], times[point], questions, rows, totals)
+            if len(questions.levels) and not any(questions.orders > MAX_ORDER_WITHOUT_TAILS):
+                chain = make_chain(chains[point])
+                measures.unresolved |= not _refine(chain, starts[point], times[point], questions.levels, rows)
 
     unsolved = np.isnan(measures.mean)
     measures.failures += [(unsolved & ~finite, _NO_STATIONARY_DISTRIBUTION), (unsolved & finite, _TOO_LONG)]
@@ -176,3 +182,55 @@ def _solve_transient(
         done = status == transient.DONE
         rows[pending[done]], totals[pending[done]] = new_rows[done], new_totals[done]
         pending, keep_tails = pending[status == transient.NEEDS_TAILS], True
+
+
+def small_probabilities_of(rows: Floats, times: Floats, levels: Floats, most: float) -> Mask:
+    """Over one point's times and its two probabilities at each level: those that are small, but not 0.
+
+    The count can be anything up to `most`.
+    """
+    possible = np.append(levels <= most, levels < most)
+    small = rows[:, NUM_BASIC : NUM_BASIC + len(possible)] < small_probabilities.SMALL
+    return small & possible & ((times > 0) & np.isfinite(times))[:, None]
+
+
+def _refine(chain: Chain, start: float, times: Floats, levels: Floats, rows: Floats) -> bool:
+    """Find one point's small probabilities again, to relative accuracy. Whether all were found."""
+    most = chain.size if chain.arrival_rate + chain.source_rate > 0 else start
+    small = small_probabilities_of(rows, times, levels, most)
+    pending = np.flatnonzero(small.any(axis=1))
+    if not len(pending):
+        return True
+    pending = pending[np.argsort(times[pending])]
+    rate = (
+        chain.arrival_rate
+        + chain.source_rate * chain.size
+        + min(chain.servers, chain.size) * chain.service_rate
+    )
+    size = (
+        small_probabilities.reach(start, chain.arrival_rate * times[pending])
+        if chain.size == UNBOUNDED
+        else chain.size
+    )
+    cheap = small_probabilities.is_cheap(size, rate * times[pending])
+    questions = Questions(levels, np.empty(0), np.empty(0))
+    resolved = True
+    for group, budget in (
+        (pending[cheap], transient.MAX_WORK),
+        (pending[~cheap], small_probabilities.BUDGET),
+    ):
+        if len(group):
+            found, totals = (
+                np.empty((len(group), NUM_BASIC + small.shape[1])),
+                np.empty((len(group), NUM_MEANS)),
+            )
+            done = (
+                transient.integrate(chain, start, times[group], questions, True, budget, found, totals)
+                == transient.DONE
+            )
+            columns = slice(NUM_BASIC, found.shape[1])
+            rows[group, columns] = np.where(
+                small[group] & done[:, None], found[:, columns], rows[group, columns]
+            )
+            resolved &= bool(done.all())
+    return resolved

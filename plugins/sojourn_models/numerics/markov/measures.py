@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from sojourn_models.numerics.arrays import Floats
 from sojourn_models.numerics.compiling import kernel, kernel_with
 from sojourn_models.numerics.markov.chain import Chain
+from sojourn_models.numerics.ties import allowed_miss, least_cover
 
 # The basic measures: the means of the count, of the sources outside the queue (size - count), and of busy
 # and idle servers; then the variance of the count.
@@ -21,8 +22,6 @@ NUM_MEANS, NUM_BASIC = 4, 5
 
 # An end weight this far below the total shows that underflow truncated the distribution.
 _UNDERFLOW = 1e-250
-# A probability that is met but for rounding counts as met.
-_TIE = 1e-13
 
 
 class Distribution(NamedTuple):
@@ -141,12 +140,12 @@ def _weights_at(distribution: Distribution, above: Floats, total: float, level: 
 def _quantile(distribution: Distribution, above: Floats, total: float, probability: float) -> float:
     """The least count at which the distribution function reaches `probability`, from the nearer end."""
     if probability < 0.5:
-        missing = probability * total * (1 - _TIE)
+        missing = least_cover(probability) * total
         for i in range(len(above)):
             missing -= distribution.weights[i]
             if missing <= 0:
                 return distribution.low + i
-    allowed = (1 - probability) * total * (1 + _TIE)
+    allowed = allowed_miss(probability) * total
     for i in range(len(above)):
         if above[i] <= allowed:
             return distribution.low + i
