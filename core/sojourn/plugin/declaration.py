@@ -4,7 +4,7 @@ Validation, help, starter studies, reference tables and dataset attributes all c
 """
 
 import enum
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -124,7 +124,9 @@ class Output:
     rtol, atol : float, default 0
         Its accuracy where it is no estimate: the true value is within ``atol + rtol * abs(value)``. By
         default it is exact but for rounding. A search proves nothing from a smaller difference. An output
-        whose unit involves time can have no `atol`, which would depend on the study's unit.
+        whose unit involves time can have no fixed `atol`, which would depend on the study's unit. Where the
+        accuracy differs from point to point, `atol` may be a function ``atol(values, numbers)`` of the
+        output's values and of the numeric parameters by name, all arrays that broadcast together.
     deviation, variance : str, optional
         The output that measures its spread, which figures draw as a band.
 
@@ -151,7 +153,7 @@ class Output:
     cheap: bool = True
     error: bool = False
     rtol: float = 0.0
-    atol: float = 0.0
+    atol: float | Callable[[Any, Mapping[str, Any]], Any] = 0.0
     deviation: str | None = None
     variance: str | None = None
 

@@ -88,9 +88,10 @@ class Signature:
             elif not _default_is_valid(p):
                 problems.append(f"the default of {p.name!r} is not {domain.describe(p)}")
         for o in self.model.outputs:
-            if not all(isinstance(tol, int | float) and 0 <= tol < math.inf for tol in (o.rtol, o.atol)):
+            atol = 0.0 if callable(o.atol) else o.atol
+            if not all(isinstance(tol, int | float) and 0 <= tol < math.inf for tol in (o.rtol, atol)):
                 problems.append(f"the rtol and atol of {o.name!r} must be finite numbers, at least 0")
-            elif o.atol and display_unit(o.unit, "h") != display_unit(o.unit, "s"):
+            elif atol and display_unit(o.unit, "h") != display_unit(o.unit, "s"):
                 problems.append(f"{o.name!r} depends on the unit of time, so it can have an rtol but no atol")
             for names, known, what in (
                 (o.questions, self.questions, "a question"),

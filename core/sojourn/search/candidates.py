@@ -92,7 +92,7 @@ class Candidates:
             error = self.outputs.get(name + ERROR_SUFFIX) if declared[name].error else None
             if error is not None:
                 error = np.where(self.estimated, _STANDARD_ERRORS * error, error)
-            intervals[name] = Interval.of_output(declared[name], self.outputs[name], error)
+            intervals[name] = Interval.of_output(declared[name], self.outputs[name], error, self.values)
         return intervals
 
     @cached_property

@@ -113,7 +113,8 @@ def _noise(store: Store, name: str) -> NDArray[np.float64]:
     values, error = store.read_broadcast(name, {}), None
     if name + ERROR_SUFFIX in store.outputs:
         error = np.minimum(store.read_broadcast(name + ERROR_SUFFIX, {}), TOLERANCE * np.abs(values))
-    return Interval.of_output(store.grid.signature.outputs[name], values, error).radius
+    grid = store.grid
+    return Interval.of_output(grid.signature.outputs[name], values, error, grid.numbers(grid.mesh({}))).radius
 
 
 def _sample_optima(

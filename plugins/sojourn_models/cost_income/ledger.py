@@ -138,5 +138,5 @@ class CostLedger(Model):
         if "useful_time" in batch and "period" in batch:
             # Equal times given in different units may differ in the last digit.
             too_long = batch["useful_time"] > batch["period"] * (1 + 1e-12)
-            batch.fail(too_long, "`useful_time` is a part of `period`, so it cannot be longer")
+            batch.mark_infeasible(too_long, "`useful_time` is a part of `period`, so it cannot be longer")
         return {name: _FORMULAS[name](batch) for name in outputs}

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sojourn import Batch, Given, InputError, Output, Parameter
+from sojourn_models.fleet.accuracy import mean_error
 from sojourn_models.fleet.capacity import ROUNDING, offered_load
 from sojourn_models.fleet.cross_check import SPARES, Criterion, significant
 from sojourn_models.fleet.declaration import LOAD_INPUTS, TRANSIENT_INPUTS
@@ -20,6 +21,7 @@ from sojourn_models.fleet.formulas import DirectFormula, Formula
 from sojourn_models.fleet.model import FleetModel
 from sojourn_models.fleet.solution import Quantities
 from sojourn_models.numerics.arrays import Floats
+from sojourn_models.outputs.accuracy import TRANSIENT_MEAN, Numbers, optional
 
 _price = partial(Parameter, unit="money/time", at_least=0)
 
@@ -107,14 +109,40 @@ def _rule_of_thumb_devices(batch: Batch) -> Floats:
     return np.ceil(offered_load(batch) * (1 - ROUNDING)) + np.ceil(batch["machines"] / 100)
 
 
+def _loss_error(values: Floats, numbers: Numbers, duration: Any = 1.0) -> Floats:
+    """The idle devices may be all of them less the busy ones."""
+    cancellation = np.where(np.isinf(numbers["time"]), 1e-14, TRANSIENT_MEAN)
+    idle = cancellation * np.minimum(numbers["devices"], numbers["machines"]) * numbers["device_cost"]
+    return mean_error(values, numbers) + idle * duration
+
+
+def _income_error(values: Floats, numbers: Numbers, duration: Any = 1.0) -> Floats:
+    """Income is revenue less costs, and each of those has a relative error, however little is left."""
+    machines, devices = numbers["machines"], numbers["devices"]
+    # No more is repaired than the devices can, nor than was failed at the start or has failed since.
+    backlog = np.where(np.isinf(numbers["time"]), 0, numbers["failed_at_start"]) * numbers["repair_rate"]
+    repairs = np.minimum(devices * numbers["repair_rate"], machines * numbers["failure_rate"] + backlog)
+    upkeep = np.maximum(numbers["device_cost"], optional(numbers, "device_base_cost", 0))
+    costs = numbers["parts_cost"] * repairs + upkeep * devices + numbers["overhead_cost"] * machines
+    return mean_error(np.abs(values) + 2 * costs * duration, numbers)
+
+
+def _total_error(of_rate: Any, values: Floats, numbers: Numbers) -> Floats:
+    return np.asarray(of_rate(values, numbers, numbers["time"]))
+
+
 def _rate_output(name: str, meaning: str, *prices: str) -> Output:
     inputs = (*TRANSIENT_INPUTS, "machine_price", "device_cost", *prices)
-    return Output(name, meaning, unit="money/time", questions=("time",), depends_on=inputs, error=True)
+    atol = _loss_error if name == "loss_rate" else _income_error
+    return Output(
+        name, meaning, unit="money/time", questions=("time",), depends_on=inputs, error=True, atol=atol
+    )
 
 
 def _total_output(rate: Output) -> Output:
     meaning = f"{rate.meaning}, accumulated from time 0"
-    return replace(rate, name=rate.name.removesuffix("_rate"), meaning=meaning, unit="money")
+    atol = partial(_total_error, rate.atol)
+    return replace(rate, name=rate.name.removesuffix("_rate"), meaning=meaning, unit="money", atol=atol)
 
 
 _RATE_OUTPUTS = (

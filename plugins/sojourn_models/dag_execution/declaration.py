@@ -1,9 +1,13 @@
 """The parameters and outputs of `dag_execution`."""
 
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from sojourn import Output, Parameter
 from sojourn_models.dag_execution.graph import DISCIPLINES, MAX_CV, MAX_DURATION, TaskGraph
+from sojourn_models.outputs.accuracy import Numbers
 from sojourn_models.parameters import DEADLINE, PROBABILITY, RUNS, SEED
 
 
@@ -82,6 +86,19 @@ _UNLIMITED_INPUTS = (*_GRAPH_INPUTS, "task_cv", "solver", "max_states", "runs", 
 _SOLUTION_INPUTS = (*_UNLIMITED_INPUTS, "processors", "discipline")
 _ENGINE_INPUTS = tuple(name for name in _SOLUTION_INPUTS if name not in ("runs", "seed"))
 
+# Of sums along a path of up to a million tasks.
+_RTOL = 1e-11
+
+
+def _miss_error(values: Any, numbers: Numbers) -> Any:
+    return np.minimum(1e-10, 1e-7 * values)
+
+
+def _quantile_error(values: Any, numbers: Numbers) -> Any:
+    """The left tail has only absolute accuracy."""
+    return (1e-9 + 1e-11 / numbers["probability"]) * values
+
+
 OUTPUTS = (
     Output(
         "mean_time",
@@ -90,6 +107,7 @@ OUTPUTS = (
         questions=("speed",),
         depends_on=_SOLUTION_INPUTS,
         error=True,
+        rtol=_RTOL,
         deviation="std_time",
     ),
     Output(
@@ -99,6 +117,7 @@ OUTPUTS = (
         questions=("speed",),
         depends_on=_SOLUTION_INPUTS,
         error=True,
+        rtol=1e-9,
     ),
     Output(
         "time_quantile",
@@ -107,6 +126,7 @@ OUTPUTS = (
         questions=("speed", "probability"),
         depends_on=_SOLUTION_INPUTS,
         error=True,
+        atol=_quantile_error,
     ),
     Output(
         "miss_probability",
@@ -114,6 +134,7 @@ OUTPUTS = (
         questions=("speed", "deadline"),
         depends_on=_SOLUTION_INPUTS,
         error=True,
+        atol=_miss_error,
     ),
     Output(
         "miss_floor",
@@ -122,6 +143,7 @@ OUTPUTS = (
         depends_on=_UNLIMITED_INPUTS,
         cheap=False,
         error=True,
+        atol=_miss_error,
     ),
     Output(
         "speed_needed",
@@ -129,6 +151,7 @@ OUTPUTS = (
         questions=("deadline", "probability"),
         depends_on=_SOLUTION_INPUTS,
         error=True,
+        atol=_quantile_error,
     ),
     Output("total_work", "Sum of the mean durations, at speed 1", unit="time", depends_on=_GRAPH_INPUTS),
     Output(
@@ -136,10 +159,18 @@ OUTPUTS = (
     ),
     Output("serial_fraction", "Critical path over total work", depends_on=_GRAPH_INPUTS),
     Output(
-        "speedup", "Mean time on one processor over that on these", depends_on=_SOLUTION_INPUTS, error=True
+        "speedup",
+        "Mean time on one processor over that on these",
+        depends_on=_SOLUTION_INPUTS,
+        error=True,
+        rtol=_RTOL,
     ),
     Output(
-        "utilization", "Share of the processors' time spent working", depends_on=_SOLUTION_INPUTS, error=True
+        "utilization",
+        "Share of the processors' time spent working",
+        depends_on=_SOLUTION_INPUTS,
+        error=True,
+        rtol=_RTOL,
     ),
     Output(
         "speedup_bound",

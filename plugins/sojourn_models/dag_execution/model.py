@@ -86,6 +86,12 @@ class DagExecution(Model):
         changed: dict[str, ArrayLike] = {}
         if "graph" in batch and batch.setting("graph").corrected:
             changed |= {output.name: True for output in OUTPUTS if output.name != "cost"} | {"status": True}
+        elif "graph" in batch and (
+            "default_duration" in batch or not batch.setting("graph").first_missing_duration
+        ):
+            from sojourn_models.dag_execution.corrections import changed_since_1
+
+            changed |= changed_since_1(batch)
         return changed
 
     def advise(self, design: Batch, broken: Mapping[str, float]) -> Sequence[str]:

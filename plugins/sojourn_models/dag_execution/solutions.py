@@ -152,18 +152,13 @@ class SchedulingProblem:
         deterministic = not cvs.any() and (discipline != "random" or count == 1 or len(cvs) == 0)
 
         def sample() -> TimeSample:
-            times, tasks = (
-                simulate(1).repeat(self.runs) if deterministic else np.sort(simulate()),
-                len(self.graph),
-            )
-            if deterministic or (
-                not cvs.any() and is_constant(times) and spread.order_never_matters(self.graph, count)
-            ):
+            tasks, times = len(self.graph), np.sort(simulate(1 if deterministic else self.runs))
+            all_alike = not cvs.any() and is_constant(times)
+            if deterministic or (all_alike and spread.order_never_matters(self.graph, count)):
                 return TimeSample(times[:1].repeat(self.runs), deterministic=True, terms=tasks)
             mean = max(times.mean(), self.graph.critical_path)
-            return TimeSample(
-                times, spread.expected_cumulants(self.graph, self.cvs, count, mean), mean, terms=tasks
-            )
+            cumulants = spread.expected_cumulants(self.graph, self.cvs, count, mean)
+            return TimeSample(times, cumulants, mean, terms=tasks)
 
         if self.solver == "simulate":
             return SimulatedSolution(sample, self.runs)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from sojourn import Output, Parameter
+from sojourn_models.fleet import accuracy
 from sojourn_models.fleet.log.parameter import LOG
 from sojourn_models.parameters import FAILURE_RATE, LEVEL, ORDER, PROBABILITY, REPAIR_RATE, RUNS, SEED, TIME
 
@@ -89,15 +90,18 @@ STATIONARY_INPUTS = (
 TRANSIENT_INPUTS = (*STATIONARY_INPUTS, "failed_at_start", "switching_at_start")
 
 _at_time = partial(Output, questions=("time",), depends_on=TRANSIENT_INPUTS, error=True)
+_mean = partial(_at_time, atol=accuracy.mean_error)
+_probability = partial(_at_time, questions=("time", "level"), atol=accuracy.probability_error)
+_moment = partial(_at_time, questions=("time", "order"), atol=accuracy.moment_error)
 
 OUTPUTS = (
-    _at_time("availability", "Mean share of machines working"),
-    _at_time("mean_failed", "Mean number failed", unit="machines", variance="var_failed"),
-    _at_time("var_failed", "Variance of the number failed", unit="machines^2"),
-    _at_time("mean_working", "Mean number working", unit="machines"),
-    _at_time("mean_switching", "Mean number switching back into service", unit="machines"),
-    _at_time("mean_busy", "Mean number of devices busy", unit="devices"),
-    _at_time("occupancy", "Mean share of devices busy"),
+    _mean("availability", "Mean share of machines working"),
+    _mean("mean_failed", "Mean number failed", unit="machines", variance="var_failed"),
+    _at_time("var_failed", "Variance of the number failed", unit="machines^2", atol=accuracy.moment_error),
+    _mean("mean_working", "Mean number working", unit="machines"),
+    _mean("mean_switching", "Mean number switching back into service", unit="machines"),
+    _mean("mean_busy", "Mean number of devices busy", unit="devices"),
+    _mean("occupancy", "Mean share of devices busy"),
     _at_time(
         "spares",
         "Machines to hold in reserve: the least s with P(failed <= s) >= probability",
@@ -105,16 +109,19 @@ OUTPUTS = (
         unit="machines",
         questions=("time", "probability"),
     ),
-    _at_time("prob_level", "Probability that exactly `level` are failed", questions=("time", "level")),
-    _at_time("prob_exceed", "Probability that more than `level` are failed", questions=("time", "level")),
-    _at_time("raw_moment", "Moment of the number failed", questions=("time", "order")),
-    _at_time("central_moment", "Moment of the number failed about its mean", questions=("time", "order")),
+    _probability("prob_level", "Probability that exactly `level` are failed"),
+    _probability("prob_exceed", "Probability that more than `level` are failed"),
+    _moment("raw_moment", "Moment of the number failed"),
+    _moment(
+        "central_moment", "Moment of the number failed about its mean", atol=accuracy.central_moment_error
+    ),
     Output(
         "mean_downtime",
         "Stationary mean length of an outage, waiting and switching included",
         unit="time",
         depends_on=STATIONARY_INPUTS,
         error=True,
+        rtol=1e-9,
     ),
     Output(
         "high_capacity",
@@ -129,6 +136,7 @@ OUTPUTS = (
         depends_on=TRANSIENT_INPUTS,
         cheap=False,
         error=True,
+        rtol=1e-9,
     ),
     Output(
         "transition_time",
@@ -136,5 +144,6 @@ OUTPUTS = (
         unit="time",
         depends_on=(*LOAD_INPUTS, "devices", "failed_at_start"),
         cheap=False,
+        atol=accuracy.transition_time_error,
     ),
 )

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from sojourn import Batch, Given, Model, Output, Parameter
 from sojourn_models.fleet import capacity
+from sojourn_models.fleet.corrections import changed_since_1
 from sojourn_models.fleet.cross_check import AVAILABILITY, SPARES, Comparison, Criterion, cross_check
 from sojourn_models.fleet.declaration import OUTPUTS, PARAMETERS
 from sojourn_models.fleet.formulas import DOWNTIME, FORMULAS, DirectFormula, Formula, apply_formulas
@@ -50,6 +51,7 @@ class FleetModel(Model):
     0.40
     """
 
+    version = "2"
     parameters: Sequence[Parameter] = PARAMETERS
     outputs: Sequence[Output] = OUTPUTS
     assumptions: Sequence[str] = (
@@ -122,6 +124,9 @@ class FleetModel(Model):
 
             results |= recovery.solve(batch)
         return results
+
+    def changed_since(self, version: str, batch: Batch) -> Mapping[str, ArrayLike] | None:
+        return changed_since_1(batch, self.outputs) if version == "1" else None
 
     def bounds(self, batch: Batch, output: str) -> tuple[ArrayLike, ArrayLike] | None:
         if output not in self.linear_outputs or batch.setting("solver") != "exact":

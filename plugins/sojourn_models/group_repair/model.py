@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from sojourn import Batch, Given, InputError, Model, Output, Parameter
 from sojourn_models.numerics.counts.sums import MAX_ORDER, Binomial, CompoundPoisson, Statistic, survival
+from sojourn_models.outputs.accuracy import UNDERFLOW, Numbers, odd_moment_error, optional
 from sojourn_models.outputs.count_sums import summarize_sum
 from sojourn_models.parameters import FAILURE_RATE, LEVEL, ORDER, PROBABILITY, TIME
 
@@ -25,12 +26,23 @@ _STATISTICS = {
     "prob_below": Statistic.PROB_BELOW,
     "assured": Statistic.SURVIVAL_QUANTILE,
 }
+# Of the recurrences for probabilities and moments. The mean and the variance are exact but for rounding.
+_RTOL = 1e-9
+
+
+def _central_moment_error(values: ArrayLike, numbers: Numbers) -> ArrayLike:
+    """Only what remains of the first fleet can be skewed to the left."""
+    p = np.exp(-numbers["failure_rate"] * numbers["time"])
+    return np.asarray(
+        odd_moment_error(numbers["order"], np.nan_to_num(optional(numbers, "machines", 0) * p * (1 - p)))
+    )
 
 
 class GroupRepair(Model):
     """How many machines work when failed ones are replaced in groups?"""
 
     name = "group_repair"
+    version = "2"
     parameters = (
         Parameter(
             "machines",
@@ -67,10 +79,18 @@ class GroupRepair(Model):
             variance="var_working",
         ),
         Output("var_working", "Variance of the number working", unit="machines^2", questions=("time",)),
-        Output("central_moment", "Central moment of the number working", questions=("time", "order")),
-        Output("raw_moment", "Moment about zero of the number working", questions=("time", "order")),
-        Output("prob_level", "P(working = level)", questions=("time", "level")),
-        Output("prob_below", "P(working < level)", questions=("time", "level")),
+        Output(
+            "central_moment",
+            "Central moment of the number working",
+            questions=("time", "order"),
+            rtol=_RTOL,
+            atol=_central_moment_error,
+        ),
+        Output(
+            "raw_moment", "Moment about zero of the number working", questions=("time", "order"), rtol=_RTOL
+        ),
+        Output("prob_level", "P(working = level)", questions=("time", "level"), rtol=_RTOL, atol=UNDERFLOW),
+        Output("prob_below", "P(working < level)", questions=("time", "level"), rtol=_RTOL, atol=UNDERFLOW),
         Output(
             "assured",
             "Greatest w with P(working ≥ w) ≥ probability",
@@ -90,6 +110,10 @@ class GroupRepair(Model):
             np.isfinite(given["time"]).any() or (given["failure_rate"] == 0).any()
         ):
             raise InputError("give the number of machines that work at the start", key="machines")
+
+    def changed_since(self, version: str, batch: Batch) -> Mapping[str, ArrayLike] | None:
+        # A probability on a step of the CDF was left to rounding.
+        return {"assured": True} if version == "1" else None
 
     def evaluate(self, batch: Batch, outputs: Collection[str]) -> Mapping[str, ArrayLike]:
         machines = batch["machines"][:, None] if "machines" in batch else 0

@@ -1,13 +1,22 @@
 """The parameters and outputs of `staged_checking`."""
 
 from dataclasses import replace
+from typing import Any
 
 from sojourn import Output, Parameter
+from sojourn_models.outputs.accuracy import Numbers, optional
 from sojourn_models.parameters import DEADLINE, FAILURE_RATE, PROBABILITY, RUNS, SEED
 from sojourn_models.staged_checking.plan import MAX_CV, load_plan
 from sojourn_models.staged_checking.schemes import SCHEMES
 
 MAX_STAGES = 10**12
+# A mean is an exponential, whose exponent of up to 700 magnifies the rounding.
+_RTOL = 1e-12
+
+
+def _plan_error(values: Any, numbers: Numbers) -> Any:
+    """A plan may sum a million rows, or integrate a distribution by quadrature."""
+    return 0.0 if optional(numbers, "plan", None) is None else 1e-8 * values
 
 
 def _cv(name: str, meaning: str) -> Parameter:
@@ -101,6 +110,7 @@ def _estimate_outputs(rule: str, whose: str) -> tuple[Output, ...]:
             f"Exact efficiency of checkpoints at the whole number nearest {rule}_stages",
             depends_on=_EFFICIENCY_INPUTS,
             cheap=False,
+            rtol=_RTOL,
         ),
     )
 
@@ -108,9 +118,24 @@ def _estimate_outputs(rule: str, whose: str) -> tuple[Output, ...]:
 YOUNG_DALY_OUTPUTS = (*_estimate_outputs("young", "Young's"), *_estimate_outputs("daly", "Daly's"))
 
 OUTPUTS = (
-    Output("mean_time", "Mean completion time", unit="time", error=True, deviation="std_time"),
-    Output("std_time", "Standard deviation of the completion time", unit="time", error=True),
-    Output("efficiency", "Work over mean_time", error=True),
+    Output(
+        "mean_time",
+        "Mean completion time",
+        unit="time",
+        error=True,
+        deviation="std_time",
+        rtol=_RTOL,
+        atol=_plan_error,
+    ),
+    Output(
+        "std_time",
+        "Standard deviation of the completion time",
+        unit="time",
+        error=True,
+        rtol=1e-10,
+        atol=_plan_error,
+    ),
+    Output("efficiency", "Work over mean_time", error=True, rtol=_RTOL, atol=_plan_error),
     Output("stage_length", "Mean work in a stage", unit="time", depends_on=("work", "stages", "plan")),
     Output(
         "miss_probability", "Probability of ending after the deadline", questions=("deadline",), error=True
@@ -122,6 +147,7 @@ OUTPUTS = (
         questions=("probability",),
         cheap=False,
         error=True,
+        rtol=1e-11,
     ),
     *YOUNG_DALY_OUTPUTS,
 )

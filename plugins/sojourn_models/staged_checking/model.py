@@ -12,6 +12,7 @@ from sojourn_models.staged_checking.declaration import MAX_STAGES, OUTPUTS, PARA
 from sojourn_models.staged_checking.from_batch import equal_stages, job_at, row_chunks
 from sojourn_models.staged_checking.inversion.completion_time import (
     MAX_EXACT_PLAN_ROWS,
+    TAIL_BELOW,
     TOLERANCE,
     CompletionDistribution,
     quantile_bounds,
@@ -81,10 +82,18 @@ class StagedChecking(Model):
     def changed_since(self, version: str, batch: Batch) -> Mapping[str, ArrayLike] | None:
         if version != "1":
             return None
-        # Small tails read 0, and a simulation's errors were too small where it saw few events.
-        changed: dict[str, ArrayLike] = dict.fromkeys(_QUESTION_OF, True)
-        if "solver" in batch and batch.setting("solver") == "simulate":
-            changed |= dict.fromkeys(_MOMENTS, True)
+        changed: dict[str, ArrayLike]
+        if batch.setting("solver") == "simulate":
+            # Errors were too small where few events were seen.
+            changed = dict.fromkeys((*_MOMENTS, *_QUESTION_OF), True)
+        else:
+            changed = {"time_quantile": batch["probability"] > 1 - TAIL_BELOW}
+            if (
+                "deadline" in batch
+                and "check_time" in batch
+                and ("plan" in batch or ("work" in batch and "stages" in batch))
+            ):
+                changed["miss_probability"] = _in_the_tail(batch)
         return changed | _young_daly_on_a_step(batch)
 
     def bounds(self, batch: Batch, output: str) -> tuple[ArrayLike, ArrayLike] | None:
@@ -144,6 +153,20 @@ def _young_daly(batch: Batch, outputs: Collection[str]) -> dict[str, Array]:
             value = batch["work"] / job.mean
         results[output] = value
     return results
+
+
+@np.errstate(all="ignore")
+def _in_the_tail(batch: Batch) -> Array:
+    """Where the miss probability is so small that in version 1 it had few correct digits, or read 0."""
+    moments = _moments(batch, ("mean_time", "std_time"))
+    # By Cantelli's inequality, an earlier deadline is missed far more often.
+    small = ~(batch["deadline"] < (moments["mean_time"] - moments["std_time"] / 10)[:, None])
+    for row in np.flatnonzero(small.any(axis=1)):
+        miss, error = CompletionDistribution(job_at(batch, slice(row, row + 1))).miss_probability(
+            batch["deadline"][row]
+        )
+        small[row] = miss <= np.maximum(error, TAIL_BELOW)
+    return small
 
 
 def _young_daly_on_a_step(batch: Batch) -> dict[str, Array]:

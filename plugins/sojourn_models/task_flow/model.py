@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from sojourn import Batch, Given, InputError, Model, Output, Parameter
 from sojourn_models.numerics.counts.sums import MAX_ORDER
 from sojourn_models.parameters import LEVEL, ORDER, TIME
-from sojourn_models.task_flow import solvers
+from sojourn_models.task_flow import accuracy, solvers
 
 _DRAIN = ("drain_mean", "drain_std")
 _DRAIN_INPUTS = ("arrival_rate", "service_rate", "machines", "machines_per_task", "tasks_at_start")
@@ -20,6 +20,7 @@ class TaskFlow(Model):
     """How many tasks are in a system of reliable machines, and when is a batch done?"""
 
     name = "task_flow"
+    version = "2"
     parameters = (
         Parameter("arrival_rate", "Arrivals of tasks", unit="1/time", default=0, at_least=0, example=10),
         Parameter(
@@ -75,12 +76,33 @@ class TaskFlow(Model):
             unit="tasks",
             questions=("time",),
             variance="var_tasks",
+            atol=accuracy.mean_error,
         ),
-        Output("var_tasks", "Variance of the number of tasks", unit="tasks^2", questions=("time",)),
-        Output("central_moment", "Central moment of the number of tasks", questions=("time", "order")),
-        Output("raw_moment", "Moment about zero of the number of tasks", questions=("time", "order")),
-        Output("prob_level", "P(tasks = level)", questions=("time", "level")),
-        Output("prob_exceed", "P(tasks > level)", questions=("time", "level")),
+        Output(
+            "var_tasks",
+            "Variance of the number of tasks",
+            unit="tasks^2",
+            questions=("time",),
+            atol=accuracy.variance_error,
+        ),
+        Output(
+            "central_moment",
+            "Central moment of the number of tasks",
+            questions=("time", "order"),
+            atol=accuracy.central_moment_error,
+        ),
+        Output(
+            "raw_moment",
+            "Moment about zero of the number of tasks",
+            questions=("time", "order"),
+            atol=accuracy.moment_error,
+        ),
+        Output(
+            "prob_level", "P(tasks = level)", questions=("time", "level"), atol=accuracy.probability_error
+        ),
+        Output(
+            "prob_exceed", "P(tasks > level)", questions=("time", "level"), atol=accuracy.probability_error
+        ),
         Output(
             "drain_mean",
             "Mean time to finish all tasks, with no arrivals",
@@ -101,6 +123,21 @@ class TaskFlow(Model):
             raise InputError(
                 "the time to finish all tasks is defined only with a rate of 0", key="arrival_rate"
             )
+
+    def changed_since(self, version: str, batch: Batch) -> Mapping[str, ArrayLike] | None:
+        if version != "1":
+            return None
+        queue, time = solvers.queue_of(batch), batch["time"]
+        # These had failed, and are now infeasible.
+        cannot_work = queue.overloaded() | (batch["machines"] < batch["machines_per_task"])
+        changed: dict[str, ArrayLike] = {"status": cannot_work}
+        if batch.setting("solver") == "closed_form":
+            # Rounding decided whether a batch of parallel tasks had a mean at the time that it reaches 0.
+            at_end = np.isclose(queue.service_rate[:, None] * time, queue.start[:, None], rtol=1e-13, atol=0)
+            return changed | dict.fromkeys(("mean_tasks", "var_tasks"), at_end & (time > 0))
+        # Small probabilities at a finite time had no correct digit.
+        integrated = np.isfinite(time).any(axis=1) & ~queue.never_waits()
+        return changed | dict.fromkeys(("prob_level", "prob_exceed"), integrated)
 
     def evaluate(self, batch: Batch, outputs: Collection[str]) -> Mapping[str, ArrayLike]:
         queue = solvers.queue_of(batch)

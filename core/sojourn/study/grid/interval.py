@@ -46,14 +46,15 @@ class Interval:
         return cls(value, value)
 
     @classmethod
-    def of_output(cls, output: Output, value: Floats, error: Any = None) -> "Interval":
+    def of_output(cls, output: Output, value: Floats, error: Any, numbers: Mapping[str, Any]) -> "Interval":
         """Values of an output, within its declared accuracy and each one's own `error` on top of that."""
         is_real = output.type is float
         interval = _rounded_outward(cls.exactly(value), output.rtol + ROUNDING * is_real, overflow=is_real)
         if error is None and not output.atol:
             return interval
-        margin = output.atol + (0.0 if error is None else error)
-        with np.errstate(invalid="ignore"):
+        with np.errstate(all="ignore"):
+            atol = output.atol(value, numbers) if callable(output.atol) else output.atol
+            margin = np.where(np.isinf(value), 0.0, atol) + (0.0 if error is None else error)
             return _unbounded_where_nan(interval.low - margin, interval.high + margin)
 
     @property

@@ -13,6 +13,7 @@ from sojourn_models.fleet.solution import Solution
 from sojourn_models.numerics.arrays import Floats
 
 REPLAY_HAS_NO_RECOVERY = "a replay has no recovery_time, since the log sets its start; use solver: exact"
+_START_TOO_LARGE = "failed_at_start and switching_at_start add up to more than machines; lower them"
 
 
 def solve(batch: Batch, times: Floats, wanted: Collection[str]) -> Solution:
@@ -39,7 +40,7 @@ def _restrictions(solver: str, values: Batch | Mapping[str, Any]) -> Iterator[Re
     yield Restriction(
         values["failed_at_start"] > values["machines"] - values["switching_at_start"],
         "failed_at_start",
-        "failed_at_start and switching_at_start add up to more than machines; lower them",
+        _START_TOO_LARGE,
     )
     if solver == "simulate":
         return
@@ -78,7 +79,9 @@ def fail_unsolvable_points(batch: Batch) -> None:
     else:
         restrictions = _restrictions(solver, batch)
     for restriction in restrictions:
-        batch.fail(restriction.violated, restriction.reason)
+        # No solver could take a fleet that is smaller than its start.
+        mark = batch.mark_infeasible if restriction.reason == _START_TOO_LARGE else batch.fail
+        mark(restriction.violated, restriction.reason)
 
 
 def require_a_solvable_point(given: Given, outputs: Collection[str]) -> None:

@@ -11,7 +11,6 @@ from sojourn_models.numerics.estimators import jackknife_error
 from sojourn_models.numerics.markov.measures import Questions
 from sojourn_models.numerics.rare_events import (
     ENOUGH_EXPECTED,
-    ENOUGH_SEEN,
     ORDERS,
     Events,
     events_seen,
@@ -24,9 +23,10 @@ _PROBABILITIES = ("prob_level", "prob_exceed")
 _MOMENTS = ("var_failed", "raw_moment", "central_moment")
 # Fewer runs than this leave a variance skewed, even of an everyday distribution.
 _MIN_RUNS_FOR_VARIANCE = 500
-# Over so few groups, a moment is now and then this skewed by chance alone.
-_ENOUGH_FOR_MOMENTS = 3
-_SKEWED_BELOW = 150
+# Effective numbers of events. Below the first an error allows for skewness, and below the second for unseen
+# events too. Below the last two it is in doubt: they are low, as the skewness of so few groups is noisy.
+_SKEWED_BELOW, _FEW_EVENTS = 150, 30
+ENOUGH_IN_GROUPS, _ENOUGH_FOR_MOMENTS = 8, 3
 
 
 def memory(fleet: Fleet) -> float:
@@ -111,7 +111,7 @@ def allow_for_rare_events(
     probability. A mean also depends on how large the events are, so its error is then in doubt.
     """
     machines, devices = np.array([(fleet.machines, fleet.devices) for fleet in fleets]).T[..., None]
-    few_failures = (short[..., 0] > 1) | (events_seen(solution.replicates["mean_failed"]) < ENOUGH_SEEN)
+    few_failures = (short[..., 0] > 1) | (events_seen(solution.replicates["mean_failed"]) < ENOUGH_IN_GROUPS)
     for name, replicates in solution.replicates.items():
         extra_axis = (..., None) if replicates.ndim > 3 else (...,)
         random = np.array([_is_random(name, fleet, at) for fleet, at in zip(fleets, times, strict=True)])
@@ -120,17 +120,17 @@ def allow_for_rare_events(
         rule_of_three = (3 / runs[:, None] * (times if name.startswith("total_") else 1))[extra_axis]
         if name in (*_PROBABILITIES, "spares"):
             # Where few runs or none fail, the rule of three holds. A long excursion may outlast a run.
-            few, doubtful = events < 2 * ENOUGH_SEEN, ((short[..., 0] > 1) & np.isinf(times))[extra_axis]
+            few, doubtful = events < _FEW_EVENTS, ((short[..., 0] > 1) & np.isinf(times))[extra_axis]
         elif name in _MOMENTS:
             few_runs = np.isfinite(times) & (runs[:, None] < _MIN_RUNS_FOR_VARIANCE)
             few = (few_failures | few_runs | (short[..., 1] > 1))[extra_axis] | (events < _ENOUGH_FOR_MOMENTS)
             doubtful = few
         elif name.endswith(("_busy", "_idle")):
             # A saturated crew seldom has a device idle, and then only for a moment.
-            few = events < 2 * ENOUGH_SEEN
-            doubtful = (events < ENOUGH_SEEN) & (solution.values["mean_busy"] < devices / 2)
+            few = events < _FEW_EVENTS
+            doubtful = (events < ENOUGH_IN_GROUPS) & (solution.values["mean_busy"] < devices / 2)
         else:
-            few = doubtful = (events < ENOUGH_SEEN) | ((short[..., 0] > 1) & ("switching" not in name))
+            few = doubtful = (events < ENOUGH_IN_GROUPS) | ((short[..., 0] > 1) & ("switching" not in name))
         if name == "spares":
             solution.errors[name] = np.where(random, np.maximum(solution.errors[name], rule_of_three), 0)
         else:
@@ -149,7 +149,7 @@ def _unseen_waiting(solution: Solution, runs: Floats) -> Floats:
     """The length of an outage varies only with the waiting, which may be far rarer than failures."""
     waiting = solution.replicates["mean_failed"] - solution.replicates["mean_busy"]
     failed = solution.values["mean_failed"]
-    few = (events_seen(waiting) < 2 * ENOUGH_SEEN) | (waiting[0] < 1e-12 * failed)
+    few = (events_seen(waiting) < _FEW_EVENTS) | (waiting[0] < 1e-12 * failed)
     return np.where(few, np.hypot(jackknife_error(waiting), 3 / runs[:, None] * failed), 0)
 
 

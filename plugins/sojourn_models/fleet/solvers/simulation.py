@@ -27,7 +27,7 @@ from sojourn_models.numerics.markov import birth_death
 from sojourn_models.numerics.markov.birth_death import Measures
 from sojourn_models.numerics.markov.chain import Chain
 from sojourn_models.numerics.markov.measures import VARIANCE, Distribution, Questions, fill_measures
-from sojourn_models.numerics.rare_events import ENOUGH_SEEN, events_seen
+from sojourn_models.numerics.rare_events import events_seen
 
 MAX_EVENTS = 1e9
 MAX_RECORDS = 1e8
@@ -269,6 +269,6 @@ def recovery_time(fleet: Fleet, runs: int, seed: int) -> tuple[float, float, boo
         return mean, 0.0, False
     too_few = sample_size.recovery_shortfall(fleet, mean, error * error * runs, runs) > 1
     events = events_seen(means[1:])
-    if too_few or events < ENOUGH_SEEN:
+    if too_few or events < sample_size.ENOUGH_IN_GROUPS:
         return mean, math.hypot(error, error, 3 * mean / runs), True
     return mean, error * math.hypot(1, sample_size.skew_allowance(events)), False

@@ -20,7 +20,7 @@ from sojourn_models.staged_checking.job import StagedJob
 
 TOLERANCE = 1e-6
 MAX_EXACT_PLAN_ROWS = 10_000
-_TAIL_BELOW = 1e-4
+TAIL_BELOW = 1e-4
 # Up to this cost a solve takes milliseconds, so it aims far below the tolerance.
 _SMALL_COST, _FINE_TOLERANCE = 2**14, 1e-10
 _MAX_MEAN = 1e280
@@ -76,8 +76,9 @@ class CompletionDistribution:
         if (apart := np.flatnonzero(found - early > TOLERANCE * found)).size:
             # A probability that lies on a step of the CDF but for rounding is met at that step.
             target = 1 - probabilities[apart]
-            error = self._survival(early[apart], target)[1]
-            on_step = apart[error <= np.minimum(_FINE_TOLERANCE, RELATIVE_TOLERANCE * target)]
+            miss, error = self._survival(early[apart], target)
+            is_flat = miss - self._survival((early + found)[apart] / 2, target)[0] <= error
+            on_step = apart[is_flat & (error <= np.minimum(_FINE_TOLERANCE, RELATIVE_TOLERANCE * target))]
             found[on_step] = early[on_step]
         return found, np.maximum(late - found, found - early)
 
@@ -91,7 +92,7 @@ class CompletionDistribution:
         for level in np.unique(levels):
             at = inside[levels == level]
             miss[at], error[at] = self._window(level).survival(times[at], targets[at])
-        in_tail = (miss < _TAIL_BELOW) & (error > RELATIVE_TOLERANCE * miss) & (times > self._mean)
+        in_tail = (miss < TAIL_BELOW) & (error > RELATIVE_TOLERANCE * miss) & (times > self._mean)
         at = np.flatnonzero(in_tail & ~(np.abs(miss - targets) > 2 * error))
         if len(at) and self._transform.can_tilt:
             tail, tail_error = self._tail.survival(times[at])

@@ -63,7 +63,7 @@ class UpperTail:
                 parts = 2 ** math.ceil(math.log2(max(tilts[index] * period / _MAX_GROWTH, 2)))
                 span = period / parts
                 start = self._mean + (times[at] - self._mean) // span * span
-                served.setdefault((start, span, tilts[index], parts), []).append(at)
+                served.setdefault((start, span, tilts[index], parts), []).append(int(at))
         for key, rows in served.items():
             if key not in self._windows:
                 start, span, tilt, parts = key
