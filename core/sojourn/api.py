@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sojourn.paths import user_path
 from sojourn.plugin.contract import Model
 from sojourn.plugin.nesting import report_errors_of
 from sojourn.sweep.direct import evaluate_grid
@@ -140,7 +140,7 @@ def run(
     from sojourn.running import run_study
     from sojourn.study.reading.source import StudySource
 
-    folder = None if out is None else Path(out)
+    folder = None if out is None else user_path(out)
     result = run_study(StudySource.of(study), folder, cluster, overwrite=overwrite, retry_failed=retry_failed)
     report_errors_of(result.grid, result.best)
     return result
@@ -174,6 +174,6 @@ def load(folder: str | PathLike[str]) -> "Result":
     """
     from sojourn.result import load_result
 
-    result = load_result(Path(folder))
+    result = load_result(folder)
     report_errors_of(result.grid, result.best)
     return result

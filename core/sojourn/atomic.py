@@ -5,13 +5,14 @@ cannot be renamed over another, so replacing one takes two renames:
 
     build x.new;  x -> x.old;  x.new -> x;  remove x.old
 
-After a kill at any step, `recover_folder` gives a complete `x` again. Nothing is synced to the disk,
-so all this holds against a killed process, but not against a power cut.
+After a kill at any step, `recover_folder` gives a complete `x` again. All this holds against a killed
+process. Against a power cut it takes `sync_to_disk` too.
 """
 
+import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from secrets import token_hex
 
@@ -101,6 +102,18 @@ def atomic_remove(path: Path) -> None:
         shutil.rmtree(path.rename(trash))
     else:
         path.unlink(missing_ok=True)
+
+
+def sync_to_disk(path: Path) -> None:
+    """Wait until a file, or all that is under a folder, has reached the disk."""
+    for entry in (*path.rglob("*"), path, path.parent):
+        # Not every system can sync a folder, or a file that is open for reading.
+        with suppress(OSError):
+            descriptor = os.open(entry, os.O_RDONLY)
+            try:
+                os.fsync(descriptor)
+            finally:
+                os.close(descriptor)
 
 
 def _staging_path(folder: Path) -> Path:

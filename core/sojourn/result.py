@@ -8,19 +8,16 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sojourn.paths import user_path
 from sojourn.search.summary import SEARCH_ATTRIBUTE, SearchSummary
 from sojourn.store.cross_checks import CrossCheck, stored_cross_checks
 from sojourn.store.failures import count_failures
-from sojourn.store.folder import BEST, CURVE, FIGURES, FRONT, GRID, SENSITIVITY, TRIALS, open_grid
-from sojourn.store.schema import REASON
+from sojourn.store.folder import BEST, CURVE, FRONT, GRID, SENSITIVITY, TRIALS
 from sojourn.store.stored_provenance import Provenance
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
-
-# A smaller grid is read at once, and a larger one stays on disk as Dask arrays.
-_SMALL_GRID, _LARGE_GRID = 100_000, 20_000_000
 
 
 class Result:
@@ -40,7 +37,8 @@ class Result:
     Attributes
     ----------
     grid : xarray.Dataset
-        The sweep of `parameters` and `cases`. A large one is read from disk as it is used.
+        The sweep of `parameters` and `cases`. A large one is read from disk as it is used, and raises
+        `InputError` if another run has changed its values since.
     best : xarray.Dataset or None
         One optimum for each grid point, less the searched axes; None without `optimize`.
     trials : pandas.DataFrame or None
@@ -81,6 +79,24 @@ class Result:
         # The objective at a sample of the candidates, with the columns of `trials`.
         self.objective_curve: pd.DataFrame | None = _frame(datasets.get(CURVE))
         self.model_figures = figures
+
+    @property
+    def path(self) -> Path | None:
+        """Its folder, as it was given; absolute once the working directory has changed.
+
+        Examples
+        --------
+        >>> import sojourn
+        >>> sojourn.run("studies/optimal_devices.yaml", out="devices").path.as_posix()
+        'devices'
+        """
+        given = self._given_path
+        return given if given is None or given.absolute() == self._absolute_path else self._absolute_path
+
+    @path.setter
+    def path(self, path: Path | None) -> None:
+        self._given_path = None if path is None else user_path(path)
+        self._absolute_path = self._given_path and self._given_path.absolute()
 
     @property
     def answer(self) -> str:
@@ -174,7 +190,8 @@ class Result:
         Raises
         ------
         InputError
-            If the file cannot be written, or the result is in memory and no file is named.
+            If the file cannot be written, or none is named and the result is in memory or its folder has
+            changed since.
 
         Examples
         --------
@@ -183,7 +200,11 @@ class Result:
         >>> result.report().as_posix()
         'devices/report.html'
         """
-        return _display().write_report(self, None if file is None else Path(file))
+        if file is None and self.path is not None:
+            from sojourn.store.integrity.loading import check_unchanged
+
+            check_unchanged(self.path, self.grid.attrs)
+        return _display().write_report(self, None if file is None else user_path(file))
 
     def __repr__(self) -> str:
         where = f" in {self.path}" if self.path else ""
@@ -233,30 +254,11 @@ def _display() -> Any:
     return display
 
 
-def load_result(folder: Path) -> Result:
-    from sojourn.store.zarr_io import wrap_read_errors
+def load_result(folder: str | PathLike[str]) -> Result:
+    from sojourn.store.integrity.loading import load_datasets
 
-    with wrap_read_errors(folder, ". Run its study again to repair it"):
-        return _load(folder)
-
-
-def _load(folder: Path) -> Result:
-    from sojourn.store.zarr_io import open_dataset
-
-    grid = open_grid(folder)
-    if grid[REASON].size > _LARGE_GRID:
-        grid = open_grid(folder, chunks={})
-    elif grid[REASON].size <= _SMALL_GRID:
-        grid.load()
-    datasets = {GRID: grid}
-    # Until a run ends, the other datasets may be left over from an earlier version of the study.
-    if grid.attrs.get("finished"):
-        for name in (BEST, TRIALS, FRONT, CURVE, SENSITIVITY):
-            if (path := folder / f"{name}.zarr").exists():
-                datasets[name] = open_dataset(path).load()
-    figures_file = folder / FIGURES
-    figures = json.loads(figures_file.read_text(encoding="utf-8")) if figures_file.exists() else []
-    return Result(datasets, figures, folder)
+    path = user_path(folder)
+    return Result(*load_datasets(path.absolute()), path)
 
 
 def _frame(table: "xr.Dataset | None") -> "pd.DataFrame | None":

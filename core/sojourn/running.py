@@ -4,7 +4,7 @@ import json
 import warnings
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -21,14 +21,17 @@ from sojourn.search.method import search
 from sojourn.search.optima import NamedArrays, Optima
 from sojourn.store.cross_checks import cross_check_attrs
 from sojourn.store.failures import failure_summary
-from sojourn.store.folder import BEST, CURVE, FIGURES, FRONT, GRID, SENSITIVITY, TRIALS, Folder, open_folder
+from sojourn.store.folder import BEST, CURVE, FIGURES, FRONT, GRID, SENSITIVITY, TRIALS, Folder
 from sojourn.store.memory import Store
+from sojourn.store.provenance import provenance
 from sojourn.store.transfer import transfer
 from sojourn.study.reading.reader import read_study
 from sojourn.study.reading.source import StudySource
 from sojourn.study.study import Study
 from sojourn.sweep.corrections import knows_changes_since
 from sojourn.sweep.designs import cross_checks, first_designs, model_figures
+from sojourn.sweep.job import Job
+from sojourn.sweep.reproduction import reproduces
 from sojourn.sweep.sweeper import Sweeper
 
 
@@ -43,13 +46,17 @@ def run_study(
 ) -> Result:
     with _recorded_warnings() as notes:
         study = read_study(source, in_memory=out is None)
-    can_correct = partial(knows_changes_since, study.space.endpoint_grid if study.space else study.grid)
+    # A model may change the working directory while it runs.
+    absolute = out and out.absolute()
     with (
         open_runner(cluster, study.time_limit) as runner,
-        open_folder(out, study, overwrite, retry_failed, can_correct) as (folder, study),
+        _open_folder(absolute, study, overwrite, retry_failed) as (folder, study),
     ):
         sweeper = Sweeper(runner, progress or Progress(), study.plugins)
         result = _compute(study, notes, folder, sweeper)
+    if result is None:
+        assert out is not None and absolute is not None
+        result = load_result(out if out.absolute() == absolute else absolute)
     if corrected := sweeper.corrections.summary(study.grid):
         _warn(corrected)
     if failures := Counter(result.failures):
@@ -60,7 +67,20 @@ def run_study(
     return result
 
 
-def _compute(study: Study, notes: set[str], folder: Folder, sweeper: Sweeper) -> Result:
+def _open_folder(
+    out: Path | None, study: Study, overwrite: bool, retry_failed: bool
+) -> AbstractContextManager[tuple[Folder, Study]]:
+    if out is None:
+        return nullcontext((Folder(None, provenance(study)), study))
+    from sojourn.store.opening import ModelChecks, open_folder
+
+    grid = study.space.endpoint_grid if study.space else study.grid
+    checks = ModelChecks(partial(knows_changes_since, grid), partial(reproduces, Job(grid, study.plugins)))
+    return open_folder(out, study, overwrite, retry_failed, checks)
+
+
+def _compute(study: Study, notes: set[str], folder: Folder, sweeper: Sweeper) -> Result | None:
+    """Compute and store a study. The result is None if it is on disk."""
     # The grid is made first, since it says which study the folder holds.
     grid = folder.store(GRID, study.grid, study.outputs)
     grid.add_texts({}, notes)
@@ -89,7 +109,7 @@ def _compute(study: Study, notes: set[str], folder: Folder, sweeper: Sweeper) ->
     grid.attrs["finished"] = 1
     grid.save_attrs()
     if folder.path:
-        return load_result(folder.path)
+        return None
     return Result({name: store.dataset() for name, store in stores.items()} | extras, json.loads(figures))
 
 

@@ -60,4 +60,4 @@ def test_the_provenance_has_the_searched_and_the_uncertain_ranges():
 def test_the_reports_own_parts_are_not_listed_as_stable_interface():
     prefix = "sojourn.Result."
     listed = {line.removeprefix(prefix).split()[0] for line in interface() if line.startswith(prefix)}
-    assert listed == {"answer", "notes", "failures", "plot", "report", "_repr_html_"}
+    assert listed == {"path", "answer", "notes", "failures", "plot", "report", "_repr_html_"}

@@ -13,6 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from sojourn.errors import SojournWarning
+from sojourn.paths import user_path
 from sojourn.plugin.local import LocalPlugin
 from sojourn.plugin.registry import Registry, installed
 from sojourn.text import printable
@@ -34,7 +35,9 @@ PluginFiles = Annotated[
 
 def registry(files: list[Path] | None) -> Registry:
     """The installed plugins, and those of ``--plugin``."""
-    return installed().with_files({path.resolve(): LocalPlugin.read(path) for path in files or ()})
+    return installed().with_files(
+        {path.resolve(): LocalPlugin.read(path) for path in map(user_path, files or ())}
+    )
 
 
 def print_problem(text: str, kind: str = "error") -> None:

@@ -8,6 +8,7 @@ import typer
 
 from sojourn.cli.console import AsJson, print_paragraph, print_problem
 from sojourn.cli.report import ResultFolder
+from sojourn.paths import user_path
 from sojourn.text import json_text
 
 
@@ -35,7 +36,7 @@ def export(
     from sojourn.report.export.parts import export_part
     from sojourn.result import load_result
 
-    result = load_result(folder)
+    result, file = load_result(folder), user_path(file)
     points = export_part(result, part.value, file, overwrite)
     if not result.grid.attrs.get("finished"):
         print_problem("this run has not finished: its pending points have status 0 and no values", "warning")

@@ -16,6 +16,7 @@ from sojourn.cli.console import (
     print_problem,
 )
 from sojourn.cli.progress import shown_progress
+from sojourn.paths import user_path
 from sojourn.text import json_text
 
 if TYPE_CHECKING:
@@ -54,7 +55,7 @@ def run(
     from sojourn.study.reading.source import StudySource
 
     source = StudySource.of(study, encoding).with_values(assignments(values or []).items())
-    out = out or Path("results") / study.stem
+    out = user_path(out) if out else Path("results") / study.stem
     resume = f"What is finished is kept in {out}. To resume, run the same command again"
     resume += " without --overwrite." if overwrite else "."
     try:

@@ -3,13 +3,13 @@
 import re
 import warnings
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 from sojourn.errors import InputError, SojournWarning
 from sojourn.files import commas
 from sojourn.files.as_typed import typed_number
 from sojourn.files.document import parse_as_typed
+from sojourn.paths import user_path
 
 _RANGE = re.compile(r"([-+.\d][^:]*):([-+.\d][^:]*)(?::([^:]+))?")
 _CLOCK = re.compile(r"(?:\d+-)?\d+(?::[0-5]\d){1,2}(?:\.\d+)?")
@@ -70,6 +70,6 @@ def _scalar(text: str) -> Any:
 
 def _is_file(text: str) -> bool:
     try:
-        return Path(text).is_file()
+        return user_path(text).is_file()
     except OSError:
         return False

@@ -15,6 +15,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, fie
 
 from sojourn.errors import InputError, unknown
 from sojourn.files import InputFile
+from sojourn.paths import user_path
 from sojourn.study.reading.location import Location
 from sojourn.study.reading.validation import Section, validated
 from sojourn.units import convert
@@ -210,7 +211,7 @@ def read_spec(cluster: str | PathLike[str]) -> Spec:
     if isinstance(cluster, str) and _ADDRESS.fullmatch(cluster) and not Path(cluster).exists():
         data: Any = {"kind": "scheduler", "address": cluster}
         return validated(Running, data, Location())
-    if not (path := Path(cluster).expanduser()).exists():
+    if not (path := user_path(cluster)).exists():
         raise InputError(
             f"there is no cluster file {path}; give a file, or an address such as tcp://host:8786"
         )
@@ -252,7 +253,7 @@ def _check_consistency(spec: Spec, location: Location) -> None:
 
 def _with_absolute_paths(spec: Spec, location: Location) -> Spec:
     def absolute(text: str) -> Path:
-        return (location.folder / Path(text).expanduser()).absolute()
+        return user_path(text, location.folder).absolute()
 
     def existing_file(text: str, where: Location) -> str:
         if not absolute(text).is_file():

@@ -16,6 +16,7 @@ from sojourn.files.tables.cells import Cells
 from sojourn.files.tables.delimited import read_delimited
 from sojourn.files.tables.records import looks_like_records, read_records
 from sojourn.files.tables.table import Table
+from sojourn.paths import user_path
 
 _FAST_PATH_BYTES = 1 << 20
 _COMPRESSION_SUFFIXES = {".gz", ".bz2", ".xz", ".zip", ".tar"}
@@ -86,7 +87,7 @@ class InputFile:
         if not isinstance(encoding, str | None):
             raise InputError(f"expected a name such as cp1251, but got {encoding!r}", key="encoding")
         # The class is frozen, which refuses plain assignment.
-        vars(self).update(path=Path(path), encoding=encoding, decimal=decimal, sheet=sheet)
+        vars(self).update(path=user_path(path), encoding=encoding, decimal=decimal, sheet=sheet)
 
     def content(self) -> bytes:
         """Read the file's bytes, decompressed.

@@ -33,12 +33,16 @@ class LocalPlugin:
     def digest(self) -> str:
         return hashlib.sha256(self.source).hexdigest()
 
+    @property
+    def module_name(self) -> str:
+        return f"sojourn_local_{self.digest[:16]}"
+
     def load(self, path: Path | None = None) -> ModuleType:
         """Run the source, once in each process. A worker has no `path`, and makes its own copy.
 
         The module is named for its content, so pickles find it everywhere and an edit is seen.
         """
-        name = f"sojourn_local_{self.digest[:16]}"
+        name = self.module_name
         with _import_lock:
             if name not in sys.modules:
                 module = sys.modules[name] = ModuleType(name)

@@ -122,6 +122,14 @@ def installed() -> Registry:
     return registry
 
 
+@cache
+def built_in_packages() -> frozenset[str]:
+    """The top-level packages of the core and of Sojourn's own plugins."""
+    entries = entry_points(group=hooks.PROJECT)
+    own = (entry.module.partition(".")[0] for entry in entries if not _is_third_party(entry))
+    return frozenset({hooks.PROJECT, *own})
+
+
 def readers(kind: str) -> list[Reader]:
     """List the file formats that plugins offer for a kind of input.
 
@@ -147,5 +155,8 @@ def readers(kind: str) -> list[Reader]:
 
 
 def _load_order(entry: EntryPoint) -> tuple[bool, str]:
-    is_third_party = entry.dist is None or entry.dist.name != hooks.PROJECT
-    return is_third_party, entry.name
+    return _is_third_party(entry), entry.name
+
+
+def _is_third_party(entry: EntryPoint) -> bool:
+    return entry.dist is None or entry.dist.name != hooks.PROJECT

@@ -106,7 +106,7 @@ class _ScalarModel(Model):
                 raise InputError(unknown(f"argument of {name}", parameter.name, arguments))
             if parameter.question:
                 raise InputError(f"{parameter.name!r} is a question, which needs a sojourn.Model class")
-        self._function = function
+        self._function = self.__wrapped__ = function
         self._by_position = all(a.kind is not a.KEYWORD_ONLY for a in arguments.values())
         self.__doc__ = function.__doc__
         self.name, self.version = name, version

@@ -7,19 +7,22 @@ is replayed finds here all that it need not evaluate again.
 import hashlib
 import json
 import math
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 from optuna.storages.journal import JournalFileBackend, JournalStorage
+from optuna.study import StudyDirection
 from optuna.trial import TrialState
 
 from sojourn.search.proposals import frozen_trial
 from sojourn.search.trials import Choice, History, Trial, by_variable
 from sojourn.store.folder import JOURNAL, Folder
 from sojourn.store.identity import fixed_labels, number_key
+from sojourn.store.integrity.journal_file import repair_journal
+from sojourn.study.optimization.problem import Objective
 from sojourn.study.optimization.space import SearchSpace
 from sojourn.study.optimization.variable import DecisionVariable
 from sojourn.sweep.corrections import Corrections
@@ -30,14 +33,16 @@ from sojourn.text import number
 class Journal:
     """The journal of a folder on disk."""
 
-    def __init__(self, folder: Folder, corrections: Corrections) -> None:
+    def __init__(self, folder: Folder, objectives: Sequence[Objective], corrections: Corrections) -> None:
         assert folder.path is not None
         path, identity = folder.path / JOURNAL, json.loads(folder.attrs["identity"])
-        _drop_torn_line(path)
+        directions = [StudyDirection.MAXIMIZE if o.maximize else StudyDirection.MINIMIZE for o in objectives]
+        repair_journal(path, [int(direction) for direction in directions])
         lock: Any = _NoLock()
         self._storage = JournalStorage(JournalFileBackend(str(path), lock))
         self._names = {s.user_attrs.get("point"): s.study_name for s in self._storage.get_all_studies()}
         self._gained: dict[str, str] = identity["gained"]
+        self.origin = folder.origin
         self.first_version: str = identity["first_version"]
         self.retry_failed, self.corrections = folder.retry_failed, corrections
 
@@ -73,7 +78,7 @@ class PointJournal:
         self._versions: dict[str, str] = {}
         for stored in study.get_trials(deepcopy=False):
             attrs = stored.user_attrs
-            if "candidate" in attrs and not (journal.retry_failed and attrs["reason"]):
+            if self._is_intact(attrs) and not (journal.retry_failed and attrs["reason"]):
                 outputs = {name: float(value) for name, value in attrs["outputs"].items()}
                 self._known[attrs["candidate"]] = Trial(
                     outputs, attrs["reason"], tuple(attrs["notes"]), attrs.get("infeasible", False)
@@ -104,6 +109,7 @@ class PointJournal:
             "infeasible": trial.infeasible,
             "version": self._version,
         }
+        attrs["checksum"] = self._checksum(attrs)
         params = {
             name: str(label) if isinstance(self._distributions[name], CategoricalDistribution) else label
             for name, label in self._labels(choice).items()
@@ -142,6 +148,16 @@ class PointJournal:
         if self._study.user_attrs.get("finished") != record:
             self._study.set_user_attr("finished", record)
 
+    def _is_intact(self, attrs: Mapping[str, Any]) -> bool:
+        """Whether a stored trial is as it was written, and into this folder. Early ones have no checksum."""
+        if "checksum" in attrs:
+            return bool(attrs["checksum"] == self._checksum(attrs))
+        return "candidate" in attrs and not self._journal.origin
+
+    def _checksum(self, attrs: Mapping[str, Any]) -> str:
+        content = {key: value for key, value in attrs.items() if key != "checksum"}
+        return _digest([self._journal.origin, content])[:12]
+
     def _labels(self, choice: Choice) -> dict[str, Any]:
         return {v.name: v.labels(c).item() for v, c in zip(self._variables, choice, strict=True)}
 
@@ -161,22 +177,6 @@ class _NoLock:
 
     def release(self) -> None:
         pass
-
-
-def _drop_torn_line(path: Path) -> None:
-    """Cut off a half-written last line, after which Optuna would append and then fail to read."""
-    if not path.exists():
-        return
-    content = path.read_bytes()
-    start = content.rfind(b"\n", 0, len(content) - 1) + 1
-    try:
-        json.loads(content[start:])
-        complete = content.endswith(b"\n")
-    except ValueError:
-        complete = False
-    if not complete:
-        with path.open("r+b") as file:
-            file.truncate(start)
 
 
 def _dashboard_distribution(variable: DecisionVariable) -> BaseDistribution:

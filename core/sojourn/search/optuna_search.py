@@ -44,7 +44,7 @@ def search_with_optuna(
     budget = min(space.problem.trials, space.candidate_count or space.problem.trials)
     sweeper.progress.start("Searching", budget * space.outer_grid.size)
     with _optuna_logging_errors_only():
-        journal = Journal(folder, sweeper.corrections) if folder.path else None
+        journal = Journal(folder, space.problem.objectives, sweeper.corrections) if folder.path else None
         for first in range(0, space.outer_grid.size, _POINTS_AT_ONCE):
             points = range(first, min(first + _POINTS_AT_ONCE, space.outer_grid.size))
             searches = [_PointSearch(History(space, point, outputs), journal) for point in points]

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.errors import InputError
 from sojourn.search.optima import Optima
 from sojourn.search.proof import in_words
 from sojourn.store.folder import BEST, Folder
@@ -32,16 +31,18 @@ class StoredOptima:
         """None if there are none, or if they are damaged or incomplete and so will be made again."""
         if folder.path is None or not folder.has(f"{BEST}.zarr"):
             return None
-        from sojourn.store.zarr_io import open_dataset, wrap_read_errors
+        from sojourn.store.disk.metadata import GroupMetadata
 
-        try:
-            with wrap_read_errors(folder.path):
-                best = open_dataset(folder.path / f"{BEST}.zarr")
-                study, dims = json.loads(best.attrs["study"]), best[STATUS].dims
-                labels = {name: best[name].transpose(*dims).values for name in study["optimize"]["over"]}
-                return cls(study, {str(dim): best[dim].values for dim in dims}, labels)
-        except (InputError, KeyError):
+        if (best := GroupMetadata.read(folder.path / f"{BEST}.zarr")) is None:
             return None
+        study, dims = json.loads(best.attrs["study"]), best.array(STATUS).spec.dims
+        variables = study["optimize"]["over"]
+        arrays: dict[str, NDArray[Any]] = {}
+        for name in (*dims, *variables):
+            if name not in best.arrays or (values := best.array(name).read_whole()) is None:
+                return None
+            arrays[name] = values
+        return cls(study, {dim: arrays[dim] for dim in dims}, {name: arrays[name] for name in variables})
 
 
 def replacement_notes(old: StoredOptima | None, new: Optima, folder: Folder) -> set[str]:

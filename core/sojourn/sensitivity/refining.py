@@ -40,7 +40,7 @@ class Refiner:
     def _refined(
         self, name: str, space: SearchSpace, starts: Choices, scores: Callable[..., Scores]
     ) -> Designs:
-        entry, key = f"refined-{name}.json", _key(space, starts)
+        entry, key = f"refined-{name}.json", self._folder.origin + _key(space, starts)
         points = np.arange(len(next(iter(starts.values()))))
         if (record := self._stored(entry, key)) is None:
             evaluator = TrialEvaluator(space, self._outputs, self._sweeper)

@@ -9,6 +9,8 @@ A result stores its *identity*, which is all that decides the value at a given g
 - `gained`: the defaults of parameters that the model has gained since the first run. Earlier values
   count as computed at these defaults.
 - `first_version`: the model's version at the first run.
+- `origin`: a random mark of the first run, which all its stores and trials bear. Empty in early results.
+- `code`: the fingerprint of a model that is not built in.
 
 The axes are not in it, since they are the stored coordinates. They may gain values, but lose none.
 The keys and their texts are part of the stored format.
@@ -23,6 +25,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.plugin.declaration import REQUIRED, is_setting
+from sojourn.store.fingerprint.walk import defining_module
 from sojourn.study.grid.axes import positions
 from sojourn.study.grid.grid import CASE, Column, Grid
 from sojourn.study.grid.tiles import tile_sizes, tiles
@@ -32,6 +35,7 @@ from sojourn.study.study import Study
 _POINTS_A_CHECK, _MAX_CHECKS = 2**17, 100
 
 VERSION = "the model's version"
+_PLUGINS = "the code of the local plugins"
 
 
 def fixed_labels(grid: Grid) -> dict[str, Any]:
@@ -67,7 +71,7 @@ def identity(study: Study) -> dict[str, Any]:
         "whole": {
             "the model": grid.signature.name,
             VERSION: str(grid.signature.model.version),
-            "the code of the local plugins": sorted(plugin.digest[:16] for plugin in study.plugins),
+            _PLUGINS: sorted(plugin.digest[:16] for plugin in study.plugins),
             "time_unit": grid.time_unit,
             "the derived parameters": {name: str(grid.derived[name]) for name in sorted(grid.derived)}
             | {name: f"from {structure}" for name, structure in grid.supplied.items()},
@@ -109,7 +113,21 @@ def continued(old: Mapping[str, Any], study: Study) -> dict[str, Any]:
     # Keep the fingerprints of files that the search no longer lists. Their trials are still
     # stored, and such a file may come back changed.
     contents = old["contents"] | new["contents"]
-    return new | {"contents": contents, "gained": old["gained"], "first_version": old["first_version"]}
+    return (
+        new
+        | {"contents": contents, "origin": old.get("origin", "")}
+        | {key: old[key] for key in ("gained", "first_version")}
+    )
+
+
+def at_current_version(old: Mapping[str, Any], study: Study) -> dict[str, Any]:
+    """A stored identity, for a model that answers for all its changes since. Its code may then differ."""
+    model, new = study.grid.signature.model, identity(study)["whole"]
+    whole = old["whole"] | {VERSION: new[VERSION]}
+    others = {p.digest[:16] for p in study.plugins if p.module_name != defining_module(model)}
+    if others <= set(whole[_PLUGINS]) and len(whole[_PLUGINS]) == len(new[_PLUGINS]):
+        whole[_PLUGINS] = new[_PLUGINS]
+    return {key: value for key, value in old.items() if key != "code"} | {"whole": whole}
 
 
 def gained_outputs(old: Mapping[str, Any], study: Study) -> list[str]:

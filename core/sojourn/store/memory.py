@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 # A model may put a point's numbers in its texts, so their number needs a limit.
-_MAX_REASONS = 10_000
+MAX_REASONS = 10_000
 _MAX_NOTES = 100
 
 
@@ -38,6 +38,8 @@ class Store:
         Whether nothing has been written, so that nothing need be read.
     earlier_version
         The version of the model that computed the values, until a later one's corrections are applied.
+    has_gaps
+        Whether some tile has `gaps`.
     """
 
     def __init__(self, grid: Grid, outputs: tuple[str, ...], attrs: Mapping[str, Any]) -> None:
@@ -51,6 +53,7 @@ class Store:
         self.notes: set[str] = set()
         self.empty = True
         self.earlier_version: str | None = None
+        self.has_gaps = False
         self._arrays: dict[str, Any] = {}
 
     def tiles(self, dims: tuple[str, ...] | None = None) -> Iterator[dict[str, slice]]:
@@ -94,6 +97,7 @@ class Store:
                 ]
                 for variable in (STATUS, REASON, *affected):
                     self._reset(variable, changed, dims)
+                self.commit_reset()
             self.write(name, {}, labels)
         self.empty = was_empty
 
@@ -110,7 +114,7 @@ class Store:
     def add_texts(self, reason_texts: Mapping[int, str], notes: set[str]) -> None:
         """Save the reasons and notes that go with some values. Call it before writing those values."""
         before = len(self.reason_texts), len(self.notes)
-        if len(self.reason_texts) < _MAX_REASONS:
+        if len(self.reason_texts) < MAX_REASONS:
             self.reason_texts |= reason_texts
         if len(self.notes) < _MAX_NOTES:
             self.notes |= notes
@@ -119,6 +123,16 @@ class Store:
 
     def save_attrs(self) -> None:
         """Persist `attrs`, the reasons and the notes. In memory there is nothing to do."""
+
+    def commit_reset(self) -> None:
+        """Call it after removing values that no longer hold, so that nothing brings them back."""
+
+    def gaps(self, tile: Region) -> NDArray[np.bool_]:
+        """The points of a tile that an earlier version of a chunk lacks, where repair has found one."""
+        return np.zeros(self.grid.shape(tile), dtype=bool)
+
+    def restore_earlier_chunks(self) -> None:
+        """Call it once the `gaps` are computed, to take back the values that those chunks had."""
 
     def failures(self) -> Counter[str]:
         """How many points failed for each reason."""

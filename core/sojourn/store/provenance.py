@@ -2,11 +2,14 @@
 
 import json
 import platform
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
 from typing import Any
 
+from sojourn.errors import InputError
 from sojourn.store.identity import case_columns, fixed_labels, identity
 from sojourn.study.grid.axes import as_labels
 from sojourn.study.grid.grid import CASE, Grid
@@ -53,6 +56,16 @@ def provenance(study: Study) -> dict[str, Any]:
         "files": json.dumps(dict(study.files)),
         "identity": json.dumps(identity(study)),
     }
+
+
+def check_format(path: Path, attrs: Mapping[str, Any]) -> None:
+    """Refuse a grid that this version cannot read."""
+    if not isinstance(found := attrs.get("format_version"), int):
+        raise InputError(f"{path} is not a result of Sojourn: it has no format_version")
+    if found > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format {found}, and this Sojourn reads up to {FORMAT_VERSION}; upgrade it"
+        )
 
 
 def _resolved(study: Study) -> dict[str, Any]:

@@ -32,6 +32,8 @@ def transfer(source: "xr.Dataset", target: Store, complete: bool = True) -> None
     then copied, but it stays pending.
     """
     indexers = _indexers(source, target)
+    if any((index < 0).all() for index in indexers.values()):
+        return
     reason_texts = stored_reason_texts(source)
     target.add_texts(reason_texts, set(json.loads(source.attrs["notes"])))
 
@@ -59,8 +61,12 @@ def _indexers(source: "xr.Dataset", target: Store) -> _Indexers:
     indexers = {}
     for dim, labels in target.grid.axes.items():
         # A dimension that the source lacks is one of its fixed parameters.
-        source_labels = source[dim].values if dim in source.dims else as_axis(fixed[dim], labels)
-        indexers[dim] = positions(labels, source_labels)
+        if dim in source.dims:
+            indexers[dim] = positions(labels, source[dim].values)
+        elif dim in fixed:
+            indexers[dim] = positions(labels, as_axis(fixed[dim], labels))
+        else:
+            indexers[dim] = np.full(len(labels), -1)
     return indexers
 
 

@@ -37,6 +37,7 @@ class Corrections:
             return
         for tile in store.tiles():
             self._reset(store, tile, version)
+        store.commit_reset()
         store.earlier_version = None
         store.save_attrs()
 

@@ -59,15 +59,24 @@ class Sweeper:
         No block starts after `deadline`, a value of `time.monotonic`.
         """
         self.corrections.apply(store)
+        if store.has_gaps:
+            _Sweep(self, store, wanted, deadline, gaps_only=True).run("Repairing")
+            store.restore_earlier_chunks()
         return _Sweep(self, store, wanted, deadline).run(title)
 
 
 class _Sweep:
     def __init__(
-        self, sweeper: Sweeper, store: Store, wanted: NDArray[np.bool_] | None, deadline: float
+        self,
+        sweeper: Sweeper,
+        store: Store,
+        wanted: NDArray[np.bool_] | None,
+        deadline: float,
+        gaps_only: bool = False,
     ) -> None:
         self._sweeper, self._store, self._wanted = sweeper, store, wanted
         self._deadline, self._stopped, self._estimated = deadline, False, False
+        self._gaps_only = gaps_only
         self._grid = store.grid
         self._dims = tuple(store.grid.axes)
         self._buffer: list[tuple[Block, Outcome]] = []
@@ -93,6 +102,8 @@ class _Sweep:
 
     def _pending_mask(self, tile: Region) -> NDArray[np.bool_]:
         pending = np.asarray(self._store.read(STATUS, tile) == PENDING)
+        if self._gaps_only:
+            pending = np.asarray(pending & self._store.gaps(tile))
         return pending if self._wanted is None else pending & self._wanted[box(tile, self._dims)]
 
     def _blocks(self) -> Iterator[Block]:

@@ -54,8 +54,8 @@ def fit(
     """Estimate rates and spares from a failure log, and backtest them."""
     from sojourn_models.failure_log import fitting, result
 
-    targets = [path for path in (study, plot) if path]
-    if len({path.resolve() for path in (log, *targets)}) <= len(targets):
+    targets = [result.user_path(path) for path in (study, plot) if path]
+    if len({path.resolve() for path in (result.user_path(log), *targets)}) <= len(targets):
         raise InputError("the log, --study and --plot must be different files")
     if plot and plot.suffix.lower() not in (".html", ".htm"):
         raise InputError("the plot is a web page; give a name that ends in .html", key="--plot")

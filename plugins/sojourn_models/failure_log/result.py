@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from sojourn import InputError
+from sojourn import InputError, InputFile
 from sojourn_models.failure_log.estimate.record import FitRecord
 from sojourn_models.failure_log.present.plot import plot_page
 from sojourn_models.failure_log.present.study import study_text
@@ -153,7 +153,8 @@ class Fit(FitRecord):
         >>> sojourn.run("fleet.yaml").grid.spares.sel(probability=0.99, devices=[5, 8, 19]).values
         array([42., 23., 16.])
         """
-        _write(Path(path), study_text(self, self._log_parameter, Path(path).parent), force)
+        file = user_path(path)
+        _write(file, study_text(self, self._log_parameter, file.parent), force)
 
     def write_plot(self, path: str | PathLike[str], *, force: bool = False) -> None:
         """Write a self-contained page that plots the machines down over time against the spares.
@@ -178,7 +179,12 @@ class Fit(FitRecord):
         >>> "16 spares of 256 machines" in Path("down.html").read_text(encoding="utf-8")
         True
         """
-        _write(Path(path), plot_page(self, self._failure_log), force)
+        _write(user_path(path), plot_page(self, self._failure_log), force)
+
+
+def user_path(path: str | PathLike[str]) -> Path:
+    """A path as Sojourn reads every other, with `~` for the home folder."""
+    return InputFile(path).path
 
 
 def check_target(path: Path, force: bool) -> None:

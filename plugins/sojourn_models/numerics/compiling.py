@@ -12,6 +12,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event  # Numba's documented Event API.
 
+from sojourn_models.numerics.kernel_cache import guard_cache
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -43,6 +45,7 @@ def kernel_with(**options: Any) -> Callable[[_Function], _Function]:
         try:
             # The cache is beside the source, or in the user's cache folder where that is read-only.
             compiled = jit(cache=True)(function)
+            guard_cache(compiled)
         except RuntimeError:
             _notice.advice = "No folder can keep them: set NUMBA_CACHE_DIR to a writable one."
             compiled = jit(cache=False)(function)
@@ -55,8 +58,8 @@ kernel = kernel_with()
 
 # For kernels that allocate nothing and run in an inner loop. Numba counts references to each array
 # argument with atomic instructions, which cost more than a random draw: with them the simulator of
-# staged_checking takes twice as long. No public option turns them off, so this is our one use of a
-# private one. test_compiling.py fails if it stops working.
+# staged_checking takes twice as long. No public option turns them off, so this is a private one.
+# test_compiling.py fails if it stops working.
 _NO_REFERENCE_COUNTS = {"_nrt": False}
 no_alloc_kernel = kernel_with(**_NO_REFERENCE_COUNTS)
 inline_no_alloc_kernel = kernel_with(**_NO_REFERENCE_COUNTS, forceinline=True)

@@ -33,7 +33,7 @@ def start_run(sandbox, study):
     """`sojourn.run` in a new process. It is forked from one that has done the imports, to save their time."""
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(
-        ["sojourn.running", "sojourn.store.zarr_store", "sojourn.search.optuna_search", "dask.array"]
+        ["sojourn.running", "sojourn.store.disk.zarr_store", "sojourn.search.optuna_search", "dask.array"]
     )
     code = (
         f"import os, sojourn; os.environ['PROBE_LOG'] = {str(sandbox.log)!r}\n"

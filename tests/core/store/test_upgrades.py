@@ -9,6 +9,7 @@ import xarray as xr
 
 import sojourn
 from sojourn import Output, Parameter
+from sojourn.store.fingerprint import Fingerprint
 from tests.core.toys import quietly
 
 CALLS = []
@@ -83,6 +84,12 @@ STUDIES = {
     "sensitivity": {"parameters": {"n": range(1, 10)}} | UNCERTAIN,
     "robust": {"optimize": SEARCH} | UNCERTAIN,
 }
+
+
+@pytest.fixture(autouse=True)
+def known_by_name_and_version(monkeypatch):
+    """As the built-in models are. Any other must raise its version whenever its code changes."""
+    monkeypatch.setattr(Fingerprint, "of", lambda model: Fingerprint())
 
 
 def run(model, study, out=None, **parameters):

@@ -26,7 +26,7 @@ _COMES_FROM = {
     "sensitivity": "a study with `uncertain`",
     "sobol": "a study with `uncertain`",
 }
-_INTERNAL_ATTRS = ("order", "swept", "coordinates")
+_INTERNAL_ATTRS = ("order", "swept", "coordinates", "axis_checksums")
 _INDICES = ["first_order", "total_order"]
 # A CSV file cannot record its origin, so the result's folder lists the files exported from it.
 _EXPORTS = ".exports.json"

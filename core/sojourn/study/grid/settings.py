@@ -13,6 +13,7 @@ import numpy as np
 
 from sojourn.errors import InputError, unknown
 from sojourn.files import as_typed
+from sojourn.paths import user_path
 from sojourn.plugin import domain
 from sojourn.plugin.declaration import Parameter
 
@@ -110,7 +111,7 @@ def input_file(raw: Any, folder: Path, other_keys: Collection[str] = ()) -> "Inp
             raise InputError(unknown("key", key, ["file", *known, *other_keys]))
     if not isinstance(path, str | PathLike):
         raise InputError(f"file must be a path, but is {path!r:.80}")
-    if not (found := folder / Path(path).expanduser()).exists():
+    if not (found := user_path(path, folder)).exists():
         raise InputError(f"there is no file {found}")
     return InputFile(found, **{key: str(value) for key, value in options.items()})
 

@@ -9,6 +9,7 @@ from os import PathLike
 from typing import Any
 
 from sojourn.errors import InputError
+from sojourn.paths import user_path
 from sojourn.plugin.contract import Model
 from sojourn.plugin.local import LocalPlugin
 from sojourn.plugin.registry import Registry, installed
@@ -98,7 +99,8 @@ def _plugins(file: StudyFile, location: Location) -> tuple[Registry, tuple[Local
         with (location / "plugins" / index).locating():
             if not isinstance(path, str | PathLike):
                 raise InputError(f"must be the path of a Python file, but is {path!r:.80}")
-            plugins[(location.folder / path).resolve()] = LocalPlugin.read(location.folder / path)
+            found = user_path(path, location.folder)
+            plugins[found.resolve()] = LocalPlugin.read(found)
     registry = installed().with_files(plugins)
     return registry, tuple(plugin for plugin in plugins.values() if plugin.name not in registry.broken)
 

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import takewhile
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from sojourn.errors import InputError
@@ -28,9 +27,9 @@ class StudySource:
             return cls(dict(study), Location())
         if not isinstance(study, str | PathLike):
             raise InputError(f"a study is a path or a mapping, not {study!r:.80}")
-        file = InputFile(Path(study), encoding=encoding)
+        file = InputFile(study, encoding=encoding)
         document = file.document()
-        location = Location(Path(study), document.line)
+        location = Location(file.path, document.line)
         if not isinstance(document.as_typed, Mapping):
             raise location.error("a study is a mapping with the key model; `sojourn new MODEL` prints one")
         return cls(document.as_typed, location, _opening_question(file.text()))
