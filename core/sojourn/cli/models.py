@@ -29,21 +29,31 @@ def models(
         return
     print_paragraph(f"{signature.name}: {signature.summary}")
     print("\nParameters (time is in the study's unit, h by default):")
-    _print_entries([_parameter_entry(*row) for row in parameter_rows(signature)[1:]])
+    parameters = zip(signature.model.parameters, parameter_rows(signature)[1:], strict=True)
+    _print_entries([_parameter_entry(_called(p.name, p.label), *row) for p, row in parameters])
     print("\nOutputs:")
-    _print_entries([_output_entry(*row) for row in output_rows(signature)[1:]])
+    outputs = zip(signature.model.outputs, output_rows(signature)[1:], strict=True)
+    _print_entries([_output_entry(_called(o.name, o.label), *row) for o, row in outputs])
 
 
-def _parameter_entry(name: str, unit: str, default: str, values: str, meaning: str) -> tuple[str, str]:
+def _called(name: str, label: str) -> str:
+    return f'"{label}" in answers' if label not in ("", name) else ""
+
+
+def _parameter_entry(
+    called: str, name: str, unit: str, default: str, values: str, meaning: str
+) -> tuple[str, str]:
     if default not in ("", "optional"):
         default = f"default {default}"
-    return f"  {name}", _description(meaning, unit, values, default)
+    return f"  {name}", _description(meaning, unit, values, default, called)
 
 
-def _output_entry(name: str, unit: str, questions: str, when_given: str, meaning: str) -> tuple[str, str]:
+def _output_entry(
+    called: str, name: str, unit: str, questions: str, when_given: str, meaning: str
+) -> tuple[str, str]:
     at_questions = f"at {questions}" if questions else ""
     only_if_named = "only if named" if when_given == "if named" else ""
-    return f"  {name}", _description(meaning, unit, at_questions, only_if_named)
+    return f"  {name}", _description(meaning, unit, at_questions, only_if_named, called)
 
 
 def _description(meaning: str, unit: str, *details: str) -> str:

@@ -30,6 +30,11 @@ class Parameter:
         A Python identifier. Names that xarray or a result uses, such as ``method``, are reserved.
     meaning : str
         One line for help and docs.
+    label : str, optional
+        What answers and figures call it, as inside a sentence: ``"failure rate"``. A count's label is the
+        plural that follows its number: ``"repair devices"``. By default they use its name.
+    percent : bool, default False
+        Whether it is a share, which answers show as a percentage. Its values stay fractions.
     type : {float, int, bool, str}, default float
         The type of its values.
     unit : str, optional
@@ -49,6 +54,8 @@ class Parameter:
         then holds all its values for each grid point, so that one solve serves them.
     reciprocal : str, optional
         The name under which users may give one over this rate, such as ``"mtbf"``.
+    reciprocal_label : str, optional
+        The label of that name, such as ``"MTBF"``.
     load : callable, optional
         ``load(source, time_unit)`` reads a structured value, such as a graph. The source is an
         `InputFile`, a mapping, or whatever object a Python caller passed. It runs once, before anything
@@ -77,6 +84,8 @@ class Parameter:
     name: str
     meaning: str
     _: KW_ONLY
+    label: str = ""
+    percent: bool = False
     type: "type[Any]" = float
     unit: str = ""
     default: Any = REQUIRED
@@ -88,6 +97,7 @@ class Parameter:
     choices: tuple[str, ...] = ()
     question: bool = False
     reciprocal: str | None = None
+    reciprocal_label: str = ""
     load: Callable[..., Any] | None = None
     keywords: tuple[str, ...] = ()
     supplies: tuple[str, ...] = ()
@@ -106,6 +116,10 @@ class Output:
         A Python identifier, distinct from the model's other outputs and its parameters.
     meaning : str
         One line for help, docs and the ``long_name`` attribute.
+    label : str, optional
+        As for a `Parameter`: ``"mean completion time"``, ``"spares"``.
+    percent : bool, default False
+        As for a `Parameter`.
     type : {float, int, bool}, default float
         How its values are shown.
     unit : str, optional
@@ -146,6 +160,8 @@ class Output:
     name: str
     meaning: str
     _: KW_ONLY
+    label: str = ""
+    percent: bool = False
     type: "type[Any]" = float
     unit: str = ""
     questions: tuple[str, ...] = ()

@@ -75,7 +75,11 @@ class Signature:
         return self.rate_of.get(name, name)
 
     def _declaration_problems(self) -> list[str]:
-        problems = []
+        problems = [
+            f"the label of {name!r} is not text"
+            for name, declared in (self.inputs | self.outputs).items()
+            if not isinstance(declared.label, str)
+        ]
         for p in self.parameters.values():
             if p.type not in (float, int, bool, str):
                 problems.append(f"the type of {p.name!r} is not float, int, bool or str")
@@ -143,6 +147,7 @@ def _reciprocal(rate: Parameter) -> Parameter:
     return Parameter(
         str(rate.reciprocal),
         f"One over {rate.name}",
+        label=rate.reciprocal_label,
         unit={"1/time": "time", "time": "1/time"}.get(rate.unit, ""),
         at_least=inverse(rate.at_most) or (0 if rate.infinite else None),
         above=inverse(rate.below) or (None if rate.infinite or rate.at_most else 0),
@@ -158,6 +163,7 @@ def _error_of(output: Output) -> Output:
         output,
         name=output.name + ERROR_SUFFIX,
         meaning=f"Standard error of {output.name}, or its numerical error where it is not simulated",
+        label=f"error of the {output.label}" if output.label else "",
         type=float,
         cheap=False,
         error=False,

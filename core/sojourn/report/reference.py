@@ -23,6 +23,8 @@ def describe(signature: Signature) -> dict[str, Any]:
             {
                 "name": p.name,
                 "reciprocal": p.reciprocal,
+                "label": p.label,
+                "reciprocal_label": p.reciprocal_label,
                 "meaning": p.meaning,
                 "unit": p.unit,
                 "values": domain.describe(p),
@@ -35,6 +37,7 @@ def describe(signature: Signature) -> dict[str, Any]:
         "outputs": [
             {
                 "name": o.name,
+                "label": o.label,
                 "meaning": o.meaning,
                 "unit": o.unit,
                 "questions": list(o.questions),

@@ -50,6 +50,7 @@ def provenance(study: Study) -> dict[str, Any]:
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "study": json_text(_resolved(study)),
         "inputs": json.dumps(inputs),
+        "labels": json.dumps(_labels(grid)),
         "assumptions": json.dumps(list(model.assumptions)),
         "versions": json.dumps(_versions()),
         "seeds": json.dumps({name: seed for name, seed in seeds.items() if seed is not None}),
@@ -66,6 +67,16 @@ def check_format(path: Path, attrs: Mapping[str, Any]) -> None:
         raise InputError(
             f"{path} has format {found}, and this Sojourn reads up to {FORMAT_VERSION}; upgrade it"
         )
+
+
+def _labels(grid: Grid) -> dict[str, dict[str, Any]]:
+    """What the answer calls each parameter and output, so that a report needs no plugin."""
+    declarations = grid.signature.inputs | grid.signature.outputs
+    return {
+        name: {"label": declared.label, "percent": bool(declared.percent)}
+        for name, declared in declarations.items()
+        if declared.label or declared.percent
+    }
 
 
 def _resolved(study: Study) -> dict[str, Any]:

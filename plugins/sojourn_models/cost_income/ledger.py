@@ -17,8 +17,10 @@ _COSTS = (*_PER_MACHINE, "device_upkeep")
 _SHARES = tuple(f"{item}_share" for item in _PER_MACHINE)
 
 
-def _account(name: str, meaning: str, example: float) -> Parameter:
-    return Parameter(name, f"{meaning} over the period", unit="money", default=0, at_least=0, example=example)
+def _account(name: str, meaning: str, label: str, example: float) -> Parameter:
+    return Parameter(
+        name, f"{meaning} over the period", label=label, unit="money", default=0, at_least=0, example=example
+    )
 
 
 def _total(batch: Batch, items: Collection[str]) -> NDArray[Any]:
@@ -54,30 +56,58 @@ class CostLedger(Model):
 
     name = "cost_ledger"
     parameters = (
-        Parameter("period", "Time that the accounts cover", unit="time", above=0, example="365 d"),
+        Parameter(
+            "period",
+            "Time that the accounts cover",
+            label="accounting period",
+            unit="time",
+            above=0,
+            example="365 d",
+        ),
         Parameter(
             "useful_time",
             "Time of useful work in the period",
+            label="useful time",
             unit="time",
             above=0,
             example=["250 d", "300 d", "350 d"],
         ),
-        _account("depreciation", "Depreciation of one machine and its equipment", 60_000),
-        _account("device_upkeep", "Upkeep of one repair device or crew", 90_000),
-        _account("parts", "Parts for one machine's repairs", 3_000),
-        _account("consumables", "Consumables of one machine", 500),
-        _account("power", "Electricity for one machine", 9_000),
-        _account("premises", "Premises and other overheads of one machine", 6_000),
-        _account("profit", "Planned profit from one machine", 15_000),
-        _account("research", "One machine's contribution to research and software", 5_000),
-        Parameter("machines", "Machines in the system", type=int, unit="machines", at_least=1, example=100),
-        Parameter("devices", "Repair devices in the system", type=int, unit="devices", at_least=0, example=5),
+        _account("depreciation", "Depreciation of one machine and its equipment", "depreciation", 60_000),
+        _account("device_upkeep", "Upkeep of one repair device or crew", "upkeep per device", 90_000),
+        _account("parts", "Parts for one machine's repairs", "cost of parts", 3_000),
+        _account("consumables", "Consumables of one machine", "cost of consumables", 500),
+        _account("power", "Electricity for one machine", "cost of power", 9_000),
+        _account("premises", "Premises and other overheads of one machine", "cost of premises", 6_000),
+        _account("profit", "Planned profit from one machine", "planned profit", 15_000),
+        _account(
+            "research", "One machine's contribution to research and software", "research contribution", 5_000
+        ),
+        Parameter(
+            "machines",
+            "Machines in the system",
+            label="machines",
+            type=int,
+            unit="machines",
+            at_least=1,
+            example=100,
+        ),
+        Parameter(
+            "devices",
+            "Repair devices in the system",
+            label="repair devices",
+            type=int,
+            unit="devices",
+            at_least=0,
+            example=5,
+        ),
         replace(FAILURE_RATE, example=0.001),
         replace(REPAIR_RATE, example=0.05),
         *(
             Parameter(
                 share,
                 f"Part of a lone machine's `{item}` that a machine in the system costs",
+                label=f"share of {item}",
+                percent=True,
                 default=1,
                 at_least=0,
                 at_most=1,
@@ -89,42 +119,49 @@ class CostLedger(Model):
         Output(
             "machine_base_cost",
             "Cost of a machine's useful time",
+            label="machine cost",
             unit="money/time",
             depends_on=(*_COSTS, "useful_time"),
         ),
         Output(
             "machine_price",
             "Price of a machine's useful time, with profit and research",
+            label="machine price",
             unit="money/time",
             depends_on=(*_COSTS, "profit", "research", "useful_time"),
         ),
         Output(
             "device_base_cost",
             "Cost of a device over all time",
+            label="device upkeep",
             unit="money/time",
             depends_on=("device_upkeep", "period"),
         ),
         Output(
             "device_cost",
             "Cost of a device over useful time",
+            label="idle device cost",
             unit="money/time",
             depends_on=("device_upkeep", "useful_time"),
         ),
         Output(
             "parts_cost",
             "Parts for one repair",
+            label="parts cost per repair",
             unit="money",
             depends_on=("parts", "period", "failure_rate", "repair_rate"),
         ),
         Output(
             "overhead_cost",
             "Cost of a machine, working or not, without repairs",
+            label="overhead per machine",
             unit="money/time",
             depends_on=(*_OVERHEADS, "period"),
         ),
         Output(
             "system_cost",
             "Cost of running the whole system",
+            label="system cost",
             unit="money/time",
             depends_on=(*_COSTS, *_SHARES, "machines", "devices", "period"),
         ),

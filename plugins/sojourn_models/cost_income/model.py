@@ -26,11 +26,29 @@ from sojourn_models.outputs.accuracy import TRANSIENT_MEAN, Numbers, optional
 _price = partial(Parameter, unit="money/time", at_least=0)
 
 PRICES = (
-    _price("machine_price", "What one working machine earns", example=20),
-    _price("device_cost", "What one idle device loses", example=11),
-    _price("device_base_cost", "Upkeep of one device, busy or idle; device_cost if left out", default=None),
-    _price("parts_cost", "Parts for one repair", unit="money", default=0.0, example=70),
-    _price("overhead_cost", "Running cost of one machine, working or not", default=0.0, example=5),
+    _price("machine_price", "What one working machine earns", label="machine price", example=20),
+    _price("device_cost", "What one idle device loses", label="idle device cost", example=11),
+    _price(
+        "device_base_cost",
+        "Upkeep of one device, busy or idle; device_cost if left out",
+        label="device upkeep",
+        default=None,
+    ),
+    _price(
+        "parts_cost",
+        "Parts for one repair",
+        label="parts cost per repair",
+        unit="money",
+        default=0.0,
+        example=70,
+    ),
+    _price(
+        "overhead_cost",
+        "Running cost of one machine, working or not",
+        label="overhead per machine",
+        default=0.0,
+        example=5,
+    ),
 )
 
 
@@ -131,24 +149,42 @@ def _total_error(of_rate: Any, values: Floats, numbers: Numbers) -> Floats:
     return np.asarray(of_rate(values, numbers, numbers["time"]))
 
 
-def _rate_output(name: str, meaning: str, *prices: str) -> Output:
+def _rate_output(name: str, meaning: str, label: str, *prices: str) -> Output:
     inputs = (*TRANSIENT_INPUTS, "machine_price", "device_cost", *prices)
     atol = _loss_error if name == "loss_rate" else _income_error
     return Output(
-        name, meaning, unit="money/time", questions=("time",), depends_on=inputs, error=True, atol=atol
+        name,
+        meaning,
+        label=label,
+        unit="money/time",
+        questions=("time",),
+        depends_on=inputs,
+        error=True,
+        atol=atol,
     )
 
 
 def _total_output(rate: Output) -> Output:
     meaning = f"{rate.meaning}, accumulated from time 0"
     atol = partial(_total_error, rate.atol)
-    return replace(rate, name=rate.name.removesuffix("_rate"), meaning=meaning, unit="money", atol=atol)
+    return replace(
+        rate,
+        name=rate.name.removesuffix("_rate"),
+        meaning=meaning,
+        label=f"total {rate.label}",
+        unit="money",
+        atol=atol,
+    )
 
 
 _RATE_OUTPUTS = (
-    _rate_output("loss_rate", "Loss through machines down and devices idle"),
-    _rate_output("income_rate", "Income after all costs", "parts_cost", "device_base_cost", "overhead_cost"),
-    _rate_output("variable_income_rate", "Income after parts and idle devices", "parts_cost"),
+    _rate_output("loss_rate", "Loss through machines down and devices idle", "loss"),
+    _rate_output(
+        "income_rate", "Income after all costs", "income", "parts_cost", "device_base_cost", "overhead_cost"
+    ),
+    _rate_output(
+        "variable_income_rate", "Income after parts and idle devices", "variable income", "parts_cost"
+    ),
 )
 
 _LOSS_RATE = Criterion(
@@ -171,6 +207,7 @@ class CostIncome(FleetModel):
         Output(
             "rule_of_thumb_devices",
             "The paper's quick choice: the mean number under repair, plus 1% of the fleet",
+            label="devices by the rule of thumb",
             type=int,
             unit="devices",
             depends_on=LOAD_INPUTS,

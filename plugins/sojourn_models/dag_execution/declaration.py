@@ -30,10 +30,17 @@ _EXAMPLE_GRAPH = {
 }
 
 PARAMETERS = (
-    Parameter("graph", "The tasks, their mean durations and their order", load=_load, example=_EXAMPLE_GRAPH),
+    Parameter(
+        "graph",
+        "The tasks, their mean durations and their order",
+        label="task graph",
+        load=_load,
+        example=_EXAMPLE_GRAPH,
+    ),
     Parameter(
         "processors",
         "Number of processors; may be unlimited",
+        label="processors",
         type=int,
         unit="processors",
         at_least=1,
@@ -41,12 +48,24 @@ PARAMETERS = (
         example=[1, 2, 3, 4],
     ),
     Parameter(
-        "speed", "Speed of a processor; durations are given for speed 1", default=1.0, above=0, question=True
+        "speed",
+        "Speed of a processor; durations are given for speed 1",
+        label="speed",
+        default=1.0,
+        above=0,
+        question=True,
     ),
-    Parameter("discipline", "Which ready task a free processor takes", choices=DISCIPLINES, default="listed"),
+    Parameter(
+        "discipline",
+        "Which ready task a free processor takes",
+        label="scheduling rule",
+        choices=DISCIPLINES,
+        default="listed",
+    ),
     Parameter(
         "task_cv",
         "Coefficient of variation of a task without its own: 0 is fixed, 1 exponential, else gamma",
+        label="task time CV",
         default=1.0,
         at_least=0,
         at_most=MAX_CV,
@@ -54,6 +73,7 @@ PARAMETERS = (
     Parameter(
         "default_duration",
         "Mean duration of a task that the graph gives none",
+        label="default task duration",
         unit="time",
         default=None,
         at_least=0,
@@ -61,16 +81,25 @@ PARAMETERS = (
     ),
     replace(DEADLINE, example=26),
     PROBABILITY,
-    Parameter("processor_cost", "Price of one processor", unit="money", default=1.0, at_least=0),
+    Parameter(
+        "processor_cost",
+        "Price of one processor",
+        label="processor price",
+        unit="money",
+        default=1.0,
+        at_least=0,
+    ),
     Parameter(
         "solver",
         "auto is exact where it can be, and otherwise simulates",
+        label="solver",
         choices=("auto", "exact", "simulate"),
         default="auto",
     ),
     Parameter(
         "max_states",
         "Largest chain that is solved exactly",
+        label="state limit",
         type=int,
         default=2_000_000,
         at_least=1,
@@ -103,6 +132,7 @@ OUTPUTS = (
     Output(
         "mean_time",
         "Mean completion time",
+        label="mean completion time",
         unit="time",
         questions=("speed",),
         depends_on=_SOLUTION_INPUTS,
@@ -113,6 +143,7 @@ OUTPUTS = (
     Output(
         "std_time",
         "Standard deviation of the completion time",
+        label="standard deviation of the completion time",
         unit="time",
         questions=("speed",),
         depends_on=_SOLUTION_INPUTS,
@@ -122,6 +153,7 @@ OUTPUTS = (
     Output(
         "time_quantile",
         "Time by which all is done, with the given probability",
+        label="assured completion time",
         unit="time",
         questions=("speed", "probability"),
         depends_on=_SOLUTION_INPUTS,
@@ -131,6 +163,8 @@ OUTPUTS = (
     Output(
         "miss_probability",
         "Probability of ending after the deadline",
+        label="risk of missing the deadline",
+        percent=True,
         questions=("speed", "deadline"),
         depends_on=_SOLUTION_INPUTS,
         error=True,
@@ -139,6 +173,8 @@ OUTPUTS = (
     Output(
         "miss_floor",
         "Miss probability on unlimited processors",
+        label="least possible risk of missing the deadline",
+        percent=True,
         questions=("speed", "deadline"),
         depends_on=_UNLIMITED_INPUTS,
         cheap=False,
@@ -148,19 +184,37 @@ OUTPUTS = (
     Output(
         "speed_needed",
         "Speed that meets the deadline with the given probability",
+        label="required speed",
         questions=("deadline", "probability"),
         depends_on=_SOLUTION_INPUTS,
         error=True,
         atol=_quantile_error,
     ),
-    Output("total_work", "Sum of the mean durations, at speed 1", unit="time", depends_on=_GRAPH_INPUTS),
     Output(
-        "critical_path", "Longest path by mean durations, at speed 1", unit="time", depends_on=_GRAPH_INPUTS
+        "total_work",
+        "Sum of the mean durations, at speed 1",
+        label="total work",
+        unit="time",
+        depends_on=_GRAPH_INPUTS,
     ),
-    Output("serial_fraction", "Critical path over total work", depends_on=_GRAPH_INPUTS),
+    Output(
+        "critical_path",
+        "Longest path by mean durations, at speed 1",
+        label="critical path",
+        unit="time",
+        depends_on=_GRAPH_INPUTS,
+    ),
+    Output(
+        "serial_fraction",
+        "Critical path over total work",
+        label="serial fraction",
+        percent=True,
+        depends_on=_GRAPH_INPUTS,
+    ),
     Output(
         "speedup",
         "Mean time on one processor over that on these",
+        label="speedup",
         depends_on=_SOLUTION_INPUTS,
         error=True,
         rtol=_RTOL,
@@ -168,6 +222,8 @@ OUTPUTS = (
     Output(
         "utilization",
         "Share of the processors' time spent working",
+        label="utilization",
+        percent=True,
         depends_on=_SOLUTION_INPUTS,
         error=True,
         rtol=_RTOL,
@@ -175,24 +231,42 @@ OUTPUTS = (
     Output(
         "speedup_bound",
         "The lesser of the processors and total work over critical path",
+        label="bound on the speedup",
         depends_on=_BOUND_INPUTS,
     ),
     Output(
-        "amdahl_speedup", "Amdahl's estimate from the serial fraction; not a bound", depends_on=_BOUND_INPUTS
+        "amdahl_speedup",
+        "Amdahl's estimate from the serial fraction; not a bound",
+        label="speedup by Amdahl's law",
+        depends_on=_BOUND_INPUTS,
     ),
-    Output("cost", "Price of all the processors", unit="money", depends_on=("processors", "processor_cost")),
-    Output("recorded_time", "Length of the run that the file records", unit="time", depends_on=("graph",)),
+    Output(
+        "cost",
+        "Price of all the processors",
+        label="cost",
+        unit="money",
+        depends_on=("processors", "processor_cost"),
+    ),
+    Output(
+        "recorded_time",
+        "Length of the run that the file records",
+        label="recorded run time",
+        unit="time",
+        depends_on=("graph",),
+    ),
     Output(
         "recorded_processors",
         "Cores, threads or most jobs at once in that run",
+        label="processors in the recorded run",
         type=int,
         unit="processors",
         depends_on=("graph",),
     ),
-    Output("states", "States of the Markov chain", type=int, depends_on=_ENGINE_INPUTS),
+    Output("states", "States of the Markov chain", label="chain states", type=int, depends_on=_ENGINE_INPUTS),
     Output(
         "solved_exactly",
         "Whether the point was solved exactly, not simulated",
+        label="exact solution",
         type=bool,
         depends_on=_ENGINE_INPUTS,
     ),

@@ -22,10 +22,19 @@ class TaskFlow(Model):
     name = "task_flow"
     version = "2"
     parameters = (
-        Parameter("arrival_rate", "Arrivals of tasks", unit="1/time", default=0, at_least=0, example=10),
+        Parameter(
+            "arrival_rate",
+            "Arrivals of tasks",
+            label="arrival rate",
+            unit="1/time",
+            default=0,
+            at_least=0,
+            example=10,
+        ),
         Parameter(
             "service_rate",
             "Tasks that one machine finishes",
+            label="service rate",
             unit="1/time",
             above=0,
             example=0.1,
@@ -33,6 +42,7 @@ class TaskFlow(Model):
         Parameter(
             "machines",
             "Machines that run tasks",
+            label="machines",
             type=int,
             unit="machines",
             default=math.inf,
@@ -43,6 +53,7 @@ class TaskFlow(Model):
         Parameter(
             "machines_per_task",
             "Machines that a task takes; it runs that many times faster",
+            label="machines per task",
             type=int,
             unit="machines",
             default=1,
@@ -51,6 +62,7 @@ class TaskFlow(Model):
         Parameter(
             "tasks_at_start",
             "Tasks in the system at time 0",
+            label="tasks at the start",
             type=int,
             unit="tasks",
             default=0,
@@ -61,6 +73,7 @@ class TaskFlow(Model):
         Parameter(
             "solver",
             "The chain, or the paper's formulas",
+            label="solver",
             type=str,
             default="exact",
             choices=("exact", "closed_form"),
@@ -73,6 +86,7 @@ class TaskFlow(Model):
         Output(
             "mean_tasks",
             "Mean tasks running or waiting",
+            label="tasks in the system on average",
             unit="tasks",
             questions=("time",),
             variance="var_tasks",
@@ -81,6 +95,7 @@ class TaskFlow(Model):
         Output(
             "var_tasks",
             "Variance of the number of tasks",
+            label="variance of the number of tasks",
             unit="tasks^2",
             questions=("time",),
             atol=accuracy.variance_error,
@@ -88,29 +103,48 @@ class TaskFlow(Model):
         Output(
             "central_moment",
             "Central moment of the number of tasks",
+            label="central moment",
             questions=("time", "order"),
             atol=accuracy.central_moment_error,
         ),
         Output(
             "raw_moment",
             "Moment about zero of the number of tasks",
+            label="raw moment",
             questions=("time", "order"),
             atol=accuracy.moment_error,
         ),
         Output(
-            "prob_level", "P(tasks = level)", questions=("time", "level"), atol=accuracy.probability_error
+            "prob_level",
+            "P(tasks = level)",
+            label="probability of exactly that level",
+            percent=True,
+            questions=("time", "level"),
+            atol=accuracy.probability_error,
         ),
         Output(
-            "prob_exceed", "P(tasks > level)", questions=("time", "level"), atol=accuracy.probability_error
+            "prob_exceed",
+            "P(tasks > level)",
+            label="probability of exceeding the level",
+            percent=True,
+            questions=("time", "level"),
+            atol=accuracy.probability_error,
         ),
         Output(
             "drain_mean",
             "Mean time to finish all tasks, with no arrivals",
+            label="mean time to finish",
             unit="time",
             depends_on=_DRAIN_INPUTS,
             deviation="drain_std",
         ),
-        Output("drain_std", "Standard deviation of that time", unit="time", depends_on=_DRAIN_INPUTS),
+        Output(
+            "drain_std",
+            "Standard deviation of that time",
+            label="standard deviation of the time to finish",
+            unit="time",
+            depends_on=_DRAIN_INPUTS,
+        ),
     )
     assumptions = (
         "Machines never fail.",

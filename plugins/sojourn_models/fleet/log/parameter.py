@@ -20,6 +20,7 @@ def _load(source: Any, time_unit: str, /, **keywords: Any) -> LoggedFleet:
 LOG = Parameter(
     "log",
     "A log of outages, {file: ..., machines: ...}, which gives the rates and sizes that are left out",
+    label="outage log",
     default=None,
     load=_load,
     # Those of `fit`.
