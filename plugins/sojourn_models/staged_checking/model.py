@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from sojourn import Batch, Given, InputError, Model
 from sojourn_models.numerics.arrays import Array
+from sojourn_models.outputs.young_daly import INTERVALS
 from sojourn_models.staged_checking.declaration import MAX_STAGES, OUTPUTS, PARAMETERS, YOUNG_DALY_OUTPUTS
 from sojourn_models.staged_checking.from_batch import equal_stages, job_at, row_chunks
 from sojourn_models.staged_checking.inversion.completion_time import (
@@ -17,7 +18,6 @@ from sojourn_models.staged_checking.inversion.completion_time import (
     CompletionDistribution,
     quantile_bounds,
 )
-from sojourn_models.staged_checking.young_daly import INTERVALS
 
 _MOMENTS = ("mean_time", "std_time", "efficiency")
 _QUESTION_OF = {"miss_probability": "deadline", "time_quantile": "probability"}
