@@ -18,8 +18,8 @@ class Job(NamedTuple):
         The whole fleet.
     full_size, min_size
         The most and the fewest machines that the job runs on, in whole replicas.
-    interruption_rate
-        For each machine in the job, from all causes.
+    interruption_rate, software_rate
+        Interruptions for each machine in the job: all of them, and those that no failure causes.
     delay
         Until a checkpoint is durable; 0 without rollback.
     recovery_time, restart_time
@@ -37,6 +37,7 @@ class Job(NamedTuple):
     burst: Any
     standby_factor: Any
     interruption_rate: Any
+    software_rate: Any
     interval: Any
     checkpoint_time: Any
     delay: Any
@@ -75,6 +76,7 @@ class Job(NamedTuple):
             burst=given("burst"),
             standby_factor=given("standby_factor"),
             interruption_rate=given("failure_rate") / incident_size + given("interrupt_rate"),
+            software_rate=given("interrupt_rate"),
             # It is left out only where it does not matter.
             interval=given("checkpoint_interval", 1.0),
             checkpoint_time=given("checkpoint_time"),
@@ -86,16 +88,31 @@ class Job(NamedTuple):
         )
 
     def at(self, point: int) -> "Job":
-        return self._make([*(float(values[point]) for values in self[:-1]), self.rollback])
+        numbers: dict[str, Any] = {name: float(getattr(self, name)[point]) for name in self._fields[:-1]}
+        return self._replace(**numbers)
 
     def as_arrays(self) -> "Job":
         """One point's job as a batch of one."""
-        return self._make([*(np.array([value]) for value in self[:-1]), self.rollback])
+        numbers: dict[str, Any] = {name: np.array([getattr(self, name)]) for name in self._fields[:-1]}
+        return self._replace(**numbers)
 
     @property
     def is_elastic(self) -> Any:
         """Whether it ever changes its size."""
         return (self.min_size < self.full_size) & (self.failure_rate > 0)
+
+    def never_has(self, measure: str) -> bool:
+        """Whether this measure of one point is 0 whatever happens."""
+        causes = {
+            "share_slowed": self.slowdown,
+            "share_shrunk": self.is_elastic or self.full_size < self.job_machines,
+            "share_saving": self.checkpoint_time,
+            "share_lost": self.rollback or self.checkpoint_time,
+            "share_restarting": self.recovery_time,
+            "share_waiting": self.failure_rate,
+            "mean_failed": self.failure_rate,
+        }
+        return not causes.get(measure, True)
 
 
 Estimates = Mapping[str, tuple[float, float]]

@@ -1,0 +1,104 @@
+"""The long run by simulation: independent replications, begun near the stationary state and warmed up."""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+
+from sojourn import Batch
+from sojourn_models.numerics.arrays import Floats
+from sojourn_models.numerics.estimators import sample_mean
+from sojourn_models.numerics.rare_events import events_seen
+from sojourn_models.outputs.simulated_times import too_few_events
+from sojourn_models.training_job.declaration import MEASURES, SHARES
+from sojourn_models.training_job.event_loop import long_run_totals
+from sojourn_models.training_job.job import Estimates, Job, UnsolvedError
+from sojourn_models.training_job.outline import Episodes, Outline, outline
+
+REPLICATIONS = 100
+# One of the `runs` is a span of this many events, or up to the second number where the fleet changes slowly.
+_RUN_EVENTS, _MAX_RUN_EVENTS = 100, 5000
+_MIN_RUNS = 1000
+# In relaxation times, or in stretches if those are longer.
+_WARM_UP, _RUN_SPAN = 5, 0.1
+_MAX_WARM_UP_EVENTS = 5e5
+MAX_EVENTS = 5e9
+TOO_MANY_EVENTS = f"a simulation may take {MAX_EVENTS:,.0f} events a point; ask for fewer runs"
+_NOT_WARM = (
+    "The fleet changes so slowly, for the number of its events, that the simulation could not warm up "
+    "in full. Its results may be biased beyond their errors."
+)
+# A share that is expected to be smaller is reported as unseen without a warning.
+_NEGLIGIBLE_SHARE = 1e-9
+
+
+def simulate(job: Job, wanted: Collection[str], batch: Batch, point: int) -> Estimates:
+    """The measures of one point. The batch is told of those `wanted` whose errors are in doubt."""
+    runs, seed = max(int(batch["runs"][point]), _MIN_RUNS), int(batch["seed"][point])
+    rough = outline(job)
+    memory = max(rough.relaxation_time, rough.stretch) * rough.event_rate
+    run_events = min(max(_RUN_SPAN * memory, _RUN_EVENTS), _MAX_RUN_EVENTS)
+    if runs * run_events > MAX_EVENTS:
+        raise UnsolvedError(TOO_MANY_EVENTS)
+    if 2 * memory > _MAX_WARM_UP_EVENTS:
+        batch.note(_NOT_WARM)
+    warm_up = min(_WARM_UP * memory, _MAX_WARM_UP_EVENTS) / rough.event_rate
+    duration = runs * run_events / rough.event_rate
+    if not 0 < duration < 1e290:
+        raise UnsolvedError("these rates are too extreme to simulate")
+
+    draws = np.random.default_rng(seed).random(REPLICATIONS)
+    failed_at_start = np.searchsorted(rough.cdf[:-1], draws).astype(float)
+    span = duration / REPLICATIONS
+    sample = dict(
+        zip(MEASURES, long_run_totals(job, failed_at_start, warm_up, span, seed).T / span, strict=True)
+    )
+    estimates, doubtful = _estimate(job, rough, sample, duration)
+    for name in doubtful:
+        if name in wanted:
+            batch.note(too_few_events(name))
+    return estimates
+
+
+def _estimate(
+    job: Job, rough: Outline, sample: dict[str, Floats], duration: float
+) -> tuple[Estimates, list[str]]:
+    """The estimates, and the names of those that rest on too few events.
+
+    What most replications never saw gets the rule of three: three such episodes might have come. Waits and
+    shrunken stretches that are so rare add to the errors of the other measures too.
+    """
+    cycle = job.interval + job.checkpoint_time if job.rollback or job.checkpoint_time else 0.0
+    lengths = dict.fromkeys(MEASURES, cycle + min(rough.stretch, duration))
+    lengths |= {"share_waiting": rough.waiting.length, "share_shrunk": rough.short.length + cycle}
+    expected = {
+        "share_waiting": rough.waiting.share,
+        "share_shrunk": rough.short.share * (1 - rough.waiting.share),
+    }
+    is_rare = {name: np.count_nonzero(values) < REPLICATIONS / 2 for name, values in sample.items()}
+    unseen_share = math.hypot(
+        _unseen(rough.waiting, duration) * is_rare["share_waiting"],
+        _unseen(rough.short, duration) * is_rare["share_shrunk"] * job.is_elastic,
+    )
+    estimates, doubtful = {}, []
+    for name, values in sample.items():
+        mean, error = sample_mean(values)
+        if job.never_has(name):
+            estimates[name] = 0.0, 0.0
+            continue
+        if is_rare[name]:
+            scale = 1 / rough.stretch if name == "interruption_rate" else 1.0
+            error = math.hypot(error, scale * min(3 * lengths[name] / duration, 1))
+            if expected.get(name, 1) > _NEGLIGIBLE_SHARE:
+                doubtful.append(name)
+        else:
+            # By the first term of its Edgeworth expansion, skewness moves an interval's far end this much.
+            error *= 1 + 0.75 / math.sqrt(max(float(events_seen(values)), 1))
+            error = math.hypot(error, unseen_share * mean, 1e-15 * mean)
+        estimates[name] = min(max(mean, 0), 1 if name in SHARES else math.inf), error
+    return estimates, doubtful
+
+
+def _unseen(episodes: Episodes, duration: float) -> float:
+    """The standard deviation of the share of a `duration` that rare episodes take."""
+    return math.sqrt(2 * episodes.share * min(episodes.length / duration, 1 - episodes.share + 1e-16))
