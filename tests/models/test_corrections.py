@@ -45,3 +45,21 @@ def test_only_corrected_outputs_are_computed(model, parameters, corrected, tmp_p
         monkeypatch.setattr(model_class, "evaluate", lambda *call: asked.update(call[2]) or evaluate(*call))
         sojourn.run(study, out=tmp_path / "result")
     assert corrected in asked if corrected else not asked
+
+
+def test_overloaded_candidates_that_had_failed_become_infeasible(tmp_path, monkeypatch):
+    search = {"minimize": "machines", "over": {"machines": {"from": 1, "to": 20}}}
+    search["subject_to"] = ["mean_tasks <= 10"]
+    study = {
+        "model": "task_flow",
+        "parameters": {"arrival_rate": 0.6, "service_rate": 0.2},
+        "optimize": search,
+    }
+    with monkeypatch.context() as patch, pytest.warns(sojourn.SojournWarning, match="candidates failed"):
+        patch.setattr(type(installed().find("task_flow").model), "version", "1")
+        patch.setattr(sojourn.Batch, "mark_infeasible", sojourn.Batch.fail)
+        sojourn.run(study, out=tmp_path / "result")
+    with pytest.warns(sojourn.SojournWarning, match="recomputed"):
+        result = sojourn.run(study, out=tmp_path / "result")
+    assert result.best.proven
+    assert not result.search_summary.failures

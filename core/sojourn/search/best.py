@@ -10,7 +10,7 @@ from sojourn.plugin import domain
 from sojourn.search.optima import Optima, objective_names
 from sojourn.search.replaced import StoredOptima, replacement_notes
 from sojourn.search.summary import SEARCH_ATTRIBUTE, ObjectiveSummary, SearchSummary
-from sojourn.store.failures import failure_summary, infeasible_reasons, without_infeasible
+from sojourn.store.failures import failure_summary, infeasible_reasons
 from sojourn.store.folder import BEST, Folder
 from sojourn.store.memory import Store
 from sojourn.store.schema import REASON, input_attrs, output_attrs
@@ -69,7 +69,7 @@ def store_best(optima: Optima, outputs: tuple[str, ...], folder: Folder, sweeper
     notes = optima.notes | replaced | set(_edge_warnings(optima))
     if optima.failures:
         notes.add(failure_summary(optima.failures, "of the search's candidates"))
-    if failures := without_infeasible(store.failures(), store.reason_texts):
+    if failures := store.failures(in_search=True):
         notes.add(failure_summary(failures, "of the optima's own evaluations"))
     store.attrs |= {SEARCH_ATTRIBUTE: _summary(optima, notes).to_json()}
     store.save_attrs()

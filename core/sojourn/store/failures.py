@@ -36,12 +36,6 @@ def infeasible_reasons(texts: Mapping[int, str]) -> dict[int, str]:
     return {code: text for code, text in texts.items() if code == reason_code(text, infeasible=True)}
 
 
-def without_infeasible(failures: Counter[str], texts: Mapping[int, str]) -> Counter[str]:
-    """The failures that count as such in a study with a search."""
-    failed = {text for code, text in texts.items() if code != reason_code(text, infeasible=True)}
-    return Counter({text: n for text, n in failures.items() if text in failed or text == UNKNOWN_REASON})
-
-
 def stored_reason_texts(dataset: "xr.Dataset") -> dict[int, str]:
     return {int(code): text for code, text in json.loads(dataset.attrs["reasons"]).items()}
 
@@ -49,20 +43,26 @@ def stored_reason_texts(dataset: "xr.Dataset") -> dict[int, str]:
 def count_failures(dataset: "xr.Dataset") -> Counter[str]:
     """How many points failed for each reason. In a study with a search, an infeasible one has not."""
     texts = stored_reason_texts(dataset)
-    failures = count_reasons((codes for _, codes in scan(dataset[REASON])), texts)
-    if failures and "optimize" in json.loads(dataset.attrs["study"]):
-        return without_infeasible(failures, texts)
-    return failures
+    in_search = bool(texts) and "optimize" in json.loads(dataset.attrs["study"])
+    return count_reasons((codes for _, codes in scan(dataset[REASON])), texts, in_search)
 
 
-def count_reasons(tiles: Iterable[NDArray[np.uint32]], texts: Mapping[int, str]) -> Counter[str]:
-    """How often each reason occurs in some tiles of codes. With no `texts`, the tiles are not read."""
+def count_reasons(
+    tiles: Iterable[NDArray[np.uint32]], texts: Mapping[int, str], in_search: bool = False
+) -> Counter[str]:
+    """How often each reason occurs in some tiles of codes. With no `texts`, the tiles are not read.
+
+    `in_search`, a design that cannot work has not failed. That goes by its code, since an earlier version
+    of the model may have left the same text as a failure.
+    """
     counts: Counter[str] = Counter()
     if not texts:
         return counts
+    ignored = infeasible_reasons(texts) if in_search else {}
     for codes in tiles:
         for code, count in zip(*np.unique(codes[codes > 0], return_counts=True), strict=True):
-            counts[texts.get(int(code), UNKNOWN_REASON)] += int(count)
+            if int(code) not in ignored:
+                counts[texts.get(int(code), UNKNOWN_REASON)] += int(count)
     return counts
 
 

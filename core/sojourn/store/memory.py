@@ -134,9 +134,9 @@ class Store:
     def restore_earlier_chunks(self) -> None:
         """Call it once the `gaps` are computed, to take back the values that those chunks had."""
 
-    def failures(self) -> Counter[str]:
-        """How many points failed for each reason."""
-        return count_reasons((self.read(REASON, tile) for tile in self.tiles()), self.reason_texts)
+    def failures(self, in_search: bool = False) -> Counter[str]:
+        """How many points failed for each reason. `in_search`, an infeasible one has not."""
+        return count_reasons((self.read(REASON, tile) for tile in self.tiles()), self.reason_texts, in_search)
 
     def dataset(self) -> "xr.Dataset":
         import xarray as xr

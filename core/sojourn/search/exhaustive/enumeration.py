@@ -18,7 +18,6 @@ from sojourn.search.candidates import Candidates, candidate_status, plus_toleran
 from sojourn.search.exhaustive.bounds import bounds_a_bare_output
 from sojourn.search.exhaustive.budget import Budget, OverBudgetError
 from sojourn.search.optima import Optima
-from sojourn.store.failures import without_infeasible
 from sojourn.store.memory import Store
 from sojourn.store.schema import PENDING
 from sojourn.study.grid.grid import box
@@ -61,7 +60,7 @@ class Enumeration:
         optima = Optima(self._space, "grid")
         for found in self.candidates():
             optima.add(found, self._least_bound_left(found.points))
-        optima.failures = without_infeasible(self._store.failures(), self._store.reason_texts)
+        optima.failures = self._store.failures(in_search=True)
         optima.notes = set(self._store.notes)
         return optima
 

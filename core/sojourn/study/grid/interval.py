@@ -46,14 +46,20 @@ class Interval:
         return cls(value, value)
 
     @classmethod
-    def of_output(cls, output: Output, value: Floats, error: Any, numbers: Mapping[str, Any]) -> "Interval":
+    def of_output(
+        cls, output: Output, value: Floats, error: Any = None, numbers: Mapping[str, Any] | None = None
+    ) -> "Interval":
         """Values of an output, within its declared accuracy and each one's own `error` on top of that."""
         is_real = output.type is float
         interval = _rounded_outward(cls.exactly(value), output.rtol + ROUNDING * is_real, overflow=is_real)
         if error is None and not output.atol:
             return interval
         with np.errstate(all="ignore"):
-            atol = output.atol(value, numbers) if callable(output.atol) else output.atol
+            atol = (
+                output.atol(value, {} if numbers is None else numbers)
+                if callable(output.atol)
+                else output.atol
+            )
             margin = np.where(np.isinf(value), 0.0, atol) + (0.0 if error is None else error)
             return _unbounded_where_nan(interval.low - margin, interval.high + margin)
 
