@@ -4,16 +4,19 @@
 # (StepFun; Shou et al., SIGCOMM 2025). Its outages include waiting, so they overstate the work of a repair.
 model: cost_income
 time_unit: h
+currency: USD
 parameters:
   machines: [400, 1024, 2048, 4096, 8192, 16384]
   devices: {from: 1, to: 600}    # repair slots: the cost curves
   failure_rate: 1.7784e-4 / h    # of one server
   mttr: 133.25 h
+  burst: 5.93                    # servers that fail together, as fitted to the same log
   machine_price: 16              # ASSUMED: what an hour of an 8-GPU server earns
   device_cost: 5                 # ASSUMED: what an hour of an idle repair slot costs
 outputs: [loss_rate, availability, spares]
 optimize:
   minimize: loss_rate
   over: {devices: {from: 1, to: 1000}}
-  method: optuna                 # with auto, the same optima are proven
+  method: optuna
   trials: 40
+  prove: true                    # then evaluate or rule out the other candidates

@@ -103,8 +103,8 @@ def _compute(study: Study, notes: set[str], folder: Folder, sweeper: Sweeper) ->
         folder.save_dataset(name, dataset)
     designs = stores.get(BEST, grid).grid
     points = np.flatnonzero(optima.diagnostics["feasible"]).tolist() if optima else first_designs(designs)
-    grid.attrs |= cross_check_attrs(cross_checks(designs, points))
-    figures = model_figures(designs)
+    grid.attrs |= cross_check_attrs(cross_checks(designs, points, study.currency))
+    figures = model_figures(designs, study.currency)
     folder.save_text(FIGURES, figures)
     grid.attrs["finished"] = 1
     grid.save_attrs()

@@ -15,7 +15,7 @@ def number(value: Any, digits: int = 6) -> str:
         return str(value)
     if math.isnan(value):
         return "-"
-    if isinstance(value, int) or 10**digits <= abs(value) < 1e15:
+    if isinstance(value, int) or 10**digits - 0.5 <= abs(value) < 1e15:
         return f"{value:,.0f}"
     text = f"{value:,.{digits}g}"
     if text == "1" and value < 1 and digits < 12:

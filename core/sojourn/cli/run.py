@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 _MAX_JSON_POINTS = 10_000
 _MAX_OUTPUTS_SHOWN = 7
+# Where the output is no terminal.
+_WIDTH = 100
 
 
 def run(
@@ -81,20 +83,28 @@ def run(
 
 def _print_answer(result: "Result", page: Path) -> None:
     from sojourn.report.answer import answer
-    from sojourn.report.table import main_table
+    from sojourn.report.table import SHORT_TABLE_ROWS, main_table
     from sojourn.report.terminal import objective_plot
     from sojourn.report.variables import output_names
+    from sojourn.report.wording import with_labels
 
+    result = with_labels(result)
     if question := result.provenance.question:
         print_paragraph(question)
         print()
     if drawing := objective_plot(result, shutil.get_terminal_size().columns):
         print(drawing, end="\n\n")
-    table = main_table(result)
+    table, search = main_table(result), result.search_summary
+    if search:
+        table.join_range_columns(search)
     hidden = [name for name in output_names(result.grid)[_MAX_OUTPUTS_SHOWN:] if name in table.columns]
     for name in hidden:
         del table.columns[name]
-    print(table.text())
+    if table.total <= SHORT_TABLE_ROWS:
+        table.drop_zero_errors()
+    keys = (result.grid if result.best is None else result.best)["status"].ndim
+    keys += len(search.variables) if search else 0
+    print(table.text(table.computed(search), shutil.get_terminal_size((_WIDTH, 24)).columns, keys))
     if hidden:
         print_paragraph(f"(also stored: {', '.join(hidden)})")
     print()

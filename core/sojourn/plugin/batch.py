@@ -55,6 +55,8 @@ class Batch:
     ----------
     time_unit : str
         The symbol of that unit, such as ``"h"``. Outputs are returned in it too.
+    currency : str
+        In `Model.cross_check` and `Model.figures`, the study's label for money, if it has one. Else "".
 
     Examples
     --------
@@ -75,6 +77,7 @@ class Batch:
         self, size: int, numbers: Mapping[str, NDArray[Any]], settings: Mapping[str, Any], time_unit: str
     ) -> None:
         self.time_unit = time_unit
+        self.currency = ""
         self._size = size
         # A number that all points share has one row here, and is broadcast on first use.
         self._numbers = dict(numbers)

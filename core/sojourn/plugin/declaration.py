@@ -120,6 +120,8 @@ class Output:
         As for a `Parameter`: ``"mean completion time"``, ``"spares"``.
     percent : bool, default False
         As for a `Parameter`.
+    provision : bool, default False
+        Whether it is something to provide, as spares are. An answer gives it with the search's choices.
     type : {float, int, bool}, default float
         How its values are shown.
     unit : str, optional
@@ -162,6 +164,7 @@ class Output:
     _: KW_ONLY
     label: str = ""
     percent: bool = False
+    provision: bool = False
     type: "type[Any]" = float
     unit: str = ""
     questions: tuple[str, ...] = ()

@@ -164,6 +164,7 @@ def _error_of(output: Output) -> Output:
         name=output.name + ERROR_SUFFIX,
         meaning=f"Standard error of {output.name}, or its numerical error where it is not simulated",
         label=f"error of the {output.label}" if output.label else "",
+        provision=False,
         type=float,
         cheap=False,
         error=False,

@@ -4,15 +4,18 @@
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sojourn.plugin.declaration import ERROR_SUFFIX
 from sojourn.report.thinning import rows_to_show
 from sojourn.report.variables import output_names
+from sojourn.report.wording import digits_to_tell_apart, in_full, rounded
 from sojourn.result import Result
+from sojourn.search.summary import SearchSummary
 from sojourn.store.schema import STATUS
 from sojourn.store.stored_provenance import StoredExpression
 from sojourn.text import number, printable
@@ -35,6 +38,7 @@ class ResultTable:
     total: int
     columns: dict[str, list[Any]] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
+    attrs: dict[str, Mapping[Any, Any]] = field(default_factory=dict)
 
     @classmethod
     def from_dataset(
@@ -69,27 +73,82 @@ class ResultTable:
         """Add a column. Counts and flags are stored as floats, and get their own type back here."""
         kind = _TYPES.get(attrs.get("type", ""))
         self.columns[name] = [kind(v) if kind and math.isfinite(v) else v for v in np.ravel(values).tolist()]
+        self.attrs[name] = attrs
         if attrs.get("units", "1") != "1":
             self.units[name] = attrs["units"]
 
     def records(self) -> list[dict[str, Any]]:
         return [dict(zip(self.columns, row, strict=True)) for row in zip(*self.columns.values(), strict=True)]
 
-    def text(self) -> str:
-        """Aligned columns under their names and units. Nothing is cut short or wrapped."""
+    def cells(self, name: str, computed: Collection[str]) -> list[str]:
+        """A column as people read it: to a few digits if it is `computed`, and else in full."""
+        values, attrs = self.columns[name], self.attrs.get(name, {})
+        if name not in computed:
+            return [in_full(value, attrs) for value in values]
+        digits = digits_to_tell_apart(values, attrs)
+        return [rounded(value, attrs, digits) for value in values]
+
+    def computed(self, search: SearchSummary | None) -> list[str]:
+        """The columns of outputs and objectives."""
+        objectives = [text for o in search.objectives for text in (o.column, o.expression)] if search else []
+        variables = search.variables if search else ()
+        return [
+            name
+            for name in self.columns
+            if "type" in self.attrs.get(name, {}) or (name in objectives and name not in variables)
+        ]
+
+    def drop_zero_errors(self) -> None:
+        """An exact value needs no column of zeros beside it."""
+        for error in [name + ERROR_SUFFIX for name in self.columns]:
+            if not any(self.columns.get(error, ())):
+                self.columns.pop(error, None)
+
+    def join_range_columns(self, search: SearchSummary) -> None:
+        """Join the ends of a near-optimal range in one column after its variable."""
+        name = next((name for name in search.variables if f"{name}_low" in self.columns), None)
+        if name is None:
+            return
+        ends = [f"{name}_low", f"{name}_high"]
+        lows, highs = (self.cells(end, ()) for end in ends)
+        feasible = self.columns.get("feasible", [True] * len(lows))
+        cells = [
+            " to ".join(dict.fromkeys([low, high])) if holds else "-"
+            for low, high, holds in zip(lows, highs, feasible, strict=True)
+        ]
+        within = f"within {search.tolerance_in_percent}"
+        columns = [column for column in self.columns.items() if column[0] not in ends]
+        columns.insert(list(self.columns).index(name) + 1, (within, cells))
+        self.columns = dict(columns)
+        self.attrs[within] = {"long_name": f"Values of {name} that come {within} of the optimum"}
+
+    def text(self, computed: Collection[str] | None = None, width: float = math.inf, keys: int = 0) -> str:
+        """Aligned columns under their names and units. Nothing is cut short.
+
+        Without `computed`, every number has six digits. Columns past `width` go to a further block, which
+        repeats the first `keys` columns.
+        """
         units = {name: unit for name, unit in self.units.items() if not name.startswith(unit)}
         columns = []
         for name, values in self.columns.items():
-            header = [name, units.get(name, "")] if units else [name]
-            cells = [printable(cell) for cell in (*header, *map(number, values))]
+            body = map(number, values) if computed is None else self.cells(name, computed)
+            cells = [printable(cell) for cell in (name, units.get(name, ""), *body)]
             pad = str.ljust if values and isinstance(values[0], str) else str.rjust
-            width = max(map(len, cells))
-            columns.append([pad(cell, width) for cell in cells])
-        lines = ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
-        shown = len(lines) - (2 if units else 1)
-        if shown < self.total:
-            lines.append(f"({shown:,} of {self.total:,} rows)")
-        return "\n".join(lines)
+            widest = max(map(len, cells))
+            columns.append([pad(cell, widest) for cell in cells])
+        blocks = [columns[: keys + 1]]
+        for column in columns[keys + 1 :]:
+            if sum(len(other[0]) + 2 for other in blocks[-1]) + len(column[0]) > width:
+                blocks.append(columns[:keys])
+            blocks[-1].append(column)
+        text = "\n\n".join(map(_lines, blocks))
+        shown = len(columns[0]) - 2
+        return f"{text}\n({shown:,} of {self.total:,} rows)" if shown < self.total else text
+
+
+def _lines(columns: list[list[str]]) -> str:
+    names, units, *rows = ("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+    return "\n".join([names, units, *rows] if units else [names, *rows])
 
 
 def derived_names(result: Result, dataset: "xr.Dataset") -> list[str]:
@@ -124,4 +183,5 @@ def main_table(result: Result, max_rows: int | None = SHORT_TABLE_ROWS) -> Resul
     # A long expression as a header would push the other columns apart.
     headers = {column: text for column, text in objectives.items() if len(text) <= _MAX_HEADER_LENGTH}
     table.columns = {headers.get(name, name): values for name, values in table.columns.items()}
+    table.attrs = {headers.get(name, name): attrs for name, attrs in table.attrs.items()}
     return table

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from sojourn.report.answer.phrases import Term, where
 from sojourn.report.charts.search_view import CloseUp, GridPoint, SearchView
+from sojourn.report.wording import digits_to_tell_apart, rounded
 from sojourn.result import Result
 from sojourn.text import number, printable
 
@@ -40,23 +42,24 @@ def objective_plot(result: Result, width: int) -> str | None:
     curve = search.curve(point)
     if not point.best["feasible"] or (view := search.close_up(point, curve, name)) is None:
         return None
-    top, bottom = number(view.top, 4), number(view.bottom, 4)
-    if top == bottom:
-        top, bottom = number(view.top, 12), number(view.bottom, 12)
+    ends, attrs = (float(view.top), float(view.bottom)), search.best["objective"].attrs
+    top, bottom = (rounded(end, attrs, digits_to_tell_apart(ends, attrs, 12)) for end in ends)
     margin = max(len(top), len(bottom))
     if (columns := min(width - margin - 3, _MAX_COLUMNS)) < _MIN_COLUMNS:
         return None
 
     glyphs = _glyphs()
-    where = ", ".join(f"{dim} = {number(value)}" for dim, value in point.labels.items())
-    title = f"{search.objective.title} at {where}" if where else search.objective.title
+    title = search.objective.title
+    if search.dims:
+        title += f" {where(search.best.isel(point.index), search.dims)}"
     lines = [printable(title)[:width]]
     for row, drawn in enumerate(_plot_area(curve, point, name, view, columns, glyphs)):
         scale = {0: top, _ROWS - 1: bottom}.get(row, "")
         lines.append(f"{scale:>{margin}} {glyphs.tick if scale else glyphs.y_axis}{drawn}".rstrip())
     left, right = number(view.left, 4), number(view.right, 4)
     between = columns - len(left) - len(right)
-    legend = f"{glyphs.optimum} {name} = {number(point.best[name])}"[: max(between - 2, 0)]
+    chosen = printable(Term.of(search.best[name]).choice(point.best[name]))
+    legend = f"{glyphs.optimum} {chosen}"[: max(between - 2, 0)]
     lines.append(f"{'':{margin}} {glyphs.corner}{glyphs.x_axis * columns}")
     lines.append(f"{'':{margin}}  {left}{legend:^{max(between, 1)}}{right}")
     return "\n".join(lines)

@@ -47,6 +47,7 @@ def provenance(study: Study) -> dict[str, Any]:
         "model_version": str(model.version),
         "model_summary": grid.signature.summary,
         "time_unit": grid.time_unit,
+        "currency": study.currency,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "study": json_text(_resolved(study)),
         "inputs": json.dumps(inputs),
@@ -74,6 +75,7 @@ def _labels(grid: Grid) -> dict[str, dict[str, Any]]:
     declarations = grid.signature.inputs | grid.signature.outputs
     return {
         name: {"label": declared.label, "percent": bool(declared.percent)}
+        | ({"provision": True} if getattr(declared, "provision", False) else {})
         for name, declared in declarations.items()
         if declared.label or declared.percent
     }

@@ -27,6 +27,8 @@ class Study:
         The outputs that the objectives and constraints need.
     default_outputs : bool
         Whether the study lists no outputs, and so takes the model's.
+    currency : str
+        What people read in place of "money". It decides no value.
     """
 
     name: str
@@ -40,3 +42,4 @@ class Study:
     search_outputs: tuple[str, ...] = ()
     uncertainty: Uncertainty | None = None
     default_outputs: bool = False
+    currency: str = ""

@@ -23,7 +23,7 @@ from sojourn.text import json_text
 MAX_CROSS_CHECKS = 12
 
 
-def batch_at(grid: Grid, point: int) -> Batch | None:
+def batch_at(grid: Grid, point: int, currency: str = "") -> Batch | None:
     """The grid point of a flat index as a batch; None if a derived parameter is invalid there."""
     index = np.unravel_index(point, grid.shape({})) if grid.axes else ()
     region = {dim: slice(i, i + 1) for dim, i in zip(grid.axes, index, strict=True)}
@@ -31,13 +31,16 @@ def batch_at(grid: Grid, point: int) -> Batch | None:
         name: column.values[box(region, column.dims)].reshape(1) for name, column in grid.columns.items()
     }
     ((_, batch),) = split_into_batches(grid, Points(1, columns, ()))
-    return None if isinstance(batch, str) else batch
+    if isinstance(batch, str):
+        return None
+    batch.currency = currency
+    return batch
 
 
-def model_figures(grid: Grid) -> str:
+def model_figures(grid: Grid, currency: str) -> str:
     """The model's own figures of a grid's first point, as JSON."""
     try:
-        batch = batch_at(grid, 0)
+        batch = batch_at(grid, 0, currency)
         return json_text(list(grid.signature.model.figures(batch)) if batch else [])
     except Exception as error:
         message = f"The model's own figures could not be drawn: {reason_for(error)}"
@@ -56,17 +59,17 @@ def first_designs(grid: Grid) -> list[int]:
     return points
 
 
-def cross_checks(grid: Grid, points: Sequence[int]) -> list[CrossCheck]:
+def cross_checks(grid: Grid, points: Sequence[int], currency: str) -> list[CrossCheck]:
     """What the model says of the first few of these grid points, against the user's own data."""
     if type(grid.signature.model).cross_check is Model.cross_check:
         return []
-    checks = (_cross_check(grid, int(point)) for point in points[:MAX_CROSS_CHECKS])
+    checks = (_cross_check(grid, int(point), currency) for point in points[:MAX_CROSS_CHECKS])
     return [check for check in checks if check.sentences or check.warnings]
 
 
-def _cross_check(grid: Grid, point: int) -> CrossCheck:
+def _cross_check(grid: Grid, point: int, currency: str) -> CrossCheck:
     try:
-        if (batch := batch_at(grid, point)) is None:
+        if (batch := batch_at(grid, point, currency)) is None:
             return CrossCheck(point)
         sentences = tuple(map(str, grid.signature.model.cross_check(batch)))
         return CrossCheck(point, sentences, tuple(diagnostics_of(batch).notes))

@@ -187,10 +187,15 @@ _RATE_OUTPUTS = (
     ),
 )
 
+
+def _per_time(design: Batch) -> str:
+    return f"{design.currency} per {design.time_unit}".lstrip()
+
+
 _LOSS_RATE = Criterion(
     "loss_rate",
-    title=lambda unit: f"loss per {unit}",
-    phrase=lambda value, unit: f"a loss of {significant(value)} per {unit}",
+    title=lambda design: f"loss ({_per_time(design)})",
+    phrase=lambda value, design: f"a loss of {significant(value)} {_per_time(design)}",
     gap_in="loss",
 )
 

@@ -40,14 +40,14 @@ class Criterion:
     Attributes
     ----------
     title, phrase
-        Its name on an axis, and its value in a sentence. Both get the study's unit of time.
+        Its name on an axis, and its value in a sentence. Both get the design, for its units.
     gap_in, compared
         The name of the quantity whose relative difference counts, and that quantity from the output.
     """
 
     output: str
-    title: Callable[[str], str]
-    phrase: Callable[[float, str], str]
+    title: Callable[[Batch], str]
+    phrase: Callable[[float, Batch], str]
     gap_in: str
     compared: Callable[[float], float] = float
 
@@ -130,8 +130,8 @@ def cross_check(comparison: Comparison, criteria: Sequence[Criterion]) -> list[s
         return ["The log is too long to be replayed for so many random fleets, so this was not checked."]
 
     def figures(values: dict[str, float]) -> str:
-        unit = comparison.design.time_unit
-        return " and ".join(criterion.phrase(values[criterion.output], unit) for criterion in criteria)
+        design = comparison.design
+        return " and ".join(criterion.phrase(values[criterion.output], design) for criterion in criteria)
 
     probability = comparison.design["probability"].item()
     sentences = [

@@ -145,6 +145,7 @@ OUTPUTS = (
         "spares",
         "Machines to hold in reserve: the least s with P(failed <= s) >= probability",
         label="spares",
+        provision=True,
         type=int,
         unit="machines",
         questions=("time", "probability"),

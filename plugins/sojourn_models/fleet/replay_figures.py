@@ -1,5 +1,6 @@
 """The model's curve over the number of devices and the replay's, in one figure for each criterion."""
 
+import html
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -45,7 +46,7 @@ def _crew_sizes(comparison: Comparison) -> list[int]:
 def _figure(
     comparison: Comparison, criterion: Criterion, devices: list[int], curves: Sequence[Floats]
 ) -> dict[str, Any]:
-    title = criterion.title(comparison.design.time_unit)
+    title = html.escape(criterion.title(comparison.design)).replace("$", "&#36;")
     traces = [
         {
             "type": "scatter",

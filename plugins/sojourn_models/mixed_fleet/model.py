@@ -100,6 +100,7 @@ class MixedFleet(Model):
             "spares",
             "Machines to hold in reserve: the least s with P(failed <= s) >= probability",
             label="spares",
+            provision=True,
             type=int,
             unit="machines",
             questions=("probability",),

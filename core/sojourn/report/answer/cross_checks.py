@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import xarray as xr
 
-from sojourn.report.answer.phrases import names_and_values
+from sojourn.report.answer.grammar import capitalized
+from sojourn.report.answer.phrases import where
 from sojourn.store.cross_checks import CrossCheck
 from sojourn.store.schema import STATUS
 
@@ -24,4 +25,4 @@ def describe_cross_checks(designs: xr.Dataset, checks: Sequence[CrossCheck]) -> 
             yield text
         else:
             point = status[np.unravel_index(points[0], status.shape)]
-            yield f"At {names_and_values(point, status.dims)}: {text}"
+            yield f"{capitalized(where(point, status.dims))}: {text}"

@@ -1,5 +1,6 @@
 """What a search found, in sentences."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,16 +10,28 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from sojourn.plugin.declaration import ERROR_SUFFIX
-from sojourn.report.answer.phrases import names_and_values, sentence_at, value_of
+from sojourn.report.answer.phrases import (
+    Term,
+    choices,
+    constraints_in_words,
+    digits_beside_limit,
+    has_labels,
+    sentence_at,
+    value_of,
+)
+from sojourn.report.answer.proof import describe_proof
 from sojourn.report.variables import is_text, output_names, point_at
+from sojourn.report.wording import Labels, in_full
 from sojourn.search.summary import SearchSummary
 from sojourn.store.schema import STATUS
-from sojourn.text import listing, number, quantity
+from sojourn.text import listing
 
-_MAX_OPTIMA, _MAX_INFEASIBLE = 4, 3
+_MAX_OPTIMA, _MAX_INFEASIBLE, _MAX_CONSTRAINED = 4, 3, 3
 
 
-def describe_optima(best: xr.Dataset, search: SearchSummary, front: pd.DataFrame | None) -> Iterator[str]:
+def describe_optima(
+    best: xr.Dataset, search: SearchSummary, front: pd.DataFrame | None, labels: Labels
+) -> Iterator[str]:
     """A few optima or the front, then where nothing is feasible, then whether the answer is proven."""
     dims, feasible = best[STATUS].dims, best["feasible"].values.ravel()
 
@@ -29,7 +42,7 @@ def describe_optima(best: xr.Dataset, search: SearchSummary, front: pd.DataFrame
         point = at(np.flatnonzero(feasible)[0])
         for dim in dims:
             front = front[front[dim] == point[dim].item()]
-        yield sentence_at(point, dims, _front(point, search, front))
+        yield sentence_at(point, dims, _front(point, search, front, labels))
     else:
         for index in _representative_points(best, search, np.flatnonzero(feasible)):
             yield sentence_at(at(index), dims, _optimum(at(index), search))
@@ -40,7 +53,7 @@ def describe_optima(best: xr.Dataset, search: SearchSummary, front: pd.DataFrame
     if len(infeasible) > _MAX_INFEASIBLE:
         yield f"Nothing is feasible at {len(infeasible):,} of the {len(feasible):,} points."
 
-    caveats = [_proof(best, search)]
+    caveats = [describe_proof(best, search)]
     if "marginal" in best and len(marginal := np.flatnonzero(best["marginal"].values != "")):
         point = at(marginal[0])
         caveats.append(sentence_at(point, dims, _marginal_constraint(point)))
@@ -60,25 +73,69 @@ def _representative_points(best: xr.Dataset, search: SearchSummary, among: NDArr
 
 
 def _optimum(point: xr.Dataset, search: SearchSummary) -> str:
-    objective = search.objective.expression
-    values = []
-    if objective not in search.variables:
-        error = point.get(objective + ERROR_SUFFIX)
-        kind = "standard error" if point["estimated"] else "error at most"
-        spread = f" ({kind} {number(error.item(), 2)})" if error is not None and error > 0 else ""
-        values.append(f"{objective} is {value_of(point['objective'])}{spread}")
-    others = [name for name in output_names(point) if name not in (objective, objective + ERROR_SUFFIX)]
-    values += [f"{name} is {value_of(point[name])}" for name in others[:1]]
-    text = f"the best choice is {names_and_values(point, search.variables)}"
-    text += f", where {listing(values)}." if values else "."
+    """The design, what it costs and achieves, and how much the choice matters."""
+    provisions = [name for name in output_names(point) if point[name].attrs.get("provision")]
+    design = choices(point, search.variables)
+    if has_labels(point, search.variables):
+        design += [_outcome(point, name) for name in provisions if np.isfinite(point[name])]
+        terms = [Term.of(point[name]) for name in search.variables]
+        is_equipment = all(term.is_count and term.label.endswith(term.attrs["units"]) for term in terms)
+        text = f"{'keep' if is_equipment else 'choose'} {listing(design)}."
+        outcomes = _outcomes(point, search, provisions)
+        worded = [phrase for phrase, has_label in outcomes.items() if has_label]
+        bare = [phrase for phrase, has_label in outcomes.items() if not has_label]
+        text += f" Then {listing(bare)}." if bare else ""
+        text += f" Expect {listing(worded)}." if worded else ""
+    else:
+        text = f"the best choice is {listing(design)}"
+        outcomes = _outcomes(point, search, [])
+        text += f", {'with' if any(outcomes.values()) else 'where'} {listing(outcomes)}." if outcomes else "."
     for name in search.variables:
-        if f"{name}_low" in point and point[f"{name}_low"] != point[f"{name}_high"]:
-            low, high = value_of(point[f"{name}_low"]), value_of(point[f"{name}_high"])
-            within = search.tolerance_in_percent
-            text += f" The objective stays within {within} of that for {name} from {low} to {high}."
+        if (
+            name != search.objective.expression
+            and f"{name}_low" in point
+            and point[f"{name}_low"] != point[f"{name}_high"]
+        ):
+            text += f" {_near_optimal_range(point, search, name)}"
     if "binding" in point and (binding := point["binding"].item()):
-        text += f" The binding constraint is {binding}."
+        text += f" The binding constraint is {constraints_in_words(point, binding)}."
     return text
+
+
+def _outcome(point: xr.Dataset, name: str) -> str:
+    return Term.of(point[name]).outcome(point[name].item())
+
+
+def _outcomes(point: xr.Dataset, search: SearchSummary, said: list[str]) -> dict[str, bool]:
+    """The objective, the constrained outputs and one more, each with whether it has a label."""
+    objective, outcomes = Term.of(point["objective"], search.objective.expression), {}
+    if objective.name not in (*search.variables, *said):
+        text = objective.outcome(point["objective"].item())
+        if (error := point.get(objective.name + ERROR_SUFFIX)) is not None and error > 0:
+            kind = "standard error" if point["estimated"] else "error at most"
+            text += f" ({kind} {value_of(error, 2)})"
+        outcomes[text] = bool(objective.label)
+    names = output_names(point)
+    errors = [name + ERROR_SUFFIX for name in names]
+    others = [name for name in names if name not in (objective.name, *said, *errors)]
+    constrained = [name for name in others if name in _words(" ".join(search.constraints))]
+    for name in dict.fromkeys([*constrained[:_MAX_CONSTRAINED], *others[:1]]):
+        outcomes[_outcome(point, name)] = has_labels(point, [name])
+    return outcomes
+
+
+def _words(expression: str) -> list[str]:
+    return re.findall(r"[\w.]+", expression)
+
+
+def _near_optimal_range(point: xr.Dataset, search: SearchSummary, name: str) -> str:
+    term, objective = Term.of(point[name]), Term.of(point["objective"])
+    low, high = (in_full(point[f"{name}_{end}"].item(), term.attrs) for end in ("low", "high"))
+    stays = f"stays within {search.tolerance_in_percent} of"
+    if not term.label:
+        return f"The objective {stays} that for {name} from {low} to {term.amount(high)}."
+    subject = objective.subject if objective.label else "the objective"
+    return f"With {term.phrase(f'{low} to {high}')}, {subject} {stays} its best."
 
 
 def _nearest_design(point: xr.Dataset, search: SearchSummary) -> str:
@@ -87,58 +144,38 @@ def _nearest_design(point: xr.Dataset, search: SearchSummary) -> str:
         if point["proven"]:
             return "no design is feasible: the model says of each that it cannot work."
         return "no candidate has a value of the objective."
-    words = violated.replace("(", " ").replace(")", " ").replace(",", " ").split()
-    values = [f"{name} is {value_of(point[name])}" for name in output_names(point) if name in words]
+    names = [name for name in output_names(point) if name in _words(violated)]
+    values = listing(
+        Term.of(point[name]).outcome(point[name].item(), digits_beside_limit(point, name, search.constraints))
+        for name in names
+    )
     text = "no design is feasible" if point["proven"] else "no feasible design was found"
-    text += f". The nearest, {names_and_values(point, search.variables)}, breaks {violated}"
-    text += f": there {listing(values)}." if values else "."
+    text += f". The nearest, {listing(choices(point, search.variables))}, "
+    if (required := constraints_in_words(point, violated)) != violated:
+        text += f"has {values}, but must have {required}." if values else f"must have {required}."
+    elif values:
+        text += f"breaks {violated}: {'it has' if has_labels(point, names) else 'there'} {values}."
+    else:
+        text += f"breaks {violated}."
     return f"{text} {point['advice'].item()}".rstrip()
 
 
-def _front(point: xr.Dataset, search: SearchSummary, front: pd.DataFrame) -> str:
-    objectives = [o for o in search.objectives if o.expression not in search.variables]
-
-    def choice(name: str, value: Any) -> str:
-        units = None if isinstance(value, int) else point[name].attrs.get("units")
-        return f"{name} = {quantity(value, units)}"
+def _front(point: xr.Dataset, search: SearchSummary, front: pd.DataFrame, labels: Labels) -> str:
+    objectives = {
+        o.column: Term(o.expression, labels.attrs(o.column, o.attrs))
+        for o in search.objectives
+        if o.expression not in search.variables
+    }
 
     def design(row: dict[Any, Any]) -> str:
-        choices = (choice(name, row[name]) for name in search.variables)
-        values = (f"{o.expression} is {quantity(row[o.column], o.units)}" for o in objectives)
-        return f"{listing(choices)} ({', '.join(values)})"
+        chosen = listing(Term.of(point[name]).choice(row[name]) for name in search.variables)
+        values = ", ".join(term.outcome(row[column]) for column, term in objectives.items())
+        return f"{chosen} ({values})" if values else chosen
 
     first, *others = front.to_dict("records")
     if not others:
         return f"one design is best in every objective: {design(first)}."
     return f"the Pareto front has {len(front):,} designs, from {design(first)} to {design(others[-1])}."
-
-
-def _proof(best: xr.Dataset, search: SearchSummary) -> str:
-    proven, evaluations = best["proven"].values, best["evaluations"].values
-    all_evaluated = (evaluations == search.candidates).all()
-    if proven.all():
-        how = "evaluated exactly" if all_evaluated else "evaluated exactly or ruled out by a bound"
-        return f"This is proven: each of the {search.candidates:,} candidates was {how}."
-    extent = f"proven at only {proven.sum():,} of {proven.size:,} points" if proven.any() else "not proven"
-    text = f"This is {extent}: {'; '.join(search.unproven or _inferred_reasons(best, search))}."
-    if search.over_budget and not all_evaluated:
-        if len(search.objectives) == 1 and best["feasible"].all():
-            text += " No neighbouring design is better, but a distant one may be."
-        text += " To evaluate or rule out the rest would exceed the time budget of auto; prove: true does it."
-    return text
-
-
-def _inferred_reasons(best: xr.Dataset, search: SearchSummary) -> list[str]:
-    """For a result that was stored without its reasons."""
-    reasons = {
-        "some values are estimates": best["estimated"].any(),
-        "some candidates failed": search.failures,
-        "Optuna did not try every candidate": search.method == "optuna"
-        and np.any(best["evaluations"].values != search.candidates),
-    }
-    return [text for text, holds in reasons.items() if holds] or [
-        "the objective has no value at some candidates"
-    ]
 
 
 def _marginal_constraint(point: xr.Dataset) -> str:

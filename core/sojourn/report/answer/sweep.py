@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sojourn.report.answer.phrases import names_and_values, sentence_at, value_of
+from sojourn.report.answer.phrases import Term, has_labels, sentence_at, where
 from sojourn.report.thinning import extremes
 from sojourn.report.variables import is_text, output_names
+from sojourn.report.wording import digits_to_tell_apart
 from sojourn.store.schema import STATUS
 from sojourn.text import listing
 
@@ -36,10 +37,12 @@ def describe_sweep(grid: xr.Dataset) -> Iterator[str]:
         # Beside outputs that vary, a constant zero or flag is not worth a sentence.
         constant = {name: v for name, v in constant.items() if v != 0 and v.attrs["type"] != "bool"}
     if constant:
-        values = listing(
-            f"{name} is {value_of(value)}" for name, value in list(constant.items())[:_MAX_OUTPUTS]
-        )
-        yield f"{'Throughout,' if grid[STATUS].size > 1 else 'Here'} {values}."
+        shown = list(constant)[:_MAX_OUTPUTS]
+        values = listing(Term.of(constant[name]).outcome(constant[name].item()) for name in shown)
+        if has_labels(grid, shown):
+            yield f"{'Throughout, expect' if grid[STATUS].size > 1 else 'Expect'} {values}."
+        else:
+            yield f"{'Throughout,' if grid[STATUS].size > 1 else 'Here'} {values}."
 
 
 def _constant_value(array: xr.DataArray) -> xr.DataArray | None:
@@ -51,6 +54,7 @@ def _constant_value(array: xr.DataArray) -> xr.DataArray | None:
 
 def _range_of(array: xr.DataArray, held: list[Any], grid: xr.Dataset) -> str:
     """From what to what an output runs, with the dimensions `held` at one value each."""
+    term = Term.of(array)
     times = [
         d for d in array.dims if grid[d].attrs.get("question") and grid[d].attrs["units"] == grid.time_unit
     ]
@@ -59,13 +63,16 @@ def _range_of(array: xr.DataArray, held: list[Any], grid: xr.Dataset) -> str:
         order = array[times[0]].values.argsort()
         shown = order[-1 if times[0] == "time" else len(order) // 2]
         array, held = array.isel({times[0]: shown}), [*held, times[0]]
-    if not (ends := [array.isel(where) for where in extremes(array)]):
-        return sentence_at(array, held, f"no point has a finite value of {array.name}.")
+    if not (ends := [array.isel(index) for index in extremes(array)]):
+        return sentence_at(array, held, f"no point has a finite value of {term.subject}.")
     if times and array.dims == tuple(times):
         known = array.dropna(times[0]).sortby(times[0])
         ends = [known[0], known[-1]]
     elif ends[0] == ends[-1]:
-        return sentence_at(array, held, f"the value of {array.name} is {value_of(ends[0])}.")
-    first, last = (f"{value_of(end)} at {names_and_values(end, array.dims)}" for end in ends)
-    sentence = f"{array.name} runs from {first} to {last}."
+        subject = term.subject if term.label else f"the value of {term.name}"
+        return sentence_at(array, held, f"{subject} is {term.value(ends[0].item())}.")
+    digits = digits_to_tell_apart([end.item() for end in ends], array.attrs)
+    form = "{} ({})" if has_labels(array, array.dims) else "{} {}"
+    first, last = (form.format(term.value(end.item(), digits), where(end, array.dims)) for end in ends)
+    sentence = f"{term.subject} runs from {first} to {last}."
     return sentence_at(array, held, sentence) if held else f"Over {grid[STATUS].size:,} points, {sentence}"

@@ -42,7 +42,7 @@ def infeasible_traces(search: SearchView, rows: pd.DataFrame, x: str, y: str) ->
 
 def best_trace(search: SearchView, point: GridPoint, x: str, y: str, value: Any) -> Trace:
     """The diamond at a grid point's optimum, or at its nearest design if none is feasible."""
-    design = [f"{name} = {plain_label(point.best[name])}" for name in search.variables]
+    design = [f"{search.measure(name).text} = {plain_label(point.best[name])}" for name in search.variables]
     kind = "optimum" if point.best["feasible"] else "nearest design"
     hover = [search.measure(y).hover("y"), *map(label, design)]
     legend = f"{kind}: {design[0]}" if len(design) == 1 else kind

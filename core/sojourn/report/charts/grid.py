@@ -31,6 +31,7 @@ _CURVE_POINTS, _FINE_CURVE_POINTS, _MAX_ROWS, _HEAT_SIDE = 200, 1000, 40, 60
 _MAX_HUES, _MAX_LINES, _LINES_OF_MANY = 8, 12, 7
 # A trace's settings take as much of the page as this many numbers.
 _NUMBERS_A_TRACE = 40
+_COMPARED = ("units", "type", "percent")
 
 
 def grid_charts(
@@ -94,7 +95,7 @@ class _HeatMap(GridView):
         return 2 * math.prod(counts) + _NUMBERS_A_TRACE
 
     def chart(self) -> Chart:
-        return Chart(self._draw, self.selectors(self.group.names))
+        return Chart(self._draw, self.selectors(self.group.texts(self.group.names)))
 
     def _draw(self, output: int, *at: int) -> Figure:
         x, y, z = map(self.group.measure, (*self.drawn, self.group.names[output]))
@@ -122,7 +123,7 @@ class _HeatMap(GridView):
             mark | {"marker": mark["marker"] | {"size": 8}} for mark in self.optimum_marks(at, x.name, y.name)
         ]
         caption = sentences(z.definition, "The colours are logarithmic." if log else "", self.remarks(values))
-        return Figure(f"{z.name} over {x.name} and {y.name}", caption, [trace, *marks], layout)
+        return Figure(f"{z.heading} over {x.text} and {y.text}", caption, [trace, *marks], layout)
 
 
 def _finite_ascending(labels: NDArray[Any]) -> NDArray[np.intp]:
@@ -141,7 +142,8 @@ class _LineChart(GridView):
         if len(self.group.dims) == 1:
             for comparable in self._comparable_outputs():
                 self._options.insert(self._options.index(comparable[:1]), comparable)
-        return Chart(self._draw, self.selectors([plain_label(listing(names)) for names in self._options]))
+        options = [plain_label(listing(self.group.texts(names))) for names in self._options]
+        return Chart(self._draw, self.selectors(options))
 
     def _comparable_outputs(self) -> Iterator[tuple[str, ...]]:
         """Outputs to draw together: they have the same units, and their ranges overlap."""
@@ -153,7 +155,7 @@ class _LineChart(GridView):
             comparable = tuple(
                 name
                 for name in remaining
-                if all(self.group.dataset[name].attrs.get(key) == attrs.get(key) for key in ("units", "type"))
+                if all(self.group.dataset[name].attrs.get(key) == attrs.get(key) for key in _COMPARED)
                 and values[name].min() <= first.max()
                 and values[name].max() >= first.min()
             )[:_MAX_HUES]
@@ -192,7 +194,7 @@ class _LineChart(GridView):
             for index in np.ndindex(values.shape[1:]):
                 line = (slice(None), *index)
                 settings = [plain_label(self.labels[dim][n]) for dim, n in zip(dims, index, strict=True)]
-                entry = name if len(names) > 1 else ""
+                entry = self.group.measure(name).text if len(names) > 1 else ""
                 if dims:
                     entry = settings[0]
                 colour = index[0] if dims else position
@@ -202,7 +204,7 @@ class _LineChart(GridView):
                     values[line],
                     palette[colour],
                     name="" if second_dash else entry,
-                    setting=", ".join(map("{} = {}".format, dims, settings)) or entry,
+                    setting=", ".join(map("{} = {}".format, self.group.texts(dims), settings)) or entry,
                     dashed=second_dash or (pair and colour == 1),
                     band=band and (band[0][line], band[1][line]),
                     error=None if error is None else error[line],
@@ -212,7 +214,11 @@ class _LineChart(GridView):
         names, (dim, *others) = self._options[option], self.drawn
         measures = [self.group.measure(name) for name in names]
         x = self.group.measure(dim)
-        y = measures[0] if len(names) == 1 else Measure("value", measures[0].units)
+        y = (
+            measures[0]
+            if len(names) == 1
+            else Measure("value", measures[0].units, percent=measures[0].percent)
+        )
         series, labels = list(self._series(names, at)), self.labels[dim]
         remarks = [measure.definition for measure in measures]
         if is_ordered(labels):
@@ -223,7 +229,9 @@ class _LineChart(GridView):
                     self.group.band_caption if ranged else "The band is one standard deviation each way."
                 )
             for other in others[1:]:
-                data += dash_legend([f"{other} = {plain_label(text)}" for text in self.labels[other]])
+                data += dash_legend(
+                    [f"{self.group.measure(other).text} = {plain_label(text)}" for text in self.labels[other]]
+                )
             data += [mark for name in names for mark in self.optimum_marks(at, dim, name)][:1]
         else:
             data, layout = dots(x, labels, y, series)
@@ -232,4 +240,5 @@ class _LineChart(GridView):
         if any(line.error is not None and finite(line.error).any() for line in series):
             remarks.append("The bars are one standard error each way.")
         remarks.append(self.remarks(np.concatenate([line.values for line in series])))
-        return Figure(f"{listing(names)} against {dim}", sentences(*remarks), data, layout)
+        shown = listing([measures[0].heading, *self.group.texts(names[1:])])
+        return Figure(f"{shown} against {x.text}", sentences(*remarks), data, layout)

@@ -41,6 +41,9 @@ class VariableGroup:
     def measure(self, name: str) -> Measure:
         return Measure.of(name, self.dataset.variables[name].attrs)
 
+    def texts(self, names: Sequence[str]) -> list[str]:
+        return [self.measure(name).text for name in names]
+
     @cached_property
     def points_to_keep(self) -> list[dict[str, int]]:
         """The points that thinning must keep: the first optimum, and the first variable's extremes."""
@@ -86,7 +89,7 @@ class GridView(ABC):
             self.positions[dim] = thinned(sizes[dim], count, keep)
         self.labels = {dim: group.labels(dim)[at] for dim, at in self.positions.items()}
         cut = [
-            f"{len(at):,} of {sizes[dim]:,} values of {dim}"
+            f"{len(at):,} of {sizes[dim]:,} values of {group.measure(dim).text}"
             for dim, at in self.positions.items()
             if len(at) < sizes[dim]
         ]

@@ -80,7 +80,7 @@ def curves(x: Measure, labels: NDArray[Any], y: Measure, series: list[Series]) -
         # Infinity gets a strip of its own, past the end of the axis.
         layout["xaxis"]["domain"] = [0, 0.9]
         layout["xaxis2"] = {"domain": [0.93, 1], "tickvals": [0], "ticktext": ["∞"], "anchor": "y"}
-        hover = [y.hover("y"), f"{label(x.name)} = ∞"]
+        hover = [y.hover("y"), f"{label(x.text)} = ∞"]
         style = {"mode": "markers", "xaxis": "x2", "showlegend": False, "size": 8}
         data += [line.trace([0], line.values[infinite], hover, **style) for line in series]
     return data, layout

@@ -86,7 +86,7 @@ def _objective_charts(search: SearchView, points: list[GridPoint]) -> Iterator[C
     view = Selector("view", ["near the optimum", "all candidates"], int(few))
     yield Chart(
         lambda at, x, whole: _objective_figure(search, points[at], search.numeric[x], bool(whole)),
-        [search.selector(points), Selector("against", search.numeric), view],
+        [search.selector(points), Selector("against", search.texts(search.numeric)), view],
     )
 
 
@@ -96,7 +96,7 @@ def _constraint_charts(search: SearchView, points: list[GridPoint], deciding: st
         which = Selector("constraint", texts, int(np.argmax([text in deciding for text in texts])))
         yield Chart(
             lambda n, at, x: _constraint_figure(search, points[at], search.numeric[x], *limits[n]),
-            [which, search.selector(points), Selector("against", search.numeric)],
+            [which, search.selector(points), Selector("against", search.texts(search.numeric))],
         )
 
 
@@ -122,7 +122,12 @@ def _best_category_along_axis(search: SearchView) -> Figure | None:
     ]
     data, layout = curves(search.measure(search.dims[0]), labels[at], search.objective, series)
     caption = sentences(search.objective.definition, "The colour says which choice attains it.")
-    return Figure(f"The best {listing(search.categorical)} at each {search.dims[0]}", caption, data, layout)
+    return Figure(
+        f"The best {listing(search.texts(search.categorical))}, by {search.measure(search.dims[0]).text}",
+        caption,
+        data,
+        layout,
+    )
 
 
 def _overview_figure(search: SearchView, points: list[GridPoint]) -> Figure:
@@ -133,7 +138,7 @@ def _overview_figure(search: SearchView, points: list[GridPoint]) -> Figure:
     numeric = len(search.dims) == 1 and is_numeric(search.best[search.dims[0]])
     for point, rows, colour in zip(points, tables, colours(len(points), numeric), strict=True):
         line, values = {"color": colour, "width": 2}, rows["objective"].where(rows["feasible"])
-        where = label(f"{', '.join(search.dims)} = {point.name}", 120)
+        where = label(f"{', '.join(search.texts(search.dims))} = {point.name}", 120)
         data.append(
             scatter(rows[name], values, [*hover, where], mode="lines", line=line, name=label(point.name, 40))
         )
@@ -153,7 +158,12 @@ def _overview_figure(search: SearchView, points: list[GridPoint]) -> Figure:
         "A diamond marks each curve's optimum.",
         f"These are {len(points)} of {total:,} curves." if len(points) < total else "",
     )
-    return Figure(f"{objective.name} against {name}, by {listing(search.dims)}", caption, data, layout)
+    return Figure(
+        f"{objective.heading} against {search.measure(name).text}, by {listing(search.texts(search.dims))}",
+        caption,
+        data,
+        layout,
+    )
 
 
 def _objective_figure(search: SearchView, point: GridPoint, x: str, whole: bool) -> Figure:
@@ -172,18 +182,18 @@ def _objective_figure(search: SearchView, point: GridPoint, x: str, whole: bool)
         shade = {"type": "rect", "x0": low, "x1": high, "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
         layout["shapes"] = [shade | {"fillcolor": ACCENT + "1c", "line": {"width": 0}}]
         remarks.append(
-            f"In the shaded range, {x} from {number(low)} to {number(high)}, "
-            f"{objective.name} can be within {search.summary.tolerance_in_percent} of its best."
+            f"In the shaded range, {search.measure(x).text} from {number(low)} to {number(high)}, "
+            f"{objective.text} can be within {search.summary.tolerance_in_percent} of its best."
         )
     if len(search.numeric) > 1:
         remarks.append(
-            f"Each dot is a candidate; they differ in {listing(v for v in search.numeric if v != x)} too."
+            f"Each dot is a candidate; they differ in {listing(search.texts([v for v in search.numeric if v != x]))} too."
         )
     data = [
         *curve_traces(search, rows, x, "objective"),
         best_trace(search, point, x, "objective", best["objective"]),
     ]
-    title = f"{objective.name} {'near the best' if close_up else 'against'} {x}"
+    title = f"{objective.heading} against {search.measure(x).text}{', near the optimum' if close_up else ''}"
     return Figure(title, sentences(*remarks), data, layout)
 
 
@@ -222,7 +232,7 @@ def _constraint_figure(
         layout["shapes"] = [reference_line("y", limit, text)]
         layout["yaxis"] = _axis_around_limit(y, values, limit)
     caption = sentences(y.definition, infeasible_remark(rows))
-    return Figure(f"{name} against {x}, with its limit", caption, data, layout)
+    return Figure(f"{y.heading} against {search.measure(x).text}, with its limit", caption, data, layout)
 
 
 def _axis_around_limit(y: Measure, values: Any, limit: float) -> dict[str, Any]:
@@ -263,7 +273,7 @@ def _candidate_map(search: SearchView, point: GridPoint) -> Figure:
         f"These are {len(rows):,} of the {total:,} candidates evaluated." if len(rows) < total else "",
     )
     data = [*infeasible_traces(search, rows, x, y), trace, best_trace(search, point, x, y, point.best[y])]
-    return Figure(f"The candidates, over {x} and {y}", caption, data, layout)
+    return Figure(f"The candidates, over {listing(search.texts([x, y]))}", caption, data, layout)
 
 
 def _ranked_choices(search: SearchView, point: GridPoint) -> Figure:
@@ -283,4 +293,6 @@ def _ranked_choices(search: SearchView, point: GridPoint) -> Figure:
         data.append(optimum_trace(values[:1], [0], hover, name="optimum"))
     layout = rows_layout(names) | {"xaxis": search.objective.axis(values, spans_decades(values, 30))}
     caption = sentences(search.objective.definition, "The best choices come first.")
-    return Figure(f"{search.objective.name} by {listing(search.variables)}", caption, data, layout)
+    return Figure(
+        f"{search.objective.heading} by {listing(search.texts(search.variables))}", caption, data, layout
+    )

@@ -60,11 +60,11 @@ def _history(search: SearchView, point: GridPoint) -> Figure:
     caption = f"{len(rows):,} candidates were tried."
     if len(improvements):
         best_trial = rows["trial"].iloc[improvements[-1]]
-        caption += f" The best {search.objective.name} came at trial {best_trial:,}."
+        caption += f" The best {search.objective.text} came at trial {best_trial:,}."
     if layout["yaxis"]["type"] == "linear" and (usual := range_without_outliers(search, rows["objective"])):
         layout["yaxis"]["range"] = [usual[0] - 0.1 * np.ptp(usual), usual[1] + 0.1 * np.ptp(usual)]
         caption += " The worst trials lie off the scale."
-    return Figure(f"{search.objective.name}, trial by trial", caption, data, layout)
+    return Figure(f"{search.objective.heading}, trial by trial", caption, data, layout)
 
 
 def _front(search: SearchView, point: GridPoint) -> Figure:
@@ -86,6 +86,9 @@ def _front(search: SearchView, point: GridPoint) -> Figure:
     ]
     for axis, column in (("xaxis", x), ("yaxis", y)):
         layout[axis] = search.objectives[column].axis(front[column], spans_decades(front[column], 20))
-    senses = (f"{'more' if o.maximize else 'less'} {o.expression}" for o in search.summary.objectives)
+    senses = (
+        f"{'more' if o.maximize else 'less'} {search.objectives[o.column].text}"
+        for o in search.summary.objectives
+    )
     caption = f"Better is {listing(senses)}. On the front, one can be improved only at the cost of another."
     return Figure("The Pareto front", caption, data, layout)

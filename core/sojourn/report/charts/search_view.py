@@ -11,6 +11,7 @@ from sojourn.report.charts.chart import Selector
 from sojourn.report.charts.style import Measure, plain_label
 from sojourn.report.thinning import thinned
 from sojourn.report.variables import is_numeric
+from sojourn.report.wording import Labels
 from sojourn.result import Result
 from sojourn.store.schema import STATUS
 from sojourn.store.stored_provenance import StoredRange
@@ -66,7 +67,10 @@ class SearchView:
         summary = result.search_summary
         assert result.best is not None and summary is not None
         self.result, self.best, self.summary = result, result.best, summary
-        self.objectives = {o.column: Measure.of(o.expression, o.attrs) for o in summary.objectives}
+        labels = Labels(result)
+        self.objectives = {
+            o.column: Measure.of(o.expression, labels.attrs(o.column, o.attrs)) for o in summary.objectives
+        }
         self.objective, self.sign = self.objectives["objective"], summary.objective.sign
         self.dims = [str(dim) for dim in self.best[STATUS].dims]
         self.variables = list(summary.variables)
@@ -82,6 +86,9 @@ class SearchView:
         if name in self.objectives:
             return self.objectives[name]
         return Measure.of(name, self.best[name].attrs if name in self.best else {})
+
+    def texts(self, names: list[str]) -> list[str]:
+        return [self.measure(name).text for name in names]
 
     def points(self, table: pd.DataFrame | None) -> list[GridPoint]:
         """An even sample of the grid points at which a table has rows."""

@@ -14,6 +14,7 @@ from sojourn.report.charts.sensitivity import sensitivity_charts
 from sojourn.report.charts.style import TEMPLATE, label, plain_label
 from sojourn.report.table import main_table
 from sojourn.report.variables import output_names
+from sojourn.report.wording import with_labels
 from sojourn.result import Result
 from sojourn.store.schema import STATUS
 
@@ -27,6 +28,7 @@ _TAG = re.compile("<[^<>]*>")
 
 def charts(result: Result) -> Iterator[tuple[str, Chart]]:
     """Each chart with the section that it belongs to, the most informative first."""
+    result = with_labels(result)
     grid = result.grid
     search = None if result.best is None else SearchView(result)
     main = _answer_charts(search) if search else grid_charts(grid, output_names(grid), _MAX_NUMBERS)
@@ -79,7 +81,7 @@ def _answer_charts(search: SearchView) -> Iterator[Chart]:
         if not best["feasible"].all():
             shown = shown.where(best["feasible"])
         tolerance = search.summary.tolerance_in_percent
-        band = f"In the band, {search.objective.name} is within {tolerance} of its best."
+        band = f"In the band, {search.objective.text} is within {tolerance} of its best."
         for chart in grid_charts(shown, names, _MAX_NUMBERS // 3, band_caption=band):
             yield chart.with_title_prefix("At the optimum: ")
 

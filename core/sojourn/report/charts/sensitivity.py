@@ -1,7 +1,7 @@
 """Charts of how the answer moves over the uncertain ranges."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -64,19 +64,21 @@ class _SensitivityCharts:
         if len(self._inputs) > 1:
             yield Chart(self._indices, [self._selector("variance of", self._responses), where])
         indices = self._points[-1]["total_order"].fillna(0).values[0]
-        against = Selector("against", self._inputs, int(indices.argmax()))
+        against = Selector(
+            "against", [self._measure(name).text for name in self._inputs], int(indices.argmax())
+        )
         yield Chart(self._dependence, [self._selector("show", self._numeric), against, where])
 
     def _measure(self, name: str) -> Measure:
         attrs = self._dataset[name].attrs
         if self._search and name == "objective":
-            return Measure.of(f"best {self._search.objective.expression}", attrs)
+            return _best(self._search.objective.expression, attrs)
         if self._search and name in self._search.variables:
-            return Measure.of(f"best {name}", attrs)
+            return _best(name, attrs)
         return Measure.of(name, attrs)
 
     def _selector(self, title: str, names: list[str]) -> Selector:
-        return Selector(title, [self._measure(name).name for name in names])
+        return Selector(title, [self._measure(name).text for name in names])
 
     def _values(self, name: str, at: int) -> tuple[NDArray[Any], NDArray[np.bool_]]:
         """A variable at each sample, and which samples to show: those with a feasible design."""
@@ -112,7 +114,9 @@ class _SensitivityCharts:
             if layout.get("shapes")
             else "",
         )
-        title = f"How the {x.name} varies" if self._search else f"How {x.name} varies"
+        title = f"How {x.name} varies"
+        if x.label or self._search:
+            title = f"The spread of the {x.text}" if x.label else f"How the {x.name} varies"
         return Figure(title, caption, [bar], layout)
 
     def _indices(self, which: int, at: int) -> Figure:
@@ -134,15 +138,15 @@ class _SensitivityCharts:
             }
             for name, text, colour in kinds
         ]
-        layout = rows_layout([self._inputs[n] for n in order], 44)
+        layout = rows_layout([self._measure(self._inputs[n]).text for n in order], 44)
         layout["xaxis"] = Measure("share of the variance").axis() | {
             "tickformat": ".0%",
             "rangemode": "nonnegative",
         }
         caption = "Sobol indices, estimated from the samples. The first input is the most worth measuring."
         if not (point["total_order"] > 0).any():
-            caption = f"There are no indices: {y.name} does not vary, or has no value at some samples."
-        return Figure(f"Which inputs matter to {y.name}", caption, data, layout)
+            caption = f"There are no indices: {y.text} does not vary, or has no value at some samples."
+        return Figure(f"Which inputs matter to {y.text}", caption, data, layout)
 
     def _dependence(self, which: int, against: int, at: int) -> Figure:
         name, source = self._numeric[which], self._inputs[against]
@@ -156,7 +160,13 @@ class _SensitivityCharts:
         log = self._ranges[source].log and len(xs) > 0 and xs.max() > 8 * xs.min()
         layout = {"xaxis": x.axis(xs, bool(log)), "yaxis": y.axis(ys, spans_decades(ys))}
         caption = sentences(y.definition, "Each dot is one sample of all the uncertain inputs.")
-        return Figure(f"{y.name} against {x.name}", caption, data, layout)
+        return Figure(f"{y.heading} against {x.text}", caption, data, layout)
+
+
+def _best(name: str, attrs: Mapping[Any, Any]) -> Measure:
+    """The measure of a variable's or the objective's value at each sample's optimum."""
+    text = attrs.get("label")
+    return Measure.of(f"best {name}", {**attrs, "label": f"{text} at the optimum" if text else ""})
 
 
 def _histogram(values: NDArray[np.float64]) -> tuple[NDArray[Any], NDArray[Any]]:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sojourn.report.charts.chart import Trace
+from sojourn.report.wording import LEAST_PERCENTAGE
 from sojourn.text import number
 
 INK, MUTED, FAINT, BLUE, ACCENT = "#1f2933", "#5f6b7a", "#aab3bf", "#2166ac", "#c8401e"
@@ -54,6 +55,7 @@ _CONTROLS = re.compile(r"[\x00-\x1f\x7f]")
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "%": "&#37;", "$": "&#36;"})
 # A logarithmic axis shows no more than this, so that one vanishing tail does not flatten the rest.
 _MAX_DECADES = 12
+_PERCENT = ".12~p"
 
 
 def plain_label(value: Any, width: int = 60) -> str:
@@ -79,15 +81,29 @@ class Measure:
     name: str
     units: str = ""
     meaning: str = ""
+    label: str = ""
+    percent: bool = False
 
     @classmethod
     def of(cls, name: Any, attrs: Mapping[Any, Any]) -> "Measure":
         units, meaning = readable_units(attrs.get("units", "1")), attrs.get("long_name", "")
-        return cls(str(name), "" if units in str(name).split() else units, "" if meaning == name else meaning)
+        text = attrs.get("label", "")
+        units = "" if units in (text or str(name)).split() else units
+        return cls(str(name), units, "" if meaning == name else meaning, text, bool(attrs.get("percent")))
+
+    @property
+    def text(self) -> str:
+        """What a figure calls it. The caption's `definition` has its name."""
+        return self.label or self.name
+
+    @property
+    def heading(self) -> str:
+        """The same, to open a title. A name keeps its case."""
+        return self.label[:1].upper() + self.label[1:] or self.name
 
     @property
     def title(self) -> str:
-        return f"{self.name} ({self.units})" if self.units else self.name
+        return f"{self.text} ({self.units})" if self.units else self.text
 
     @property
     def definition(self) -> str:
@@ -95,7 +111,9 @@ class Measure:
         return f"{self.name}: {self.meaning.rstrip('.')}." if self.meaning else ""
 
     def hover(self, field: str) -> str:
-        return f"{label(self.name)} = %{{{field}}} {label(self.units)}".rstrip()
+        # Only the coordinates are sure to be numbers.
+        form = f":{_PERCENT}" if self.percent and field in ("x", "y", "z") else ""
+        return f"{label(self.text)} = %{{{field}{form}}} {label(self.units)}".rstrip()
 
     def axis(self, values: ArrayLike = (), log: bool = False) -> dict[str, Any]:
         axis: dict[str, Any] = {"title": {"text": label(self.title)}, "type": "log" if log else "linear"}
@@ -110,6 +128,9 @@ class Measure:
                 axis["range"] = [high - decades, high + 0.4]
         elif len(shown) and np.ptp(shown) <= 6 and (shown % 1 == 0).all():
             axis["dtick"] = 1
+        least_tick = 10 ** (high - decades) if log else np.abs(shown).max(initial=0) or 1
+        if self.percent and least_tick >= LEAST_PERCENTAGE:
+            axis["tickformat"] = _PERCENT
         return axis
 
 
@@ -165,8 +186,9 @@ def colour_scale(values: ArrayLike, measure: Measure, log: bool) -> tuple[Any, d
     """Values to colour by, and the colour axis that reads them."""
     bar: dict[str, Any] = {"title": {"text": label(measure.title), "side": "right"}, "thickness": 12}
     bar |= {key: _AXIS[key] for key in ("exponentformat", "minexponent", "separatethousands")}
-    axis = {"colorscale": "Viridis", "colorbar": bar | {"outlinewidth": 0}}
+    axis: dict[str, Any] = {"colorscale": "Viridis"}
     if not log:
+        axis["colorbar"] = bar | {"outlinewidth": 0} | ({"tickformat": _PERCENT} if measure.percent else {})
         return numbers(values), axis
     powers = np.log10(values)
     high = finite(powers).max()

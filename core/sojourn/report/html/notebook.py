@@ -3,6 +3,7 @@
 from sojourn.report.answer import answer
 from sojourn.report.html import tables
 from sojourn.report.html.markup import render
+from sojourn.report.wording import with_labels
 from sojourn.result import Result
 
 _PARTS = ("grid", "best", "trials", "front", "sensitivity")
@@ -10,6 +11,7 @@ _PARTS = ("grid", "best", "trials", "front", "sensitivity")
 
 def summary_html(result: Result) -> str:
     """The answer and the short table. It has no script or colours, so it suits any notebook's theme."""
+    result = with_labels(result)
     return render(
         "notebook.html",
         provenance=result.provenance,

@@ -18,6 +18,7 @@ from sojourn.report.charts.selection import charts
 from sojourn.report.charts.style import TEMPLATE
 from sojourn.report.html import tables
 from sojourn.report.html.markup import render
+from sojourn.report.wording import with_labels
 from sojourn.result import Result
 from sojourn.search.summary import SearchSummary
 from sojourn.store.folder import REPORT
@@ -27,6 +28,7 @@ from sojourn.text import listing
 # With Plotly's script of about 5 MB, this keeps any page under 10 MB.
 _MAX_CHART_BYTES = 4_000_000
 _MAX_ROWS = 500
+_DESIGN = re.compile(r"((?:For .*?, keep|For .*?, choose|Keep|Choose) )(.*?)(\.(?: .*)?)")
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ def write_report(result: Result, file: Path | None) -> Path:
         if result.path is None:
             raise InputError('this result is in memory, so name the file: result.report("report.html")')
         file = result.path / REPORT
-    page = _page(result)
+    page = _page(with_labels(result))
     with atomic_output(file) as partial:
         partial.write_text(page, encoding="utf-8", errors="backslashreplace")
     return file
@@ -92,9 +94,11 @@ def _problem_statement(search: SearchSummary) -> str:
 
 
 def _split_at_choices(paragraph: str, variables: Sequence[str]) -> list[str]:
-    """A paragraph in parts, of which every second is a choice such as `devices = 13`, to be set in bold."""
+    """A paragraph in parts, of which every second is a choice to be set in bold."""
     if not variables:
         return [paragraph]
+    if match := _DESIGN.fullmatch(paragraph):
+        return list(match.groups())
     return re.split(rf"\b((?:{'|'.join(map(re.escape, variables))}) = \S*[^\s,.;])", paragraph)
 
 

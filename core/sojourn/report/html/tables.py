@@ -1,16 +1,15 @@
 """The report's tables, as plain text in rows."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from sojourn.plugin.declaration import ERROR_SUFFIX
 from sojourn.report.charts.style import Measure, plain_label, readable_units
 from sojourn.report.table import SHORT_TABLE_ROWS, ResultTable, main_table
 from sojourn.report.variables import output_names
+from sojourn.report.wording import Labels
 from sojourn.result import Result
-from sojourn.search.summary import SearchSummary
 from sojourn.store.failures import count_failures
 from sojourn.store.schema import STATUS
 from sojourn.store.stored_provenance import AbridgedList, Label, StoredExpression, StoredRange, StoredValues
@@ -26,6 +25,7 @@ class Heading:
     name: str
     kind: Literal["number", "name", "text"] = "text"
     units: str = ""
+    label: str = ""
 
 
 @dataclass(frozen=True)
@@ -46,29 +46,20 @@ def results(result: Result, max_rows: int = SHORT_TABLE_ROWS) -> HtmlTable:
     if SHORT_TABLE_ROWS < table.total <= max_rows:
         table = main_table(result, max_rows)
     if table.total <= max_rows:
-        # An exact value needs no column of zeros beside it.
-        for error in [name + ERROR_SUFFIX for name in table.columns]:
-            if not any(table.columns.get(error, ())):
-                table.columns.pop(error, None)
+        table.drop_zero_errors()
     for name in _constant_outputs(result):
         table.columns.pop(name, None)
     search = result.search_summary
-    added = _join_range_columns(table, search) if search else {}
-    if table.total > 1:
-        return _html_table(table)
-    dataset = result.grid if result.best is None else result.best
-    return _named_values(
-        _named_value(name, value, dataset[name].attrs if name in dataset.variables else added.get(name, {}))
-        for name, (value,) in table.columns.items()
-    )
+    if search:
+        table.join_range_columns(search)
+    return (_html_table if table.total > 1 else _transposed)(table, table.computed(search))
 
 
 def constants(result: Result) -> HtmlTable | None:
     grid = result.grid
     if not (names := _constant_outputs(result)):
         return None
-    columns = ResultTable.from_dataset(grid[names].squeeze(), (), names).columns
-    return _named_values(_named_value(name, value, grid[name].attrs) for name, (value,) in columns.items())
+    return _transposed(ResultTable.from_dataset(grid[names].squeeze(), (), names), names)
 
 
 def regrets(result: Result) -> HtmlTable | None:
@@ -78,7 +69,11 @@ def regrets(result: Result) -> HtmlTable | None:
         return None
     dims = dataset["regret_nominal"].dims
     headings = {name: name for name in search.variables}
-    headings |= {"objective": f"mean {search.objective.expression}", "regret": "mean regret"}
+    objective = dataset["objective"].attrs.get("label") or search.objective.expression
+    headings |= {
+        "objective": f"mean {objective}",
+        "regret": "mean regret",
+    }
     if search.constraints:
         headings["feasible"] = "share feasible"
     both = ResultTable(0)
@@ -90,7 +85,12 @@ def regrets(result: Result) -> HtmlTable | None:
         for name, heading in ({str(dim): str(dim) for dim in (*dims, "choice")} | stored).items():
             both.columns.setdefault(heading, []).extend(table.columns[name])
             both.units[heading] = table.units.get(name, "1")
-    stacked = _html_table(both)
+            attrs = table.attrs.get(name, {})
+            both.attrs[heading] = (
+                attrs if heading in (*dims, *search.variables) else {"percent": attrs.get("percent")}
+            )
+    both.attrs["share feasible"] = {"percent": True}
+    stacked = _html_table(both, list(headings.values())[len(search.variables) :])
     half = len(stacked.rows) // 2
     interleaved = [row for pair in zip(stacked.rows[:half], stacked.rows[half:], strict=True) for row in pair]
     remark = "Regret is how much worse a choice is than the best one for the values that turn out true."
@@ -100,7 +100,7 @@ def regrets(result: Result) -> HtmlTable | None:
 def inputs(result: Result) -> tuple[HtmlTable, HtmlTable]:
     """The parameters that the study gives or searches, and those that it leaves at their defaults."""
     stored = result.provenance
-    study = stored.study
+    study, labels = stored.study, Labels(result)
     sources: dict[str, Mapping[str, StoredValues]] = {
         "": study.parameters,
         "searched: ": study.searched,
@@ -110,7 +110,7 @@ def inputs(result: Result) -> tuple[HtmlTable, HtmlTable]:
     defaults: list[tuple[str, ...]] = []
     for name in dict.fromkeys([*stored.inputs, *study.searched]):
         if declared := stored.inputs.get(name):
-            about = Measure.of(name, declared.attrs)
+            about = Measure.of(name, labels.attrs(name, declared.attrs))
         else:
             about = Measure.of(name, result.best[name].attrs if result.best and name in result.best else {})
         values = [
@@ -134,10 +134,11 @@ def cases(result: Result) -> HtmlTable | None:
     stored = result.provenance
     if not (listed := stored.study.cases):
         return None
-    table = ResultTable(result.grid.sizes.get("case", len(listed)))
+    table, labels = ResultTable(result.grid.sizes.get("case", len(listed))), Labels(result)
     for name in listed[0]:
         table.columns["case" if name == "name" else name] = [case[name] for case in listed[:SHORT_TABLE_ROWS]]
-        table.units[name] = stored.inputs[name].units if name in stored.inputs else "1"
+        table.attrs[name] = labels.attrs(name, stored.inputs[name].attrs if name in stored.inputs else {})
+        table.units[name] = table.attrs[name].get("units", "1")
     return _html_table(table)
 
 
@@ -189,45 +190,31 @@ def _constant_outputs(result: Result) -> list[str]:
     return [name for name in output_names(result.grid) if result.grid.variables[name].size == 1]
 
 
-def _join_range_columns(table: ResultTable, search: SearchSummary) -> dict[str, dict[str, str]]:
-    """Join the ends of a near-optimal range in one column after its variable, and return its attributes."""
-    name = next((name for name in search.variables if f"{name}_low" in table.columns), None)
-    if name is None:
-        return {}
-    lows, highs = table.columns.pop(f"{name}_low"), table.columns.pop(f"{name}_high")
-    feasible = table.columns.get("feasible", [True] * len(lows))
-    cells = [
-        " to ".join(map(_cell, dict.fromkeys([low, high]))) if holds else "–"
-        for low, high, holds in zip(lows, highs, feasible, strict=True)
-    ]
-    within = f"within {search.tolerance_in_percent}"
-    columns = list(table.columns.items())
-    columns.insert(list(table.columns).index(name) + 1, (within, cells))
-    table.columns = dict(columns)
-    return {within: {"long_name": f"Values of {name} that come {within} of the optimum"}}
-
-
-def _html_table(table: ResultTable) -> HtmlTable:
+def _html_table(table: ResultTable, computed: Collection[str] = ()) -> HtmlTable:
     headings = []
     for name, values in table.columns.items():
-        units = readable_units(table.units.get(name, "1"))
+        units, label = readable_units(table.units.get(name, "1")), table.attrs.get(name, {}).get("label", "")
         has_text = any(isinstance(value, str) for value in values)
+        units = "" if name.startswith(units) else units
         headings.append(
-            Heading(name, "text" if has_text else "number", "" if name.startswith(units) else units)
+            Heading(name, "text" if has_text else "number", units, "" if label == name else label)
         )
-    rows = [tuple(map(_cell, row)) for row in zip(*table.columns.values(), strict=True)]
+    rows = list(zip(*(map(_cell, table.cells(name, computed)) for name in table.columns), strict=True))
     return HtmlTable(
         headings, rows, f"{len(rows):,} of {table.total:,} rows." if len(rows) < table.total else ""
     )
 
 
+def _transposed(table: ResultTable, computed: Collection[str]) -> HtmlTable:
+    rows = []
+    for name in table.columns:
+        about, (cell,) = Measure.of(name, table.attrs.get(name, {})), table.cells(name, computed)
+        rows.append((name, f"{_cell(cell)} {about.units}".rstrip(), about.meaning))
+    return _named_values(rows)
+
+
 def _named_values(rows: Iterable[tuple[str, ...]]) -> HtmlTable:
     return HtmlTable([Heading("name", "name"), Heading("value"), Heading("meaning")], list(rows))
-
-
-def _named_value(name: str, value: Any, attrs: Mapping[Any, Any]) -> tuple[str, ...]:
-    about = Measure.of(name, attrs)
-    return name, f"{_cell(value)} {about.units}".rstrip(), about.meaning
 
 
 def _values_text(values: StoredValues, units: str) -> str:
@@ -252,5 +239,5 @@ def _label(value: Label) -> str:
 
 
 def _cell(value: Any) -> str:
-    is_nan = value != value
-    return "–" if is_nan else plain_label(value, _MAX_CELL_LENGTH)
+    text = plain_label(value, _MAX_CELL_LENGTH)
+    return {"-": "–", "inf": "∞"}.get(text, text)

@@ -90,6 +90,7 @@ def _study(
         search_outputs=search_outputs,
         uncertainty=uncertainty,
         default_outputs=file.outputs is None,
+        currency=" ".join((file.currency or "").split()),
     )
 
 

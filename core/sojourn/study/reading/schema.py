@@ -31,6 +31,7 @@ class StudyFile(Section):
     name: Annotated[str | None, BeforeValidator(text_of)] = None
     plugins: list[Any] = Field(default_factory=list)
     time_unit: str = "h"
+    currency: str | None = Field(default=None, max_length=40)
     parameters: dict[str, Any] | None = None
     cases: Any = None
     outputs: Any = None

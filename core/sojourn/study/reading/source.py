@@ -39,7 +39,9 @@ class StudySource:
         data, changed = dict(self.data), []
         for key, value in overrides:
             keys = key.split(".")
-            if keys[0] not in StudyFile.model_fields:
+            # A model may have had a parameter `currency` before studies had that key.
+            is_parameter = key == "currency" and key in (data.get("parameters") or ())
+            if is_parameter or keys[0] not in StudyFile.model_fields:
                 keys.insert(0, "parameters")
             data = _with_value(data, keys, value)
             changed.append(tuple(keys))

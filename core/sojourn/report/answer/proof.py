@@ -1,0 +1,56 @@
+"""Whether a search's answer is proven, and why not, in sentences."""
+
+import re
+
+import numpy as np
+import xarray as xr
+
+from sojourn.report.answer.phrases import Term
+from sojourn.search.summary import SearchSummary
+
+_ASSIGNMENT = re.compile(r"(?P<name>[\w.]+) = (?P<value>-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?)(?!\w)")
+
+
+def describe_proof(best: xr.Dataset, search: SearchSummary) -> str:
+    proven, evaluations = best["proven"].values, best["evaluations"].values
+    all_evaluated = (evaluations == search.candidates).all()
+    if proven.all():
+        how = "evaluated exactly" if all_evaluated else "evaluated exactly or ruled out by a bound"
+        which = (
+            "the one candidate" if search.candidates == 1 else f"each of the {search.candidates:,} candidates"
+        )
+        return f"This is proven: {which} was {how}."
+    extent = f"proven at only {proven.sum():,} of {proven.size:,} points" if proven.any() else "not proven"
+    reasons = (_in_words(reason, best) for reason in search.unproven or _inferred_reasons(best, search))
+    text = f"This is {extent}: {'; '.join(reasons)}."
+    if search.over_budget and not all_evaluated:
+        if len(search.objectives) == 1 and best["feasible"].all():
+            text += " No neighbouring design is better, but a distant one may be."
+        text += " To evaluate or rule out the rest would exceed the time budget of auto; prove: true does it."
+    return text
+
+
+def _inferred_reasons(best: xr.Dataset, search: SearchSummary) -> list[str]:
+    """For a result that was stored without its reasons."""
+    reasons = {
+        "some values are estimates": best["estimated"].any(),
+        "some candidates failed": search.failures,
+        "Optuna did not try every candidate": search.method == "optuna"
+        and np.any(best["evaluations"].values != search.candidates),
+    }
+    return [text for text, holds in reasons.items() if holds] or [
+        "the objective has no value at some candidates"
+    ]
+
+
+def _in_words(reason: str, best: xr.Dataset) -> str:
+    """A stored reason, with `100 repair devices` for each `devices = 100` that has a label."""
+
+    def worded(match: re.Match[str]) -> str:
+        if match["name"] not in best.variables or not (term := Term.of(best[match["name"]])).label:
+            return match[0]
+        return term.choice(float(match["value"].replace(",", "")))
+
+    text = _ASSIGNMENT.sub(worded, reason)
+    # "Ties" would have to agree with a count.
+    return text if text == reason else text.replace(" ties with ", " would tie with ")
