@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: run test lint bench
 
 run: .venv/.has-all
-	$(BIN)/sojourn run studies/gpu_fleet.yaml
+	$(BIN)/sojourn run studies/gpu_fleet.yaml --keep-both
 
 test: .venv/.has-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal

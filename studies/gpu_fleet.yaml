@@ -2,6 +2,11 @@
 #
 # The rates are those of a real 400-server cluster over 349 days: the InfiniteHBD fault trace
 # (StepFun; Shou et al., SIGCOMM 2025). Its outages include waiting, so they overstate the work of a repair.
+#
+# Its servers fail in bursts. With burst: 1, as if they failed independently, 400 of them would get
+# 13 devices and 20 spares. Under bursts that crew loses 283 USD an hour, 28% more than the best,
+# and those spares are short 29% of the time. Replayed on the log itself (see docs/logs.md),
+# 19 devices lose 256 USD an hour, 13 lose 418, and the best in hindsight, 24, lose 234.
 model: cost_income
 time_unit: h
 currency: USD

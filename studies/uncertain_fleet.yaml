@@ -1,6 +1,7 @@
 # How many repair slots should a GPU fleet keep, when its rates are known only roughly?
 #
-# The nominal rates and the assumed prices are those of gpu_fleet.yaml. The ranges are ASSUMED.
+# The nominal rates and the assumed prices are those of gpu_fleet.yaml, without its bursts.
+# The ranges are ASSUMED.
 model: cost_income
 parameters:
   machines: 2048

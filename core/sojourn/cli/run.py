@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,6 +17,7 @@ from sojourn.cli.console import (
     print_problem,
 )
 from sojourn.cli.progress import shown_progress
+from sojourn.errors import InputError
 from sojourn.paths import user_path
 from sojourn.text import json_text
 
@@ -43,6 +45,10 @@ def run(
         ),
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the folder's result.")] = False,
+    keep_both: Annotated[
+        bool,
+        typer.Option("--keep-both", help="If DIR holds another study, use DIR-2, DIR-3 and so on."),
+    ] = False,
     retry_failed: Annotated[
         bool, typer.Option("--retry-failed", help="Evaluate failed points again.")
     ] = False,
@@ -54,24 +60,39 @@ def run(
     """Run a study, or resume it, and print its answer."""
     from sojourn.cli.values import assignments
     from sojourn.running import run_study
+    from sojourn.store.opening import OtherStudyError
     from sojourn.study.reading.source import StudySource
 
     source = StudySource.of(study, encoding).with_values(assignments(values or []).items())
     out = user_path(out) if out else Path("results") / study.stem
-    resume = f"What is finished is kept in {out}. To resume, run the same command again"
-    resume += " without --overwrite." if overwrite else "."
+    first = out
     try:
-        with shown_progress(log=True) as progress:
-            result = run_study(
-                source, out, cluster, overwrite=overwrite, retry_failed=retry_failed, progress=progress
-            )
+        for suffix in count(2):
+            try:
+                with shown_progress(log=True) as progress:
+                    result = run_study(
+                        source,
+                        out,
+                        cluster,
+                        overwrite=overwrite,
+                        retry_failed=retry_failed,
+                        progress=progress,
+                    )
+                break
+            except OtherStudyError as error:
+                if not keep_both:
+                    raise InputError(
+                        f"{error.message}. Or add --keep-both, which picks a new folder"
+                    ) from None
+                print_problem(f"{out} holds the result of another study, which is kept", "note")
+                out = Path(f"{first if first.name.strip('.') else first.resolve()}-{suffix}")
         page = result.report()
     except (KeyboardInterrupt, SystemExit) as stop:
-        print(f"Stopped. {resume}", file=sys.stderr)
+        print(f"Stopped. {_how_to_resume(out, overwrite)}", file=sys.stderr)
         code = (stop.code or SYSTEM_ERROR) if isinstance(stop, SystemExit) else INTERRUPTED
         raise SystemExit(code) from None
     except OSError as error:
-        print_problem(f"{error}. {resume}")
+        print_problem(f"{error}. {_how_to_resume(out, overwrite)}")
         raise typer.Exit(SYSTEM_ERROR) from None
     if as_json:
         print(json_text(_json_summary(result, page)))
@@ -79,6 +100,11 @@ def run(
         _print_answer(result, page)
     if result.any_failed:
         raise typer.Exit(FAILED_POINTS)
+
+
+def _how_to_resume(out: Path, overwrite: bool) -> str:
+    text = f"What is finished is kept in {out}. To resume, run the same command again"
+    return f"{text} without --overwrite." if overwrite else f"{text}."
 
 
 def _print_answer(result: "Result", page: Path) -> None:

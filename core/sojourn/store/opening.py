@@ -38,6 +38,10 @@ _MAX_DIFFERENCES_SHOWN = 3
 _SUGGESTED_FIX = "Choose another folder with --out, or replace it with --overwrite"
 
 
+class OtherStudyError(InputError):
+    """A folder holds the result of another study."""
+
+
 @dataclass(frozen=True)
 class ModelChecks:
     """The questions about a changed model that take a batch to answer.
@@ -155,7 +159,7 @@ def _matching_identity(
         # With another model, everything else differs too.
         count = 1 if found[0].startswith("the model was") else _MAX_DIFFERENCES_SHOWN
         shown = "; ".join(found[:count])
-        raise InputError(f"{out} holds the result of another study: {shown}. {_SUGGESTED_FIX}")
+        raise OtherStudyError(f"{out} holds the result of another study: {shown}. {_SUGGESTED_FIX}")
     return stored, code
 
 
