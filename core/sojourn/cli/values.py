@@ -13,6 +13,8 @@ from sojourn.paths import user_path
 
 _RANGE = re.compile(r"([-+.\d][^:]*):([-+.\d][^:]*)(?::([^:]+))?")
 _CLOCK = re.compile(r"(?:\d+-)?\d+(?::[0-5]\d){1,2}(?:\.\d+)?")
+# As Python prints a timedelta: `1 day, 2:00:00` is one time.
+_DAYS_BEFORE_CLOCK = re.compile(r"(\d days?), (?=\d+:\d\d:\d\d)")
 
 
 def assignments(words: Iterable[str]) -> dict[str, Any]:
@@ -36,6 +38,9 @@ def _value(key: str, text: str) -> Any:
         return parse_as_typed(text, key)
     # A comma may also belong to a call in an expression, such as max(a, b), or to a file's name.
     if "," in text and "(" not in text and not _is_file(text):
+        text = _DAYS_BEFORE_CLOCK.sub(r"\1 ", text)
+        if "," not in text:
+            return text
         commas.check_list(commas.runs_of(text), key)
         return [_scalar(part.strip()) for part in text.split(",")]
     if (match := _RANGE.fullmatch(text)) and not _is_clock_time(key, text):

@@ -24,6 +24,7 @@ from pathlib import Path
 
 from sojourn.cluster.launch.credentials import WorkerTls, is_pem_text
 from sojourn.errors import InputError
+from sojourn.paths import user_path
 
 VARIABLE = "SOJOURN_JOB_CREDENTIALS"
 _KINDS_WITH_PRIVATE_ENVIRONMENT = ("slurm", "lsf")
@@ -56,7 +57,7 @@ class JobCredentials:
         if kind in _KINDS_WITH_PRIVATE_ENVIRONMENT:
             self.environment = {VARIABLE: base64.b64encode(self._secret).decode()}
         if shared_folder:
-            folders = [Path(os.path.expandvars(shared_folder)).expanduser().absolute()]
+            folders = [user_path(os.path.expandvars(shared_folder)).absolute()]
         elif self.environment:
             folders = [Path.home()]
         else:

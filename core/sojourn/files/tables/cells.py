@@ -15,6 +15,12 @@ class NumericCell(str):
     __slots__ = ()
 
 
+class PercentCell(NumericCell):
+    """A fraction that a workbook shows as a percentage."""
+
+    __slots__ = ()
+
+
 class TextColumn:
     """One column's cells, stripped, and "" where blank. Its methods are those of `Table`."""
 

@@ -21,9 +21,10 @@ _RATE = re.compile(
 # The leading field of a clock's format is what settles `1:30`.
 _CLOCK_FORMATS = {"hh:mm": "h", "h:mm": "h", "hh:mm:ss": "h", "h:mm:ss": "h", "mm:ss": "min", "m:ss": "min"}
 _NO_UNIT = re.compile(
-    r"[-–—]*|n/?a|none|units?:?|text|string|id|ids|name|list|date|datetime|utc|y{2,4}-mm-dd.*"
+    r"[-−–—]*|n/?a|none|units?:?|text|string|id|ids|name|list|date|datetime|utc|y{2,4}-mm-dd.*"
 )
-_DASHES = re.compile("[-–—]*")
+# Unlike `none` or `name`, none of these can be a row's own name or a missing value's.
+_DASHES_OR_TYPE = re.compile(r"[-−–—]*|units?:?|text|string|datetime|utc|y{2,4}-mm-dd.*", re.IGNORECASE)
 _MISSING = ("nan", "nat", "null", "nil", "unknown", "open", "ongoing")
 _NUMBER_START = re.compile(r"[-+−]?[.,]?\d|PT?\d")
 # Under these, `s` or `d` is somebody's name.
@@ -69,7 +70,7 @@ def units_in_second_row(columns: Sequence[Sequence[str]]) -> list[str] | None:
             units.append("")  # a remark on a column of text
         else:
             return None
-    only_dashes = all(_DASHES.fullmatch(_unbracketed(column[1])) for column in columns)
+    only_dashes = all(_DASHES_OR_TYPE.fullmatch(_unbracketed(column[1])) for column in columns)
     return units if any_known or only_dashes else None
 
 

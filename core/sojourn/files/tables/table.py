@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from sojourn.errors import InputError, unknown
 from sojourn.files.options import how_to_set
 from sojourn.files.tables import numerals
-from sojourn.files.tables.cells import Cells, NumericCell
+from sojourn.files.tables.cells import Cells, NumericCell, PercentCell
 from sojourn.files.tables.column_units import parse_unit
 from sojourn.files.tables.header import match_key
 from sojourn.units import convert, has_m_for_minutes
@@ -221,6 +221,8 @@ class Table:
                 text = self._with_decimal_point(cell, shown)
                 if m_is_minutes and (minutes := _ENDS_IN_M.fullmatch(text)):
                     text = f"{minutes[1]} min"
+                elif header_unit == "%" and isinstance(cell, PercentCell):
+                    pass  # It is a fraction already.
                 elif header_unit and _WITHOUT_UNIT.fullmatch(text):
                     text = f"{text} {header_unit}"
                 if text:

@@ -4,20 +4,22 @@ import datetime
 import io
 import re
 import unicodedata
+import warnings
 import zipfile
 import zlib
 from collections.abc import Collection
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import ParseError
 
-from sojourn.errors import InputError, unknown
+from sojourn.errors import InputError, SojournWarning, unknown
 from sojourn.files import limits
 from sojourn.files.compression import ZIP_MAGIC
 from sojourn.files.options import how_to_set
-from sojourn.files.tables import merged_cells
-from sojourn.files.tables.cells import Cells, NumericCell
+from sojourn.files.tables import merged_cells, percent_cells
+from sojourn.files.tables.cells import Cells, NumericCell, PercentCell
 from sojourn.files.tables.header import find_header
 from sojourn.files.tables.merged_cells import Merge
 from sojourn.files.tables.rows import to_cells
@@ -26,6 +28,7 @@ from sojourn.files.tables.rows import to_cells
 _FILLED_CELL = re.compile(rb"""c\s[^<>]{0,200}?\br=["']([A-Z]{1,3})(\d{1,9})[^<>/]{0,200}>""")
 # Programs that write formulas often leave their values to the first spreadsheet that opens the file.
 _UNCALCULATED = re.compile(rb'(<c r="\w+"(?: s="\d+")?)><f>[^<]*</f>(?:<v ?/>|<v></v>)?(?=</c>)')
+_PERCENT_CELL = re.compile(percent_cells.MARK + r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)")
 # A time of 24 hours or more in a cell with a clock's format is stored as a date just after this one.
 _DAY_ZERO = datetime.datetime(1899, 12, 31)
 _MAX_CLOCK_DAYS = 59  # Past it, spreadsheets count a leap day that 1900 did not have.
@@ -53,9 +56,27 @@ def read_workbook(content: bytes, sheet: str | int | None, expect: Collection[st
     merged_cells.fill_across(rows, merges, header_index, path)
     merged_below_title = any(merge.rows.stop > header_index for merge in merges)
     columns = [list(column) for column in zip(*rows[header_index:], strict=True)]
-    return to_cells(
+    cells = to_cells(
         columns, range(header_index + 1, len(rows) + 1), expect, path, corrected=merged_below_title
     )
+    in_percent = [name for name, unit in cells.units.items() if unit == "%" and name in cells.columns]
+    if in_percent and not _formats_are_read(content):
+        message = (
+            f"{path}: the numbers under {in_percent[0]} (%) are divided by 100. That is wrong for cells "
+            "that are formatted as percentages; save the file as xlsx, where formats can be read."
+        )
+        warnings.warn(message, SojournWarning, stacklevel=2)
+    if any(isinstance(cell, PercentCell) for name in in_percent for cell in cells.columns[name].texts()):
+        return replace(cells, corrected=True)
+    return cells
+
+
+def _formats_are_read(content: bytes) -> bool:
+    """Whether a workbook is xlsx or ods, and not of the binary kinds xls and xlsb."""
+    if not content.startswith(ZIP_MAGIC):
+        return False
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return "xl/workbook.bin" not in archive.namelist()
 
 
 def _header(rows: list[list[Any]], expect: Collection[str]) -> tuple[int, int]:
@@ -127,17 +148,19 @@ def _sheet_name(sheet: str, names: list[str]) -> str:
 
 
 def _prepared(content: bytes) -> bytes:
-    """An xlsx file that is safe to load, with its error cells as text, which calamine would load as blank."""
+    """A file that is safe to load, with percentages marked, and errors as text, not as blanks."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        rewritten = {}
+        rewritten, percent_styles = {}, percent_cells.xlsx_styles(archive)
         for name in archive.namelist():
             if name.startswith("xl/worksheets/") and name.endswith(".xml"):
                 sheet = archive.read(name)
                 _check_extent(sheet)
                 errors_as_text = _UNCALCULATED.sub(rb'\1 t="str"><v>#UNCALCULATED</v>', sheet)
                 errors_as_text = errors_as_text.replace(b' t="e"', b' t="str"')
-                if errors_as_text != sheet:
-                    rewritten[name] = errors_as_text
+                if (marked := percent_cells.marked_in_xlsx(errors_as_text, percent_styles)) != sheet:
+                    rewritten[name] = marked
+            elif name == "content.xml" and b'"percentage"' in (sheets := archive.read(name)):
+                rewritten[name] = percent_cells.marked_in_ods(sheets)
         if not rewritten:
             return content
         copy = io.BytesIO()
@@ -160,6 +183,8 @@ def _column_number(name: bytes) -> int:
 
 def _cell(value: Any) -> str:
     if isinstance(value, str):
+        if number := _PERCENT_CELL.fullmatch(value):
+            return PercentCell(_cell(float(number[1])))
         return unicodedata.normalize("NFC", value).strip()
     if isinstance(value, bool):
         return str(value).lower()
