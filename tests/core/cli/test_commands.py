@@ -19,7 +19,7 @@ def test_run_prints_a_table_and_the_answer_with_its_units(command, tmp_path):
     code, out, _ = command("run", ROOT / "studies/gpu_fleet.yaml", "--set", "machines=400")
     assert code == 0
     assert out.startswith("How many repair slots should a GPU fleet keep?")
-    assert "The best choice is devices = 13, where loss_rate is 173.365 money per h" in out
+    assert "Keep 19 repair devices and 47 spares. Expect a loss of 221.5 USD per h" in out
     assert (tmp_path / "results/gpu_fleet/report.html").exists()
 
 
@@ -58,7 +58,7 @@ def test_another_result_is_replaced_only_on_request(command, tmp_path):
     assert "arrival_rate was 3 and is now 4" in err
     code, out, _ = command("run", "s.yaml", "--set", "arrival_rate=4", "--overwrite")
     assert code == 0
-    assert "mean_tasks is 4" in out
+    assert "Expect 4 tasks in the system on average" in out
 
 
 def test_eval_takes_lists_ranges_and_units(command):

@@ -79,7 +79,7 @@ def test_the_study_reads_the_log_as_the_fit_did_and_moves_with_it(tmp_path, name
     found.write_study(tmp_path / "here/study.yaml")
     result = sojourn.run((tmp_path / "here").rename(tmp_path / "there") / "study.yaml", out=None)
     assert result.grid.mean_downtime.sel(devices=256) == pytest.approx(found.mttr, rel=1e-9)
-    assert result.answer.count("probability = 0.99: Replayed on the log") == 4
+    assert result.answer.count("a confidence of 99%: Replayed on the log") == 4
 
 
 def test_the_study_of_a_piped_log_has_its_rates(tmp_path):

@@ -186,14 +186,19 @@ def _objective_figure(search: SearchView, point: GridPoint, x: str, whole: bool)
             f"{objective.text} can be within {search.summary.tolerance_in_percent} of its best."
         )
     if len(search.numeric) > 1:
-        remarks.append(
-            f"Each dot is a candidate; they differ in {listing(search.texts([v for v in search.numeric if v != x]))} too."
-        )
+        others = search.texts([name for name in search.numeric if name != x])
+        remarks.append(f"Each dot is a candidate; they differ in {listing(others)} too.")
     data = [
         *curve_traces(search, rows, x, "objective"),
         best_trace(search, point, x, "objective", best["objective"]),
     ]
-    title = f"{objective.heading} against {search.measure(x).text}{', near the optimum' if close_up else ''}"
+    title = f"{objective.heading} against {search.measure(x).text}"
+    if close_up:
+        title = (
+            f"{title}, near the optimum"
+            if search.measure(x).label
+            else f"{objective.heading} near the best {x}"
+        )
     return Figure(title, sentences(*remarks), data, layout)
 
 
