@@ -170,7 +170,7 @@ class Result:
         >>> import sojourn
         >>> figure = sojourn.run("studies/optimal_devices.yaml").plot()
         >>> figure.layout.title.text
-        'loss_rate against devices, by machines'
+        'Loss against repair devices, by machines'
         """
         return _display().main_figure(self)
 

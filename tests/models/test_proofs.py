@@ -61,7 +61,7 @@ def test_a_proven_optimum_is_that_of_an_enumeration_in_high_precision(draw_study
             assert (best[variable].item() if best.feasible else None) == optimum, study
             proofs["subject_to" in study["optimize"]] += 1
         else:
-            assert "ties with" in result.answer or "less than the error" in result.answer, study
+            assert "tie with" in result.answer or "less than the error" in result.answer, study
     # Many limits lie on a value, and many outputs level off, but most of the rest must be proven.
     assert proofs[False] >= 4
     assert proofs[True] >= 8
