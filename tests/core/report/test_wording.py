@@ -123,3 +123,18 @@ def test_a_wide_table_goes_on_in_a_second_block(command, monkeypatch):
     assert len(headers) == 2
     assert max(map(len, headers)) <= 60
     assert {"loss_rate", "availability", "spares", "proven"} <= set(" ".join(headers).split())
+
+
+def test_a_tie_is_told_with_labels_and_each_unit_once():
+    fleet = {"machines": 100, "mtbf": 40, "mttr": [1.5, 3]}
+    search = {"maximize": "availability", "over": {"devices": [100, 200]}}
+    answer = sojourn.run({"model": "repair_modes", "parameters": fleet, "optimize": search}).answer
+    tie = "100 repair devices would tie with 200 repair devices, within the error of the availability"
+    assert f"at an MTTR of 1.5 h, {tie}" in answer
+
+
+def test_an_estimate_is_followed_by_its_error():
+    fleet = {"machines": 10, "devices": 2, "mtbf": 40, "mttr": 2, "solver": "simulate", "runs": 100}
+    result = sojourn.run({"model": "repair_modes", "parameters": fleet, "outputs": ["availability"]})
+    value, error = 100 * result.grid.availability.item(), 100 * result.grid.availability_error.item()
+    assert result.answer == f"Expect an availability of {value:.4g}% (error {error:.2g}%)."

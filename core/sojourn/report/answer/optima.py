@@ -98,7 +98,9 @@ def _optimum(point: xr.Dataset, search: SearchSummary) -> str:
         ):
             text += f" {_near_optimal_range(point, search, name)}"
     if "binding" in point and (binding := point["binding"].item()):
-        text += f" The binding constraint is {constraints_in_words(point, binding)}."
+        several = sum(constraint in binding for constraint in search.constraints) > 1
+        text += f" The binding {'constraints are' if several else 'constraint is'} "
+        text += f"{constraints_in_words(point, binding)}."
     return text
 
 

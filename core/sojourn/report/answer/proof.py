@@ -8,7 +8,7 @@ import xarray as xr
 from sojourn.report.answer.phrases import Term
 from sojourn.search.summary import SearchSummary
 
-_ASSIGNMENT = re.compile(r"(?P<name>[\w.]+) = (?P<value>-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?)(?!\w)")
+_NUMBER = r"-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?"
 
 
 def describe_proof(best: xr.Dataset, search: SearchSummary) -> str:
@@ -45,12 +45,16 @@ def _inferred_reasons(best: xr.Dataset, search: SearchSummary) -> list[str]:
 
 def _in_words(reason: str, best: xr.Dataset) -> str:
     """A stored reason, with `100 repair devices` for each `devices = 100` that has a label."""
-
-    def worded(match: re.Match[str]) -> str:
-        if match["name"] not in best.variables or not (term := Term.of(best[match["name"]])).label:
-            return match[0]
-        return term.choice(float(match["value"].replace(",", "")))
-
-    text = _ASSIGNMENT.sub(worded, reason)
+    text = reason
+    for name in best.variables:
+        if (term := Term.of(best[name])).label:
+            text = _with_label(text, term)
     # "Ties" would have to agree with a count.
     return text if text == reason else text.replace(" ties with ", " would tie with ")
+
+
+def _with_label(text: str, term: Term) -> str:
+    name, units = re.escape(term.name), re.escape(term.attrs.get("units", "1"))
+    assignment = rf"(?<![\w.]){name} = ({_NUMBER})(?: (?:money )?per \w+| {units})?(?!\w)"
+    text = re.sub(assignment, lambda match: term.choice(float(match[1].replace(",", ""))), text)
+    return re.sub(rf"(?<=the error of ){name}(?= \(|$)", lambda _: term.subject, text)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sojourn.report.answer.phrases import Term, has_labels, sentence_at, where
+from sojourn.plugin.declaration import ERROR_SUFFIX
+from sojourn.report.answer.phrases import Term, has_labels, sentence_at, value_of, where
 from sojourn.report.thinning import extremes
 from sojourn.report.variables import is_text, output_names
 from sojourn.report.wording import digits_to_tell_apart
@@ -37,12 +38,18 @@ def describe_sweep(grid: xr.Dataset) -> Iterator[str]:
         # Beside outputs that vary, a constant zero or flag is not worth a sentence.
         constant = {name: v for name, v in constant.items() if v != 0 and v.attrs["type"] != "bool"}
     if constant:
-        shown = list(constant)[:_MAX_OUTPUTS]
-        values = listing(Term.of(constant[name]).outcome(constant[name].item()) for name in shown)
+        errors = [name + ERROR_SUFFIX for name in constant]
+        shown = [name for name in constant if name not in errors][:_MAX_OUTPUTS]
+        values = listing(_with_error(constant[name], constant.get(name + ERROR_SUFFIX)) for name in shown)
         if has_labels(grid, shown):
             yield f"{'Throughout, expect' if grid[STATUS].size > 1 else 'Expect'} {values}."
         else:
             yield f"{'Throughout,' if grid[STATUS].size > 1 else 'Here'} {values}."
+
+
+def _with_error(value: xr.DataArray, error: xr.DataArray | None) -> str:
+    text = Term.of(value).outcome(value.item())
+    return f"{text} (error {value_of(error, 2)})" if error is not None and error > 0 else text
 
 
 def _constant_value(array: xr.DataArray) -> xr.DataArray | None:
