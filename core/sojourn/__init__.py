@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from sojourn.plugin.contract import Given, Model
     from sojourn.plugin.declaration import Output, Parameter
     from sojourn.plugin.hooks import hookimpl
+    from sojourn.plugin.preview import Preview
     from sojourn.plugin.reader import Reader
     from sojourn.plugin.registry import readers
     from sojourn.plugin.scalar import model
@@ -42,6 +43,7 @@ _MODULE_OF = {
     "Model": "plugin.contract",
     "Output": "plugin.declaration",
     "Parameter": "plugin.declaration",
+    "Preview": "plugin.preview",
     "Reader": "plugin.reader",
     "Result": "result",
     "SojournWarning": "errors",
@@ -63,6 +65,7 @@ __all__ = [
     "Model",
     "Output",
     "Parameter",
+    "Preview",
     "Reader",
     "Result",
     "SojournWarning",

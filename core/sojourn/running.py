@@ -3,7 +3,7 @@
 import json
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
@@ -43,9 +43,12 @@ def run_study(
     overwrite: bool = False,
     retry_failed: bool = False,
     progress: Progress | None = None,
+    on_read: Callable[[Study], None] | None = None,
 ) -> Result:
     with _recorded_warnings() as notes:
         study = read_study(source, in_memory=out is None)
+    if on_read:
+        on_read(study)
     # A model may change the working directory while it runs.
     absolute = out and out.absolute()
     with (

@@ -43,6 +43,8 @@ class Model(ABC):
         Sentences for the report: what must hold for the answer to be right.
     example_optimize : mapping, optional
         The ``optimize`` section of the starter study.
+    example_question : str, optional
+        What that study asks, in plain words. The page of ``sojourn serve`` opens on these.
 
     See Also
     --------
@@ -73,6 +75,7 @@ class Model(ABC):
     version: str = "1"
     assumptions: Sequence[str] = ()
     example_optimize: Mapping[str, Any] | None = None
+    example_question: str = ""
 
     @abstractmethod
     def evaluate(self, batch: Batch, outputs: Collection[str]) -> Mapping[str, ArrayLike]:

@@ -67,6 +67,11 @@ class Parameter:
         `load` returned.
     example : optional
         A value for the starter study and for `sojourn.testing.check_model`. A list is an axis there.
+    preview : callable, optional
+        Takes an `InputFile` as `load` does, and returns a `Preview` of it for the page of ``sojourn serve``.
+    folder_files : tuple of str, optional
+        Patterns, such as ``"*.ninja"``, of the files that `load` reads in a folder. Of a folder that is
+        dropped on the page, only those are uploaded.
 
     Examples
     --------
@@ -102,6 +107,8 @@ class Parameter:
     keywords: tuple[str, ...] = ()
     supplies: tuple[str, ...] = ()
     example: Any = None
+    preview: Callable[..., Any] | None = None
+    folder_files: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from pathlib import Path
 from types import ModuleType
 
 from sojourn.errors import InputError
+from sojourn.paths import admit_plugin
 
 _import_lock = threading.Lock()
 
@@ -24,6 +25,7 @@ class LocalPlugin:
 
     @classmethod
     def read(cls, path: Path) -> "LocalPlugin":
+        admit_plugin(path)
         try:
             return cls(path.name, path.read_bytes())
         except OSError as error:

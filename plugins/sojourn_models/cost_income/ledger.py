@@ -55,6 +55,7 @@ class CostLedger(Model):
     """What do a machine's accounts make an hour of work, a device and a repair cost?"""
 
     name = "cost_ledger"
+    example_question = "What does an hour of a machine cost, by its own accounts?"
     parameters = (
         Parameter(
             "period",

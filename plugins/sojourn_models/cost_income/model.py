@@ -204,6 +204,7 @@ class CostIncome(FleetModel):
     """What a fleet loses and earns, and so how many repair devices pay."""
 
     name = "cost_income"
+    example_question = "How many repair devices lose this fleet the least money?"
     # The prices follow the fleet's four required parameters, and the log that may stand for three.
     parameters = (*FleetModel.parameters[:5], *PRICES, *FleetModel.parameters[5:])
     outputs = (

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sojourn import Output, Parameter
+from sojourn import Output, Parameter, Preview
 from sojourn_models.dag_execution.graph import DISCIPLINES, MAX_CV, MAX_DURATION, TaskGraph
 from sojourn_models.outputs.accuracy import Numbers
 from sojourn_models.parameters import DEADLINE, PROBABILITY, RUNS, SEED
@@ -15,6 +15,12 @@ def _load(source: object, time_unit: str) -> TaskGraph:
     from sojourn_models.dag_execution.readers import load_graph
 
     return load_graph(source, time_unit)
+
+
+def _preview(file: Any, time_unit: str) -> Preview:
+    from sojourn_models.dag_execution.readers.preview import preview_graph
+
+    return preview_graph(file, time_unit)
 
 
 _EXAMPLE_GRAPH = {
@@ -36,6 +42,8 @@ PARAMETERS = (
         label="task graph",
         load=_load,
         example=_EXAMPLE_GRAPH,
+        preview=_preview,
+        folder_files=("manifest.json*", "run_results.json*", "*.ninja", "*.ninja.*", ".ninja_log*"),
     ),
     Parameter(
         "processors",

@@ -22,6 +22,7 @@ class DagExecution(Model):
     """Completion time of a graph of tasks on a given number of processors."""
 
     name = "dag_execution"
+    example_question = "How many processors finish this workflow by its deadline?"
     version = "2"
     parameters = PARAMETERS
     outputs = OUTPUTS

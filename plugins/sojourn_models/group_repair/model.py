@@ -42,6 +42,7 @@ class GroupRepair(Model):
     """How many machines work when failed ones are replaced in groups?"""
 
     name = "group_repair"
+    example_question = "How many machines work when replacements come in groups?"
     version = "2"
     parameters = (
         Parameter(

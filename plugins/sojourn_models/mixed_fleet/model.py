@@ -39,6 +39,7 @@ class MixedFleet(Model):
     """How many machines are down, when several classes of them share one repair crew."""
 
     name = "mixed_fleet"
+    example_question = "How many repair devices should old and new machines share?"
     parameters = (
         Parameter(
             "classes",

@@ -10,6 +10,7 @@ class RepairModes(FleetModel):
     """How many machines are down, when a few devices repair a fleet."""
 
     name = "repair_modes"
+    example_question = "How few repair devices keep this fleet available?"
     example_optimize: Mapping[str, Any] | None = {
         "minimize": "devices",
         "over": {"devices": {"from": 1, "to": 100}},

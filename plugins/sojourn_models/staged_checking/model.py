@@ -30,6 +30,7 @@ class StagedChecking(Model):
     """Completion time of a job cut into checked stages: voting, duplex runs or checkpoints."""
 
     name = "staged_checking"
+    example_question = "Into how many checked stages should a long job be cut?"
     version = "2"
     parameters = PARAMETERS
     outputs = OUTPUTS

@@ -20,6 +20,7 @@ class TaskFlow(Model):
     """How many tasks are in a system of reliable machines, and when is a batch done?"""
 
     name = "task_flow"
+    example_question = "How long is the queue of tasks, and when is a batch done?"
     version = "2"
     parameters = (
         Parameter(

@@ -22,6 +22,7 @@ class TrainingJob(Model):
     """How much useful work a tightly coupled job does, given its spares, repair crew and checkpoints."""
 
     name = "training_job"
+    example_question = "How many spares does a training job need, and how often should it save?"
     parameters = PARAMETERS
     outputs = OUTPUTS
     assumptions = (

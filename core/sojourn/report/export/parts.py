@@ -43,7 +43,7 @@ def export_part(result: Result, part: str, file: Path, overwrite: bool = False) 
             f"writing {extension} files needs the extra `{extra}`: in Sojourn's checkout run "
             f'pip install ".[{extra}]", or anywhere pip install {" ".join(missing)}'
         )
-    dataset = _dataset(result, part)
+    dataset = part_dataset(result, part)
     record, key = result.path / _EXPORTS, str(file.resolve())
     exports = _earlier_exports(record)
     if file.is_file() and not overwrite and exports.get(key) != _size_and_mtime(file):
@@ -59,7 +59,7 @@ def export_part(result: Result, part: str, file: Path, overwrite: bool = False) 
     return math.prod(dataset.sizes.values())
 
 
-def _dataset(result: Result, part: str) -> xr.Dataset:
+def part_dataset(result: Result, part: str) -> xr.Dataset:
     found = getattr(result, "sensitivity" if part == "sobol" else part)
     if found is None:
         why = f"that comes from {_COMES_FROM[part]}" if result.finished else "its run has not finished"

@@ -16,6 +16,7 @@ from sojourn.files import as_typed
 from sojourn.paths import user_path
 from sojourn.plugin import domain
 from sojourn.plugin.declaration import Parameter
+from sojourn.study.grid.load_cache import cached
 
 if TYPE_CHECKING:
     from sojourn.files import InputFile
@@ -72,6 +73,13 @@ def read_option(parameter: Parameter, raw: Any, folder: Path, time_unit: str, nu
         label = str(name) if name and isinstance(name, str) else f"{parameter.name} {number or ''}".strip()
         return Option(label, parameter.load(raw, time_unit), source=raw)
     file = input_file(raw, folder, other_keys=("name", *parameter.keywords))
+    key = parameter.name, id(parameter.load), file.path, repr(raw), tuple(as_typed.spellings(raw)), time_unit
+    return cached(key, lambda: _load_file(parameter, raw, file, time_unit))
+
+
+def _load_file(parameter: Parameter, raw: Any, file: "InputFile", time_unit: str) -> tuple[Option, set[Path]]:
+    """A structure from a file, and all the files that were read for it."""
+    assert parameter.load is not None
     label, read_options, keywords = file_label(raw), None, {}
     if isinstance(raw, Mapping):
         label = str(raw.get("name", label))
@@ -86,7 +94,8 @@ def read_option(parameter: Parameter, raw: Any, folder: Path, time_unit: str, nu
         raise InputError("this is a folder; name a file in it", file=file.path)
     base = file.path if is_folder else file.path.parent
     companions = {os.path.relpath(path, base): _sha256(path) for path in sorted(paths - {file.path})}
-    return Option(label, value, read_options, None if is_folder else digest(file), companions)
+    option = Option(label, value, read_options, None if is_folder else digest(file), companions)
+    return option, {file.path, *paths}
 
 
 def names_file(raw: Any) -> bool:

@@ -69,7 +69,8 @@ def mapping_with(file: InputFile, word: str) -> Mapping[str, Any]:
 def find_file(path: Path) -> InputFile | None:
     """The file at `path`, or else a packed copy such as `path.gz`."""
     for suffix in ("", *_PACKED_SUFFIXES):
-        with suppress(OSError):  # A name may be too long for the system.
-            if (candidate := Path(f"{path}{suffix}")).is_file():
-                return InputFile(candidate)
+        # A name may be too long for the system, or one that this study is not allowed to read.
+        with suppress(OSError, InputError):
+            if (candidate := InputFile(f"{path}{suffix}")).path.is_file():
+                return candidate
     return None

@@ -26,20 +26,30 @@ def load_log(source: Any, time_unit: str, keywords: Mapping[str, Any]) -> Logged
         raise InputError(
             f"a log lacks the machines that never failed, so give the size of its fleet, as in {_EXAMPLE}"
         )
-    options = {key: _checked(key, value) for key, value in keywords.items() if value is not None}
-    # The rates are in the study's unit, whichever unit `fit` would have shown them in.
-    options.pop("time_unit", None)
+    options = reading_options(keywords)
     try:
         log = read_log(source, **options)
-        fleet = logged_fleet(log.window, seconds_in(time_unit), _why_not_estimable(log))
+        fleet = fleet_of(log, time_unit)
     except InputError as error:
-        message, key = _without_flags(error.message), error.key and _without_flags(error.key)
+        message, key = without_flags(error.message), error.key and without_flags(error.key)
         raise InputError(message, file=error.file or source.path, line=error.line, key=key) from None
     # A study has no table of counts, as `fit` does.
     left_out = [f"left out {count} rows: {reason}" for reason, count in log.not_outages.items()]
     for message in left_out + check_log(log):
-        warnings.warn(f"{source.path.name}: {_without_flags(message)}", SojournWarning, stacklevel=2)
+        warnings.warn(f"{source.path.name}: {without_flags(message)}", SojournWarning, stacklevel=2)
     return fleet
+
+
+def reading_options(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """A study's keywords as `read_log` takes them."""
+    options = {key: _checked(key, value) for key, value in keywords.items() if value is not None}
+    # The rates are in the study's unit, whichever unit `fit` would have shown them in.
+    options.pop("time_unit", None)
+    return options
+
+
+def fleet_of(log: FailureLog, time_unit: str) -> LoggedFleet:
+    return logged_fleet(log.window, seconds_in(time_unit), _why_not_estimable(log))
 
 
 def logged_fleet(window: ObservationWindow, unit_seconds: float, not_estimable: str | None) -> LoggedFleet:
@@ -84,6 +94,6 @@ def _checked(key: str, value: Any) -> Any:
     return str(value)
 
 
-def _without_flags(text: str) -> str:
+def without_flags(text: str) -> str:
     """The reader's messages name the flags of `sojourn fit`, and a study has keys: `log.log_unit`."""
     return _FLAG.sub(lambda flag: "log." + flag[1].replace("-", "_"), text)
