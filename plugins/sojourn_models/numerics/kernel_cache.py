@@ -50,7 +50,9 @@ class _GuardedCache:
             if self._is_intact():
                 found = self._unguarded.load_overload(signature, context)
                 # Two processes that saved at once may have given two signatures one file.
-                if tuple(found.signature.args) == tuple(getattr(signature, "args", signature)):
+                if found is not None and tuple(found.signature.args) == tuple(
+                    getattr(signature, "args", signature)
+                ):
                     return found
         return None
 
