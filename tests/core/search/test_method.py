@@ -99,11 +99,12 @@ def test_an_objective_of_parameters_is_its_own_bound(costly):
 
 
 def test_an_interrupted_enumeration_goes_on_whatever_a_new_timing_would_say(tmp_path, costly):
-    model = costly(lambda n: 1e-3)
+    seconds = 1e-3
+    model = costly(lambda n: seconds)
     model.stop_after = 2000
     with pytest.raises(KeyboardInterrupt):
         searched(model, tmp_path, over=up_to(5000))
-    model.stop_after, model.seconds = np.inf, lambda n: 5.5e-3
+    model.stop_after, seconds = np.inf, 5.5e-3
     result = searched(model, tmp_path, over=up_to(5000))
     assert (result.best.n, result.best.proven, result.trials) == (777, True, None)
 

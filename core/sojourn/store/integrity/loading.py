@@ -51,8 +51,13 @@ def load_datasets(folder: Path) -> tuple[dict[str, xr.Dataset], list[Any]]:
 def check_unchanged(folder: Path, attrs: Mapping[Any, Any]) -> None:
     """Raise unless the folder still holds the study whose grid has these attributes."""
     grid = GroupMetadata.read(readable_folder(folder / f"{GRID}.zarr"))
-    if grid is None or any(grid.attrs.get(key) != attrs[key] for key in ("identity", "study")):
+    if grid is None or _study_of(grid.attrs) != _study_of(attrs):
         raise _changed(folder)
+
+
+def _study_of(attrs: Mapping[Any, Any]) -> tuple[Any, ...]:
+    identity = json.loads(attrs.get("identity", "{}"))
+    return attrs.get("study"), identity.get("whole"), identity.get("contents"), identity.get("origin", "")
 
 
 def _load(folder: Path) -> tuple[dict[str, xr.Dataset], list[Any]]:
