@@ -21,7 +21,7 @@ from typing import TYPE_CHECKING, Any
 from sojourn.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from sojourn.api import evaluate, load, run
+    from sojourn.api import broadcast, evaluate, load, run
     from sojourn.errors import InputError, SojournWarning
     from sojourn.files import InputFile, Table
     from sojourn.plugin.batch import Batch
@@ -48,6 +48,7 @@ _MODULE_OF = {
     "Result": "result",
     "SojournWarning": "errors",
     "Table": "files",
+    "broadcast": "api",
     "convert": "units",
     "evaluate": "api",
     "hookimpl": "plugin.hooks",
@@ -70,6 +71,7 @@ __all__ = [
     "Result",
     "SojournWarning",
     "Table",
+    "broadcast",
     "convert",
     "evaluate",
     "hookimpl",

@@ -1,4 +1,4 @@
-"""The Python entry points: `evaluate`, `run` and `load`."""
+"""The Python entry points: `evaluate`, `broadcast`, `run` and `load`."""
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
@@ -72,6 +72,64 @@ def evaluate(
     20.0
     """
     dataset = evaluate_grid(model, parameters, outputs, time_unit).dataset()
+    report_errors_of(dataset)
+    return dataset
+
+
+def broadcast(
+    model: str | Model,
+    /,
+    *,
+    outputs: Sequence[str] | str | None = None,
+    time_unit: str = "h",
+    **parameters: Any,
+) -> "xr.Dataset":
+    """Evaluate a model on labelled arrays, which broadcast by their dimensions as in xarray.
+
+    Two arrays on one dimension are paired, so one model's output can be the next one's input.
+
+    Parameters
+    ----------
+    model : str or Model
+        The name of an installed model, or a model itself.
+    outputs : str or sequence of str, optional
+        The outputs to compute. By default, the cheap ones whose parameters all have values.
+    time_unit : str, default "h"
+        The unit of bare numbers and of all outputs.
+    **parameters
+        As for `evaluate`, or an `xarray.DataArray`. An array is converted from the unit of time in its
+        attribute ``units``, if it has one. A point where it is NaN fails.
+
+    Returns
+    -------
+    xarray.Dataset
+        As `evaluate` gives it, with the arrays' dimensions and coordinates.
+
+    Raises
+    ------
+    InputError
+        If the input is bad, or if no point has an answer.
+
+    See Also
+    --------
+    evaluate : Make an axis of each array.
+
+    Examples
+    --------
+    >>> import sojourn
+    >>> prices = sojourn.evaluate(
+    ...     "cost_ledger", period="365 d", useful_time=["300 d", "350 d"], depreciation=6e4, device_upkeep=9e4
+    ... )
+    >>> fleet = sojourn.broadcast(
+    ...     "cost_income", machines=400, devices=[12, 13, 14], mtbf="234 d", mttr="133 h",
+    ...     machine_price=prices.machine_price, device_cost=prices.device_cost,
+    ... )
+    >>> dict(fleet.loss_rate.sizes)
+    {'devices': 3, 'useful_time': 2}
+    """
+    from sojourn.sweep.broadcasting import broadcast_grid
+
+    dataset = broadcast_grid(model, parameters, outputs, time_unit)
     report_errors_of(dataset)
     return dataset
 

@@ -84,10 +84,24 @@ class SojournWarning(UserWarning):
 def unknown(what: str, name: object, known: Iterable[str]) -> str:
     """The message for a name that is not among `known`, with the closest match or the whole list."""
     names = list(known)
-    if near := get_close_matches(str(name).lower(), names, n=1):
+    # A step's parameter or output, written without the step.
+    in_a_step = [other for other in names if isinstance(other, str) and other.endswith(f".{name}")]
+    if near := in_a_step or get_close_matches(str(name).lower(), names, n=1):
         return f"unknown {what} {name!r}; did you mean {near[0]!r}?"
     more = ", ..." if len(names) > _MAX_NAMES_LISTED else ""
     return f"unknown {what} {name!r}; choose from: {', '.join(names[:_MAX_NAMES_LISTED]) or 'none'}{more}"
+
+
+def unknown_name(what: str, name: object, known: Iterable[str]) -> str:
+    """As `unknown`, for parameters and outputs. In `step.name`, it may be the step that is unknown."""
+    names = list(known)
+    steps = list(dict.fromkeys(other.partition(".")[0] for other in names if "." in other))
+    step, dot, _ = str(name).partition(".")
+    if not dot or not steps:
+        return unknown(what, name, names)
+    if step not in steps:
+        return f"{name}: {unknown('step', step, steps)}"
+    return unknown(what, name, [other for other in names if other.startswith(f"{step}.")])
 
 
 def reason_for(error: BaseException) -> str:

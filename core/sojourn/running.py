@@ -14,6 +14,7 @@ import xarray as xr
 
 from sojourn.cluster.backend import open_runner
 from sojourn.errors import SojournWarning
+from sojourn.plugin.registry import with_loaded
 from sojourn.progress import Progress
 from sojourn.result import Result, load_result
 from sojourn.search.best import store_best
@@ -28,6 +29,7 @@ from sojourn.store.transfer import transfer
 from sojourn.study.reading.reader import read_study
 from sojourn.study.reading.source import StudySource
 from sojourn.study.study import Study
+from sojourn.sweep.called_models import CallRecorder
 from sojourn.sweep.corrections import knows_changes_since
 from sojourn.sweep.designs import cross_checks, first_designs, model_figures
 from sojourn.sweep.job import Job
@@ -52,6 +54,7 @@ def run_study(
     # A model may change the working directory while it runs.
     absolute = out and out.absolute()
     with (
+        with_loaded(study.plugins).in_use(),
         open_runner(cluster, study.time_limit) as runner,
         _open_folder(absolute, study, overwrite, retry_failed) as (folder, study),
     ):
@@ -87,6 +90,7 @@ def _compute(study: Study, notes: set[str], folder: Folder, sweeper: Sweeper) ->
     # The grid is made first, since it says which study the folder holds.
     grid = folder.store(GRID, study.grid, study.outputs)
     grid.add_texts({}, notes)
+    sweeper.runner = CallRecorder(sweeper.runner, grid)
     stores = {GRID: grid}
     extras: dict[str, xr.Dataset | None] = dict.fromkeys((TRIALS, FRONT, CURVE, SENSITIVITY))
     optima = None

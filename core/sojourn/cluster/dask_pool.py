@@ -255,9 +255,9 @@ class DaskPool:
         return self._job_future
 
     def _check_versions(self, job: Job, address: str, there: versions.Inventory | None) -> None:
-        signature = job.grid.signature
+        members = job.grid.signature.members.values()
         # A model that is not installed is sent with the job, so it cannot differ.
-        models = [signature.name] if installed().models.get(signature.name) is signature else []
+        models = {member.name for member in members if installed().models.get(member.name) is member}
         here = versions.inventory()
         if differences := versions.differences(here, there, models):
             raise InputError(

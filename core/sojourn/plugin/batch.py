@@ -24,6 +24,8 @@ class Diagnostics:
         Remarks for the user.
     undefined : set of str
         The outputs whose NaN the model has explained.
+    called : dict of str to str
+        The version of each model that it has called through `Batch.evaluate`.
     """
 
     estimated: NDArray[np.bool_]
@@ -31,6 +33,7 @@ class Diagnostics:
     infeasible: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
     undefined: set[str] = field(default_factory=set)
+    called: dict[str, str] = field(default_factory=dict)
 
 
 class Batch:
@@ -162,6 +165,54 @@ class Batch:
             return np.zeros(1, np.intp), np.zeros(self._size, np.intp)
         _, first, inverse = np.unique(np.hstack(varying), axis=0, return_index=True, return_inverse=True)
         return first, inverse.ravel()
+
+    def evaluate(
+        self, model: Any, outputs: str | Sequence[str], /, **columns: Any
+    ) -> dict[str, NDArray[np.float64]]:
+        """Evaluate another model at every point of this batch, once for each distinct set of its inputs.
+
+        Its estimates, failures and notes become this batch's, and its version is stored with the result. A
+        value whose numerical error exceeds a millionth counts as an estimate, unless its ``<name>_error``
+        is among `outputs`.
+
+        Parameters
+        ----------
+        model : str or Model
+            The name of a model, or a model itself.
+        outputs : str or sequence of str
+            The outputs to compute.
+        **columns
+            Its parameters, in this batch's unit of time. A number is one value, which may be a text with a
+            unit, or an array with one for each point. A question may have a second axis, as
+            ``batch["time"]`` has. A setting is one value; a structure is a mapping, or what `setting` gave.
+
+        Returns
+        -------
+        dict of str to ndarray
+            Each output, with an axis of points, and one for each of its questions that was given with a
+            second axis. It is NaN where a point failed.
+
+        Examples
+        --------
+        >>> import sojourn
+        >>> class Zones(sojourn.Model):
+        ...     name = "zones"
+        ...     parameters = (sojourn.Parameter("spares", "In each of 4 zones", type=int, at_least=0),)
+        ...     outputs = (sojourn.Output("suffice", "Probability that no zone is out of spares"),)
+        ...
+        ...     def evaluate(self, batch, outputs):
+        ...         zone = batch.evaluate(
+        ...             "repair_modes", ["prob_exceed"],
+        ...             machines=256, devices=256, mtbf="22 d", mttr="1 d", level=batch["spares"],
+        ...         )
+        ...         return {"suffice": (1 - zone["prob_exceed"]) ** 4}
+        >>> sojourn.evaluate(Zones(), spares=[15, 20]).suffice.values.round(2)
+        array([0.67, 0.98])
+        """
+        # Evaluating a model takes the contract and the registry, which both need this class.
+        from sojourn.plugin.calls.inner import evaluate_inner
+
+        return evaluate_inner(self, model, outputs, columns)
 
     def fail(self, where: ArrayLike, reason: str, questions: Sequence[str] = ()) -> None:
         """Mark points that have no answer. Their outputs become NaN, and the other points go on.
@@ -316,6 +367,11 @@ class Batch:
         False
         """
         self._diagnostics.estimated |= np.asarray(where, dtype=bool)
+
+
+def contents_of(batch: Batch) -> tuple[Mapping[str, NDArray[Any]], Mapping[str, Any]]:
+    """For the core: a batch's numbers, before they are broadcast, and its settings."""
+    return batch._numbers, batch._settings
 
 
 def diagnostics_of(batch: Batch) -> Diagnostics:

@@ -184,6 +184,18 @@ class Output:
     variance: str | None = None
 
 
+@dataclass(frozen=True)
+class FormulaOutput(Output):
+    """An output that a study's expression defines. Its ``<name>_error`` includes its rounding."""
+
+    has_unit: bool = True
+
+
+def own_name(name: str) -> str:
+    """A model's own name for what a study of several steps calls `step.name`."""
+    return name.rpartition(".")[2]
+
+
 def is_setting(parameter: Parameter) -> bool:
     """Whether a batch holds one plain value of this parameter, and not an array."""
     return bool(parameter.choices) or parameter.load is not None or parameter.type in (bool, str)

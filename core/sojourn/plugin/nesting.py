@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _Listener = Callable[[], None]
 
 # A value with a greater relative error is no better than an estimate to a model that drops the error.
-_NEGLIGIBLE_ERROR = 1e-6
+NEGLIGIBLE_ERROR = 1e-6
 
 _innermost: ContextVar[_Listener | None] = ContextVar("innermost", default=None)
 _older_threads: dict[_Listener, list[threading.Thread]] = {}
@@ -59,6 +59,4 @@ def _listeners() -> list[_Listener]:
 
 def _has_errors(dataset: "xr.Dataset") -> bool:
     names = (str(name) for name in dataset.data_vars if f"{name}{ERROR_SUFFIX}" in dataset)
-    return any(
-        (dataset[name + ERROR_SUFFIX] > _NEGLIGIBLE_ERROR * abs(dataset[name])).any() for name in names
-    )
+    return any((dataset[name + ERROR_SUFFIX] > NEGLIGIBLE_ERROR * abs(dataset[name])).any() for name in names)

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
@@ -64,7 +64,7 @@ class Registry:
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
-        """Make `readers` give this registry's, so that a study's local plugins can read its files."""
+        """Make this the `current` registry, so that a study's local readers and models are found."""
         token = _in_use.set(self)
         try:
             yield
@@ -130,6 +130,19 @@ def built_in_packages() -> frozenset[str]:
     return frozenset({hooks.PROJECT, *own})
 
 
+def current() -> Registry:
+    """The installed plugins, and the local ones of the study that is being read or evaluated."""
+    return _in_use.get() or installed()
+
+
+@lru_cache(maxsize=8)
+def with_loaded(plugins: tuple[LocalPlugin, ...]) -> Registry:
+    """The installed plugins, and some local ones that this process has loaded already."""
+    if not plugins:
+        return installed()
+    return installed().with_files({Path(plugin.module_name): plugin for plugin in plugins})
+
+
 def readers(kind: str) -> list[Reader]:
     """List the file formats that plugins offer for a kind of input.
 
@@ -151,7 +164,7 @@ def readers(kind: str) -> list[Reader]:
     >>> sojourn.readers("recipe")
     []
     """
-    return [reader for reader in (_in_use.get() or installed()).readers if reader.kind == kind]
+    return [reader for reader in current().readers if reader.kind == kind]
 
 
 def _load_order(entry: EntryPoint) -> tuple[bool, str]:

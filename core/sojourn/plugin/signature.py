@@ -4,6 +4,7 @@ import inspect
 import keyword
 import math
 from collections import Counter
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from sojourn.errors import InputError
@@ -39,12 +40,16 @@ class Signature:
         For each reciprocal, the parameter that the model reads.
     estimate_of : dict of str to str
         For each ``<name>_error``, the output whose error it is.
+    links, derived : dict of str to str
+        Of joined steps, the expressions that define some of the outputs. A link is a step's parameter.
     """
 
     def __init__(self, model: Model) -> None:
         _check_attributes(model)
         self.model = model
         self.name = model.name
+        self.links: dict[str, str] = {}
+        self.derived: dict[str, str] = {}
         self.summary = inspect.cleandoc(model.__doc__ or "").partition("\n")[0]
         self.parameters = {p.name: p for p in model.parameters}
         self.questions = tuple(p.name for p in model.parameters if p.question)
@@ -55,7 +60,7 @@ class Signature:
         self.outputs = {output.name: output for output in (*model.outputs, *errors)}
         self.estimate_of = {error.name: error.name.removesuffix(ERROR_SUFFIX) for error in errors}
         names = [*(p.name for p in model.parameters), *self.rate_of, *(o.name for o in model.outputs)]
-        if problems := [*_name_problems([*names, *self.estimate_of]), *self._declaration_problems()]:
+        if problems := [*self._name_problems([*names, *self.estimate_of]), *self._declaration_problems()]:
             raise InputError(f"the model {self.name!r} is declared wrongly: {'; '.join(problems)}")
         all_but_questions = tuple(name for name in self.parameters if name not in self.questions)
         self._depends: dict[str, tuple[str, ...]] = {}
@@ -73,6 +78,35 @@ class Signature:
     def canonical(self, name: str) -> str:
         """The name that the model reads for one that a user wrote."""
         return self.rate_of.get(name, name)
+
+    @property
+    def members(self) -> dict[str, "Signature"]:
+        """The models that do the work, by the names of their steps. A lone model's is empty."""
+        return {"": self}
+
+    def versions_in(self, version: str) -> dict[str, str]:
+        """The version of each of `members`, from a version of the whole."""
+        return {"": version}
+
+    def default_groups(self) -> list[Sequence[Output]]:
+        """The outputs, in groups that each give at least one of a study's default outputs."""
+        return [self.model.outputs]
+
+    def by_products(self, needed: Collection[str], wanted: Collection[str]) -> list[str]:
+        """Those of the outputs `wanted` that cost little more once `needed` are computed."""
+        return [name for name in wanted if self.outputs[name].cheap]
+
+    def _name_problems(self, names: list[str]) -> list[str]:
+        problems = [f"{name!r} is declared twice" for name, count in Counter(names).items() if count > 1]
+        for name in names:
+            if name in RESERVED:
+                problems.append(f"the name {name!r} is reserved, since xarray or the result uses it")
+            elif not self._is_plain(name):
+                problems.append(f"{name!r} is not a plain name")
+        return problems
+
+    def _is_plain(self, name: str) -> bool:
+        return name.isidentifier() and not keyword.iskeyword(name) and not name.startswith("_")
 
     def _declaration_problems(self) -> list[str]:
         problems = [
@@ -118,16 +152,6 @@ def _check_attributes(model: Model) -> None:
             raise InputError(f"the {field} of the model {name!r} must be a list of sojourn.{kind.__name__}")
     if not model.outputs:
         raise InputError(f"the model {name!r} declares no outputs")
-
-
-def _name_problems(names: list[str]) -> list[str]:
-    problems = [f"{name!r} is declared twice" for name, count in Counter(names).items() if count > 1]
-    for name in names:
-        if name in RESERVED:
-            problems.append(f"the name {name!r} is reserved, since xarray or the result uses it")
-        elif not name.isidentifier() or keyword.iskeyword(name) or name.startswith("_"):
-            problems.append(f"{name!r} is not a plain name")
-    return problems
 
 
 def _default_is_valid(p: Parameter) -> bool:

@@ -63,7 +63,7 @@ class _Search:
     def by_optuna(self, hints: dict[int, Choice] | None = None) -> Optima:
         from sojourn.search.optuna_search import search_with_optuna
 
-        cheap = (name for name in self._wanted if self._space.grid.signature.outputs[name].cheap)
+        cheap = self._space.grid.signature.by_products(self._needed, self._wanted)
         outputs = _with_estimated_flag(*self._needed, *cheap)
         histories: list[History] = []
         keep = histories.append if self._space.problem.prove else None

@@ -25,7 +25,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.plugin.declaration import REQUIRED, is_setting
-from sojourn.store.fingerprint.walk import defining_module
+from sojourn.store.fingerprint.walk import defining_module, of_step
 from sojourn.study.grid.axes import positions
 from sojourn.study.grid.grid import CASE, Column, Grid
 from sojourn.study.grid.tiles import tile_sizes, tiles
@@ -74,7 +74,8 @@ def identity(study: Study) -> dict[str, Any]:
             _PLUGINS: sorted(plugin.digest[:16] for plugin in study.plugins),
             "time_unit": grid.time_unit,
             "the derived parameters": {name: str(grid.derived[name]) for name in sorted(grid.derived)}
-            | {name: f"from {structure}" for name, structure in grid.supplied.items()},
+            | {name: f"from {structure}" for name, structure in grid.supplied.items()}
+            | grid.signature.links,
             "the search": _optimization_problem(study),
         },
         "fixed": {name: _label_key(grid, name, label) for name, label in fixed_labels(grid).items()},
@@ -121,13 +122,24 @@ def continued(old: Mapping[str, Any], study: Study) -> dict[str, Any]:
 
 
 def at_current_version(old: Mapping[str, Any], study: Study) -> dict[str, Any]:
-    """A stored identity, for a model that answers for all its changes since. Its code may then differ."""
-    model, new = study.grid.signature.model, identity(study)["whole"]
+    """A stored identity, for models that answer for all their changes since. Their code may then differ."""
+    signature, new = study.grid.signature, identity(study)["whole"]
+    earlier = signature.versions_in(old["whole"][VERSION])
+    models = {step: member.model for step, member in signature.members.items()}
+    renewed = {step: model for step, model in models.items() if earlier.get(step) != str(model.version)}
     whole = old["whole"] | {VERSION: new[VERSION]}
-    others = {p.digest[:16] for p in study.plugins if p.module_name != defining_module(model)}
+    modules = set(map(defining_module, renewed.values()))
+    others = {plugin.digest[:16] for plugin in study.plugins if plugin.module_name not in modules}
     if others <= set(whole[_PLUGINS]) and len(whole[_PLUGINS]) == len(new[_PLUGINS]):
         whole[_PLUGINS] = new[_PLUGINS]
-    return {key: value for key, value in old.items() if key != "code"} | {"whole": whole}
+    current = {key: value for key, value in old.items() if key != "code"} | {"whole": whole}
+    endings = tuple(map(of_step, renewed))
+    parts = {
+        name: part
+        for name, part in old.get("code", {}).get("parts", {}).items()
+        if not name.endswith(endings)
+    }
+    return current | ({"code": old["code"] | {"parts": parts}} if parts else {})
 
 
 def gained_outputs(old: Mapping[str, Any], study: Study) -> list[str]:
@@ -222,7 +234,7 @@ def _contents(study: Study) -> dict[str, str]:
     if study.space:
         for variable in study.space.problem.variables:
             columns += variable.listed_columns.items()
-    contents: dict[str, str] = {}
+    contents = {f"the derived value {name}": text for name, text in grid.signature.derived.items()}
     for name, column in columns:
         if column.options and column.dims != (CASE,):
             contents |= {f"{name} {option.label}": option.fingerprint() for option in column.options}

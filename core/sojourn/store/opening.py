@@ -13,6 +13,7 @@ import xarray as xr
 
 from sojourn.atomic import atomic_remove, recover_folder
 from sojourn.errors import InputError, SojournWarning
+from sojourn.plugin.registry import current
 from sojourn.store.disk.axes import restored_axes
 from sojourn.store.disk.lock import locked
 from sojourn.store.disk.metadata import METADATA, GroupMetadata, arrays_on_disk
@@ -32,6 +33,7 @@ from sojourn.store.integrity.manifest import begin_run, write_manifest
 from sojourn.store.integrity.repair import Repair
 from sojourn.store.provenance import check_format, provenance
 from sojourn.store.schema import STATUS, coordinates, data_variables
+from sojourn.store.steps import CALLED_MODELS, called_models
 from sojourn.study.study import Study
 
 _MAX_DIFFERENCES_SHOWN = 3
@@ -86,6 +88,8 @@ def open_folder(
             attrs, earlier_chunks = provenance(study), repair.drop_damage()
             described = continued(earlier, study)
         attrs["identity"] = json.dumps(described | code.record())
+        if repair.grid and (called := _called_models_now(repair.grid.attrs)):
+            attrs[CALLED_MODELS] = json.dumps(called)
         folder = Folder(out, attrs, retry_failed, earlier_chunks)
         try:
             yield folder, study
@@ -147,11 +151,13 @@ def _matching_identity(
             "just as it was stored to repair them, or replace the result with --overwrite"
         )
     stored = stored_identity(grid.attrs, study.grid)
-    if stored["whole"][VERSION] != str(model.version) and checks.knows_changes_since(
-        stored["whole"][VERSION]
-    ):
+    version = stored["whole"][VERSION]
+    if version != str(model.version) and checks.knows_changes_since(version):
         stored = at_current_version(stored, study)
     found = list(differences(stored, axes, study))
+    if version == str(model.version):
+        was, now = called_models(grid.attrs), _called_models_now(grid.attrs)
+        found += [f"the version of {n} was {was[n]} and is now {now[n]}" for n in was if was[n] != now[n]]
     if not found and (earlier_code := Fingerprint.from_record(stored)):
         found = _changes_of_model(grid, model.name, earlier_code, code, checks)
         code = replace(code, scratch=earlier_code.scratch)
@@ -161,6 +167,14 @@ def _matching_identity(
         shown = "; ".join(found[:count])
         raise OtherStudyError(f"{out} holds the result of another study: {shown}. {_SUGGESTED_FIX}")
     return stored, code
+
+
+def _called_models_now(attrs: Mapping[str, Any]) -> dict[str, str]:
+    """Today's version of each model that the stored run called. The fingerprint covers objects."""
+    models = current().models
+    return {
+        n: str(models[n].model.version) if n in models else was for n, was in called_models(attrs).items()
+    }
 
 
 def _changes_of_model(

@@ -10,7 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from sojourn.errors import InputError
+from sojourn.plugin.declaration import Output, Parameter
 from sojourn.store.identity import case_columns, fixed_labels, identity
+from sojourn.store.steps import step_attrs
 from sojourn.study.grid.axes import as_labels
 from sojourn.study.grid.grid import CASE, Grid
 from sojourn.study.optimization.variable import DecisionVariable
@@ -26,18 +28,26 @@ _MAX_LISTED = 1000
 def provenance(study: Study) -> dict[str, Any]:
     """The attributes of every stored dataset. Structured ones are JSON text."""
     grid, model = study.grid, study.grid.signature.model
-    seeds = {"model": fixed_labels(grid).get("seed")}
+    fixed = fixed_labels(grid)
+    seeds = {
+        step or "model": fixed.get(f"{step}.seed" if step else "seed") for step in grid.signature.members
+    }
     seeds |= {"search": study.space.problem.seed} if study.space else {}
     seeds |= {"sensitivity": study.uncertainty.seed} if study.uncertainty else {}
+    links = grid.signature.links
+    declared: dict[str, Parameter | Output] = {
+        **grid.signature.inputs,
+        **{n: grid.signature.outputs[n] for n in links},
+    }
     inputs = {
         name: {
             "long_name": p.meaning,
             "units": display_unit(p.unit, grid.time_unit),
-            "given": name in grid.columns,
+            "given": name in (*grid.columns, *links),
         }
         | ({"supplier": grid.supplied[name]} if name in grid.supplied else {})
-        for name, p in grid.signature.inputs.items()
-        if name in (*grid.written_as.values(), *fixed_labels(grid))
+        for name, p in declared.items()
+        if name in (*grid.written_as.values(), *fixed, *links)
     }
     return {
         "format_version": FORMAT_VERSION,
@@ -57,7 +67,7 @@ def provenance(study: Study) -> dict[str, Any]:
         "seeds": json.dumps({name: seed for name, seed in seeds.items() if seed is not None}),
         "files": json.dumps(dict(study.files)),
         "identity": json.dumps(identity(study)),
-    }
+    } | step_attrs(grid)
 
 
 def check_format(path: Path, attrs: Mapping[str, Any]) -> None:
@@ -87,11 +97,15 @@ def _resolved(study: Study) -> dict[str, Any]:
     parameters = fixed_labels(grid) | {dim: _abridged(v) for dim, v in grid.axes.items() if dim != CASE}
     parameters |= {name: {"expr": str(expression)} for name, expression in grid.derived.items()}
     parameters |= {name: _supplied(grid, name) for name in grid.supplied}
+    parameters |= {name: {"expr": text} for name, text in grid.signature.links.items()}
+    members = grid.signature.members.items()
+    order = (f"{step}.{name}" if step else name for step, member in members for name in member.inputs)
     resolved = {
         "model": grid.signature.name,
         "plugins": [plugin.name for plugin in study.plugins],
         "time_unit": grid.time_unit,
-        "parameters": {name: parameters[name] for name in grid.signature.inputs if name in parameters},
+        "parameters": {name: parameters[name] for name in order if name in parameters},
+        "derived": grid.signature.derived,
         "cases": _cases(grid),
         "keywords": _keywords(grid),
         "outputs": study.outputs,

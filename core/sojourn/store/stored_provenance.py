@@ -8,6 +8,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from sojourn.store.steps import StoredStep, called_models, stored_steps
+
 Label = str | float | None
 """One value of a parameter. JSON has no infinity, so that is the text `inf`."""
 
@@ -98,6 +100,8 @@ class Provenance:
         The version of each package in the last run.
     files
         The SHA-256 of each input file.
+    steps
+        The steps and derived names of a study of several models. Otherwise it is empty.
     """
 
     name: str
@@ -112,6 +116,8 @@ class Provenance:
     versions: Mapping[str, str]
     seeds: Mapping[str, int]
     files: Mapping[str, str]
+    steps: tuple[StoredStep, ...]
+    called_models: Mapping[str, str]
 
     @classmethod
     def from_attrs(cls, attrs: Mapping[Any, Any]) -> "Provenance":
@@ -128,6 +134,8 @@ class Provenance:
             versions=json.loads(attrs["versions"]),
             seeds=json.loads(attrs["seeds"]),
             files=json.loads(attrs["files"]),
+            steps=stored_steps(attrs),
+            called_models=called_models(attrs),
         )
 
 

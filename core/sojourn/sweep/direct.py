@@ -34,10 +34,16 @@ def evaluate_grid(
     names = OutputRequest(grid, location).named(outputs, location / "outputs")
     store = Store(grid, names, {"model": signature.name, "time_unit": grid.time_unit})
     (sweeper or Sweeper()).sweep(store)
+    report_failures(store)
+    return store
+
+
+def report_failures(store: Store) -> None:
+    """Warn of failed points and of the model's notes. If no point has an answer, raise."""
+    grid = store.grid
     if failures := store.failures():
         if failures.total() == grid.size:
             raise InputError(failures.most_common(1)[0][0])
         store.notes.add(failure_summary(failures, f"of {grid.size:,} points"))
     for note in sorted(store.notes):
-        warnings.warn(note, SojournWarning, stacklevel=3)
-    return store
+        warnings.warn(note, SojournWarning, stacklevel=4)

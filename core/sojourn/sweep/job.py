@@ -102,6 +102,8 @@ class Outcome:
         How long the work took.
     estimated
         Whether any of the values are estimates.
+    called
+        The version of each model that was called through `Batch.evaluate`.
     """
 
     values: dict[str, NDArray[np.float64]]
@@ -110,6 +112,7 @@ class Outcome:
     notes: set[str] = field(default_factory=set)
     seconds: float = 0.0
     estimated: bool = False
+    called: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def failed(cls, points: Points, reason: str) -> "Outcome":
@@ -136,6 +139,7 @@ class Outcome:
             whole.notes |= part.notes
             whole.seconds += part.seconds
             whole.estimated |= part.estimated
+            whole.called |= part.called
         return whole
 
     def fail(self, where: NDArray[np.bool_], reason: str, infeasible: bool = False) -> None:

@@ -6,17 +6,17 @@ with single ones.
 """
 
 import time
-from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from sojourn.errors import reason_for
 from sojourn.plugin.batch import Batch, diagnostics_of
-from sojourn.plugin.nesting import on_inner_estimate
-from sojourn.plugin.returned import as_floats, by_output
-from sojourn.plugin.signature import ESTIMATED
+from sojourn.plugin.calls.evaluation import call_model, without_failed
+from sojourn.plugin.registry import with_loaded
+from sojourn.plugin.returned import as_floats
 from sojourn.study.grid.grid import Grid
 from sojourn.sweep.batching import split_into_batches, to_outcome_layout
 from sojourn.sweep.job import Job, Outcome, Points, Task
@@ -26,9 +26,10 @@ def solve(job: Job, task: Task) -> Outcome:
     """The outcome of a task. Whatever the model raises fails the points at fault, and no others."""
     start = time.perf_counter()
     points = task.points(job.grid)
-    outcome = _evaluate_or_bisect(job.grid, points)
-    if job.optional.intersection(points.outputs):
-        outcome = _retry_without_optional(job, points, outcome)
+    with with_loaded(job.plugins).in_use() if job.plugins else nullcontext():
+        outcome = _evaluate_or_bisect(job.grid, points)
+        if job.optional.intersection(points.outputs):
+            outcome = _retry_without_optional(job, points, outcome)
     outcome.seconds = time.perf_counter() - start
     return outcome
 
@@ -84,9 +85,10 @@ def _retry_without_optional(job: Job, points: Points, outcome: Outcome) -> Outco
 
 def _evaluate(grid: Grid, points: Points, batch: Batch) -> Outcome:
     signature = grid.signature
-    returned = _call_model(grid, batch, points.outputs)
+    returned = call_model(signature, batch, points.outputs)
     diagnostics = diagnostics_of(batch)
     outcome = Outcome({}, notes=set(diagnostics.notes), estimated=bool(diagnostics.estimated.any()))
+    outcome.called = diagnostics.called
     for mask, questions, reason in diagnostics.failures:
         where = np.broadcast_to(to_outcome_layout(grid, points, mask, questions), points.shape)
         outcome.fail(where, reason, reason in diagnostics.infeasible)
@@ -104,30 +106,6 @@ def _evaluate(grid: Grid, points: Points, batch: Batch) -> Outcome:
         # The minimum is NaN if any value is, and needs no temporary array.
         if not nan_is_explained and np.isnan(values.min()):
             outcome.fail(np.broadcast_to(np.isnan(values), points.shape), f"the model gave NaN for {name}")
-    _mask_failed_values(outcome)
+    if (codes := outcome.reason_codes) is not None:
+        outcome.values = {name: without_failed(values, codes) for name, values in outcome.values.items()}
     return outcome
-
-
-def _call_model(grid: Grid, batch: Batch, outputs: tuple[str, ...]) -> dict[str, ArrayLike]:
-    """What the model returns, with the flag `estimated`, and 0 for each standard error that it leaves out."""
-    signature = grid.signature
-    wanted = [name for name in outputs if name != ESTIMATED.name]
-    # A standard error is computed along with its estimate.
-    wanted += [signature.estimate_of[name] for name in wanted if name in signature.estimate_of]
-    returned: Mapping[str, ArrayLike] = {}
-    if wanted:
-        with on_inner_estimate(batch.mark_estimated):
-            returned = by_output(signature.model.evaluate(batch, tuple(dict.fromkeys(wanted))))
-    defaults: dict[str, ArrayLike] = dict.fromkeys(signature.estimate_of, 0.0)
-    defaults[ESTIMATED.name] = diagnostics_of(batch).estimated
-    return defaults | dict(returned)
-
-
-def _mask_failed_values(outcome: Outcome) -> None:
-    """Set outputs to NaN where they failed. One that ignores a question fails only if all its values do."""
-    if outcome.reason_codes is None:
-        return
-    for name, values in outcome.values.items():
-        ignored = tuple(axis for axis in range(1, values.ndim) if values.shape[axis] == 1)
-        failed = outcome.reason_codes.all(axis=ignored, keepdims=True)
-        outcome.values[name] = np.where(failed, np.nan, values)

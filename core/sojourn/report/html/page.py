@@ -18,6 +18,7 @@ from sojourn.report.charts.selection import charts
 from sojourn.report.charts.style import TEMPLATE
 from sojourn.report.html import tables
 from sojourn.report.html.markup import render
+from sojourn.report.html.steps import drawing
 from sojourn.report.wording import with_labels
 from sojourn.result import Result
 from sojourn.search.summary import SearchSummary
@@ -76,6 +77,7 @@ def _page(result: Result) -> str:
         constants=tables.constants(result),
         regrets=tables.regrets(result),
         problem=_problem_statement(search) if search else "",
+        drawing=drawing(result.provenance.steps),
         given=given,
         defaults=defaults,
         cases=tables.cases(result),

@@ -168,7 +168,13 @@ def provenance(result: Result) -> Iterator[tuple[str, str]]:
     """The terms and descriptions of the page's footer."""
     stored, sizes = result.provenance, result.grid[STATUS].sizes
     yield "Study", stored.name
-    yield "Model", f"{stored.model}, version {stored.model_version}"
+    if not stored.steps:
+        yield "Model", f"{stored.model}, version {stored.model_version}"
+    for step in stored.steps:
+        if step.model:
+            yield f"Step {step.name}", f"{step.model}, version {step.version}"
+    for name, version in stored.called_models.items():
+        yield "Model called", f"{name}, version {version}"
     yield "Begun", stored.created.replace("T", " ").replace("+00:00", " UTC")
     yield "Grid", " × ".join(f"{dim} ({size:,})" for dim, size in sizes.items()) or "one point"
     if search := result.search_summary:

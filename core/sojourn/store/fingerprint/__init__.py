@@ -16,7 +16,8 @@ from typing import Any
 
 from sojourn.plugin.contract import Model
 from sojourn.store.fingerprint.packages import is_built_in
-from sojourn.store.fingerprint.walk import CODE_OF, Walk, defining_module
+from sojourn.store.fingerprint.walk import CODE_OF, Walk, defining_module, of_step
+from sojourn.study.steps.model import JoinedModel
 
 _PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
@@ -31,6 +32,11 @@ class Fingerprint:
 
     @classmethod
     def of(cls, model: Model) -> "Fingerprint":
+        if isinstance(model, JoinedModel):
+            steps = model.wiring.steps.values()
+            return cls(
+                {p + of_step(s.name): c for s in steps for p, c in cls.of(s.signature.model).parts.items()}
+            )
         return cls() if is_built_in(defining_module(model)) else cls(Walk(model).parts)
 
     @classmethod

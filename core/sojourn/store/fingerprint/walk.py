@@ -39,9 +39,14 @@ def defining_module(model: Model) -> str:
     return getattr(getattr(model, "__wrapped__", type(model)), "__module__", None) or ""
 
 
+def of_step(step: str) -> str:
+    """What ends the name of each part of a step's model."""
+    return f" in step {step}" if step else ""
+
+
 def is_data(part: str) -> bool:
     """Whether a part is a value that the model reads, and neither its code, a default nor a version."""
-    return not part.startswith((CODE_OF, "the ", "its parameters")) and not part.endswith("<defaults>")
+    return not part.startswith((CODE_OF, "the ", "its parameters")) and "<defaults>" not in part
 
 
 class Walk:
@@ -49,6 +54,7 @@ class Walk:
 
     def __init__(self, model: Model) -> None:
         self.parts: dict[str, str] = {}
+        self._model = model
         self._home = top_package(defining_module(model))
         self._visited: dict[int, tuple[str, Any]] = {}
         self._ancestors: list[int] = []
@@ -87,6 +93,8 @@ class Walk:
             return f"see {self._visited[id(value)][0]}"
         if id(value) in self._ancestors or len(self._ancestors) > _MAX_DEPTH:
             return "..."
+        if isinstance(value, Model) and value is not self._model:
+            self._part(f"the version of {getattr(value, 'name', path)}", str(value.version))
         self._ancestors.append(id(value))
         try:
             return self._compound(value, path, depth)

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.errors import InputError, unknown
+from sojourn.errors import InputError, unknown, unknown_name
 from sojourn.files.commas import SplitNumberError
 from sojourn.study.grid import rounding
 from sojourn.study.grid.quantities import Units, check_units, parse_with_quantities
@@ -48,6 +48,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 _REDUCTIONS = {"min": np.minimum, "max": np.maximum}
 _CANCELLING = (np.subtract, np.negative, np.log, np.log2, np.log10)
 _CONSTANTS = {"pi": math.pi, "e": math.e, "inf": math.inf}
+BUILT_IN_NAMES = (*_CONSTANTS, *_FUNCTIONS, *_REDUCTIONS)
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,10 @@ class Expression:
     @classmethod
     def of(cls, tree: ast.expr, known: Collection[str]) -> "Expression":
         return cls(tree, frozenset(_validated_names(tree, known, 0)))
+
+    @classmethod
+    def reciprocal(cls, name: str) -> "Expression":
+        return cls(ast.BinOp(ast.Constant(1), ast.Div(), ast.Name(name)), frozenset([name]))
 
     def __str__(self) -> str:
         return ast.unparse(self.tree)
@@ -188,7 +193,7 @@ def _validated_names(node: ast.expr, known: Collection[str], depth: int) -> set[
     match node:
         case ast.Name(id=name):
             if name not in known and name not in _CONSTANTS:
-                raise InputError(unknown("name", name, known))
+                raise InputError(unknown_name("name", name, known))
             return {name} if name in known else set()
         case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
             if isinstance(number, int) and number.bit_length() > 1000:

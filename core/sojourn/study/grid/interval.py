@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.plugin.declaration import Output
+from sojourn.plugin.declaration import FormulaOutput, Output
 from sojourn.study.grid.expression import Expression
 
 Floats = NDArray[np.float64]
@@ -50,7 +50,7 @@ class Interval:
         cls, output: Output, value: Floats, error: Any = None, numbers: Mapping[str, Any] | None = None
     ) -> "Interval":
         """Values of an output, within its declared accuracy and each one's own `error` on top of that."""
-        is_real = output.type is float
+        is_real = output.type is float and (error is None or not isinstance(output, FormulaOutput))
         interval = _rounded_outward(cls.exactly(value), output.rtol + ROUNDING * is_real, overflow=is_real)
         if error is None and not output.atol:
             return interval

@@ -6,12 +6,12 @@ constant afterwards. The constant prints as it was written.
 
 import ast
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from sojourn.errors import InputError
-from sojourn.plugin.declaration import Output, Parameter
+from sojourn.plugin.declaration import FormulaOutput, Output, Parameter
 from sojourn.plugin.signature import Signature
 from sojourn.units import convert, is_time_unit, time_power
 
@@ -19,7 +19,8 @@ _NUMBER = r"(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _WORD = r"[^\W\d_]+"
 _LITERAL = re.compile(
     rf"""(?<![\w.]) (?:
-          (?P<clock> (?:\d+-(?=\d\d:))? \d+ (?::\d\d)+ (?:\.\d+)? (?:\s*(?:h|min)\b)? )
+          (?P<dotted> [^\W\d]\w* \. [^\W\d]\w* )
+        | (?P<clock> (?:\d+-(?=\d\d:))? \d+ (?::\d\d)+ (?:\.\d+)? (?:\s*(?:h|min)\b)? )
         | (?P<percent> (?>{_NUMBER}) (?: \s*%(?!\s*[\w.(]|\s*[-+][\w.(]) | %(?=\s*[-+]) ) )
         | (?P<rate> (?>{_NUMBER}) \s* per \s+ (?:{_NUMBER}\s*)? {_WORD} \b )
         | (?P<time> (?>{_NUMBER}) \s* (?P<unit>{_WORD}) (?: \s* [\d.]+ \s* {_WORD} )* \b )
@@ -29,7 +30,7 @@ _LITERAL = re.compile(
 )
 _PLACEHOLDER = "_quantity_{}"
 _SHARE_UNITS = ("", "1", "probability", "share", "fraction")
-_KINDS = {1: "a time", -1: "a rate", 0: "a plain number"}
+_KINDS: dict[float, str] = {1: "a time", -1: "a rate", 0: "a plain number"}
 
 
 class Quantity(float):
@@ -44,20 +45,27 @@ class Quantity(float):
 
 @dataclass(frozen=True)
 class Units:
-    """The study's unit of time, and the declared unit of each name."""
+    """The study's unit of time, the unit of each name where it is known, and any further check of a tree."""
 
     time_unit: str
-    of_names: Mapping[str, str]
+    of_names: Mapping[str, str | None]
+    check: Callable[[ast.expr], object] | None = None
 
     @classmethod
     def of(cls, signature: Signature, time_unit: str) -> "Units":
         declared: dict[str, Parameter | Output] = {**signature.outputs, **signature.inputs}
-        return cls(time_unit, {name: each.unit for name, each in declared.items()})
+        unknown = [
+            name for name, each in declared.items() if isinstance(each, FormulaOutput) and not each.has_unit
+        ]
+        return cls(
+            time_unit, {name: None if name in unknown else each.unit for name, each in declared.items()}
+        )
 
 
 def parse_with_quantities(text: str, units: Units) -> ast.expr:
     """The syntax tree of `text`. It raises what `ast.parse` does, and `InputError` for a bad quantity."""
     found: dict[str, Quantity] = {}
+    has_steps = any("." in name for name in units.of_names)
 
     def replace(literal: re.Match[str]) -> str:
         if (quantity := _quantity(literal, units)) is None:
@@ -69,14 +77,19 @@ def parse_with_quantities(text: str, units: Units) -> ast.expr:
         def visit_Name(self, node: ast.Name) -> ast.expr:
             return ast.Constant(found[node.id]) if node.id in found else node
 
+        def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+            if has_steps and isinstance(node.value, ast.Name):
+                return ast.Name(f"{node.value.id}.{node.attr}")
+            return self.generic_visit(node)
+
     tree = ast.parse(_LITERAL.sub(replace, text).strip(), mode="eval").body
-    restored: ast.expr = Restore().visit(tree) if found else tree
+    restored: ast.expr = Restore().visit(tree) if found or has_steps else tree
     return restored
 
 
 def _quantity(literal: re.Match[str], units: Units) -> Quantity | None:
     text = written = " ".join(literal[0].split())
-    if text in units.of_names:
+    if text in units.of_names or literal["dotted"]:
         return None
     if literal["name"]:
         # The unit of a rate, as in `6 / d`.
@@ -108,21 +121,23 @@ def check_units(tree: ast.expr, units: Units, target: str | None = None) -> None
         for name in names:
             for node in filter(_has_quantity, group):
                 _check_pair(name, units.of_names[name], node)
+    if units.check:
+        units.check(tree)
 
 
-def _check_pair(name: str, unit: str, node: ast.expr) -> None:
-    if (power := _power(node)) is None:
+def _check_pair(name: str, unit: str | None, node: ast.expr) -> None:
+    if unit is None or (power := _power(node)) is None:
         return
     declared = int(exponent[1]) if (exponent := re.fullmatch(r"time\^(\d)", unit)) else time_power(unit)
     text = ast.unparse(node)
     if power != declared:
-        raise InputError(f"{text!r} is {_kind(power)}, but {name} is {_kind(declared)}")
+        raise InputError(f"{text!r} is {kind_of(power)}, but {name} is {kind_of(declared)}")
     if isinstance(node, ast.Constant) and power == 0 and unit not in _SHARE_UNITS:
         raise InputError(f"{text!r} is a share, but {name} is in {unit}; multiply by what it is a share of")
 
 
-def _kind(power: int) -> str:
-    return _KINDS.get(power, f"a time to the power {power}")
+def kind_of(power: float) -> str:
+    return _KINDS.get(power, f"a time to the power {power:g}")
 
 
 def _has_quantity(tree: ast.expr) -> bool:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from sojourn.errors import InputError
 from sojourn.plugin import domain
+from sojourn.plugin.declaration import own_name
 from sojourn.plugin.signature import Signature
 from sojourn.study.grid.settings import Option
 
@@ -31,7 +32,7 @@ def suppliers(signature: Signature, written: Collection[str]) -> dict[str, str]:
 def supplied_values(signature: Signature, name: str, options: Sequence[Option]) -> NDArray[Any]:
     """The value of an input, or of its reciprocal, that each of these structures supplies."""
     parameter = signature.parameters[signature.canonical(name)]
-    values = np.array([getattr(option.value, parameter.name) for option in options], dtype=float)
+    values = np.array([getattr(option.value, own_name(parameter.name)) for option in options], dtype=float)
     for option, value in zip(options, values, strict=True):
         if domain.outside(parameter, value):
             raise InputError(

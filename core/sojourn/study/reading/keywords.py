@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from sojourn.errors import SojournWarning
-from sojourn.plugin.declaration import Parameter
+from sojourn.plugin.declaration import Parameter, own_name
 from sojourn.study.grid.settings import file_label, names_file
 
 
@@ -19,13 +19,13 @@ def with_shared_keywords(structure: Parameter, raw: Any, siblings: Mapping[str, 
     if not names_file(raw):
         return raw
     written = dict(raw) if isinstance(raw, Mapping) else {"file": raw}
-    for name in structure.supplies:
-        value = siblings.get(name)
+    for supplied in structure.supplies:
+        name, value = own_name(supplied), siblings.get(supplied)
         if name in structure.keywords and name not in written and isinstance(value, numbers.Real):
             written[name] = value
             warnings.warn(
                 f"{structure.name} does not give its own {name}, so the study's {value} is taken. If that is "
-                f"wrong, write {structure.name}: {{file: {file_label(raw)}, {name}: ...}}",
+                f"wrong, write {own_name(structure.name)}: {{file: {file_label(raw)}, {name}: ...}}",
                 SojournWarning,
                 stacklevel=2,
             )

@@ -23,6 +23,8 @@ class Location:
     keys: tuple[Key, ...] = ()
     # Keys whose values came from the command line, and so have no line in the file.
     overridden: tuple[tuple[Key, ...], ...] = ()
+    # Whether the parameters are written under `steps`, though readers know each as `step.name`.
+    has_steps: bool = False
 
     def __truediv__(self, key: Key) -> "Location":
         return replace(self, keys=(*self.keys, key))
@@ -33,6 +35,8 @@ class Location:
         return self.file.parent if self.file else Path()
 
     def error(self, message: str) -> InputError:
+        if self.has_steps and self.keys[:1] == ("parameters",):
+            return replace(self, keys=keys_under_steps(self.keys[1:])).error(message)
         key = "".join(f"[{k}]" if isinstance(k, int) else f".{k}" for k in self.keys).lstrip(".")
         if any(self.keys[: len(keys)] == keys for keys in self.overridden):
             return InputError(message, file="--set", key=key)
@@ -54,3 +58,11 @@ class Location:
             yield
         except InputError as error:
             raise self.locate(error) from None
+
+
+def keys_under_steps(keys: tuple[Key, ...]) -> tuple[Key, ...]:
+    """Where a study of several steps has what starts with the key `step.name`, or with `step.` alone."""
+    if not keys:
+        return ("steps",)
+    step, _, name = str(keys[0]).partition(".")
+    return ("steps", step, "parameters", *filter(None, [name]), *keys[1:])

@@ -15,7 +15,13 @@ from sojourn.study.grid.quantities import Units
 from sojourn.study.optimization.problem import Constraint, Objective, Problem
 from sojourn.study.optimization.variable import DecisionVariable
 from sojourn.study.reading.location import Location
-from sojourn.study.reading.parameters import ParameterReader, is_list, number_names, refuse_both_forms
+from sojourn.study.reading.parameters import (
+    ParameterReader,
+    is_list,
+    no_such_parameter,
+    number_names,
+    refuse_both_forms,
+)
 from sojourn.study.reading.schema import OptimizeSection
 
 MAX_CONSTRAINTS = 60
@@ -99,7 +105,7 @@ def _variable(name: str, raw: Any, grid: Grid, reader: ParameterReader) -> Decis
     if name == CASE:
         return _case_variable(raw, grid)
     if name not in grid.signature.inputs:
-        raise InputError(unknown(f"parameter of {grid.signature.name}", name, [*grid.signature.inputs, CASE]))
+        raise InputError(no_such_parameter(grid.signature, name, also=[CASE]))
     parameter = grid.signature.inputs[name]
     refuse_both_forms(grid.signature, name, {*grid.columns, *grid.derived})
     if name in grid.derived:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.errors import InputError, unknown
+from sojourn.errors import InputError, unknown_name
 from sojourn.plugin import domain
 from sojourn.plugin.contract import Given
-from sojourn.plugin.declaration import ERROR_SUFFIX, REQUIRED, is_setting
+from sojourn.plugin.declaration import ERROR_SUFFIX, REQUIRED, Output, is_setting
 from sojourn.study.grid.grid import Grid
 from sojourn.study.reading.location import Location
 
@@ -43,7 +43,7 @@ class OutputRequest:
         self._grid = grid
         self._signature = grid.signature
         self._parameters = parameters
-        self._given = self._given_values()
+        self.given = self._given_values()
 
     def named(self, names: Any, location: Location) -> tuple[str, ...]:
         """The outputs that the user listed, or the defaults, with the `<name>_error` of each estimate."""
@@ -55,16 +55,18 @@ class OutputRequest:
         for index, name in enumerate(listed):
             if not isinstance(name, str) or name not in self._signature.outputs:
                 at = location / index if location.file else location
-                raise at.error(unknown(f"output of {self._signature.name}", name, self._signature.outputs))
+                raise at.error(self._no_such_output(name))
         return self.validated(listed)
 
     def validated(self, names: Sequence[str]) -> tuple[str, ...]:
         """These outputs and the errors of estimates. Raises unless the grid has all that they need."""
         for name in names:
             if missing := self._missing(name):
-                raise self._parameters.error(f"{name} needs a value for {' and '.join(missing)}")
+                step, dot, _ = missing[0].partition(".")
+                at = self._parameters / (step + dot) if dot else self._parameters
+                raise at.error(f"{name} needs a value for {' and '.join(missing)}")
         self._check([self._signature.estimate_of.get(name, name) for name in names])
-        estimates = self._signature.model.estimated(self._given)
+        estimates = self._signature.model.estimated(self.given)
         found = []
         for name in names:
             with_error = name in estimates and self._signature.outputs[name].error
@@ -76,28 +78,34 @@ class OutputRequest:
         names = (output.name for output in self._signature.model.outputs)
         return tuple(name for name in names if not self._missing(name) and self._accepts(name))
 
+    def _no_such_output(self, name: Any) -> str:
+        member = self._signature.members.get(str(name).rpartition(".")[0])
+        return unknown_name(f"output of {member.name}" if member else "output", name, self._signature.outputs)
+
     def _defaults(self) -> list[str]:
-        cheap = [output.name for output in self._signature.model.outputs if output.cheap]
-        cheap = cheap or [output.name for output in self._signature.model.outputs]
+        return [name for group in self._signature.default_groups() for name in self._defaults_of(group)]
+
+    def _defaults_of(self, outputs: Sequence[Output]) -> list[str]:
+        cheap = [output.name for output in outputs if output.cheap] or [output.name for output in outputs]
         computable = [name for name in cheap if not self._missing(name)]
         if not computable:
             # The error will then name the fewest missing parameters.
             return [min(cheap, key=lambda name: len(self._missing(name)))]
         # The first is kept even if the model's `check` refuses it, so that the user sees why.
         first, *others = computable
-        omitted = self._signature.model.omitted(self._given)
+        omitted = self._signature.model.omitted(self.given)
         return [first, *(name for name in others if name not in omitted and self._accepts(name))]
 
     def _accepts(self, name: str) -> bool:
         try:
-            self._signature.model.check(self._given, [name])
+            self._signature.model.check(self.given, [name])
         except InputError:
             return False
         return True
 
     def _check(self, names: Sequence[str]) -> None:
         try:
-            self._signature.model.check(self._given, list(dict.fromkeys(names)))
+            self._signature.model.check(self.given, list(dict.fromkeys(names)))
         except InputError as error:
             if structure := self._grid.supplied.get(error.key or ""):
                 error.message += f" (the study leaves {error.key} out, so it comes from {structure})"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.errors import InputError, unknown
+from sojourn.errors import InputError, unknown_name
 from sojourn.plugin.declaration import Parameter, is_setting
 from sojourn.plugin.signature import Signature
 from sojourn.study.grid.axes import read_axis, read_number
@@ -36,7 +36,7 @@ class ParameterReader:
 
     def parameter(self, name: Any, location: Location) -> Parameter:
         if name not in self.signature.inputs:
-            raise location.error(unknown(f"parameter of {self.signature.name}", name, self.signature.inputs))
+            raise location.error(no_such_parameter(self.signature, name))
         return self.signature.inputs[name]
 
     def option(self, parameter: Parameter, raw: Any, number: int = 0) -> Option:
@@ -88,11 +88,9 @@ class ParameterReader:
         )
 
     def _expression(self, name: str, raw: Mapping[str, Any]) -> Expression:
-        if len(raw) > 1:
-            raise InputError(
-                "expr stands alone, with no other key beside it; put quotes around one that has a comma"
-            )
-        return Expression.parse(raw["expr"], number_names(self.signature), self.units, name)
+        if isinstance(text := expression_text(raw), Expression):
+            return text
+        return Expression.parse(text, number_names(self.signature), self.units, name)
 
     def _topologically_sorted(
         self, derived: dict[str, Expression], location: Location
@@ -107,6 +105,40 @@ class ParameterReader:
         except CycleError as error:
             cycle = error.args[1]
             raise (location / cycle[0]).error(f"it is derived from itself: {' -> '.join(cycle)}") from None
+
+
+def expression_text(raw: Mapping[str, Any]) -> Any:
+    if len(raw) > 1:
+        raise InputError(
+            "expr stands alone, with no other key beside it; put quotes around one that has a comma"
+        )
+    return raw["expr"]
+
+
+def no_such_parameter(signature: Signature, name: Any, also: Collection[str] = ()) -> str:
+    """Why a study cannot give values to `name`, which is none of the model's inputs."""
+    step, _, own = str(name).rpartition(".")
+    member = signature.members.get(step)
+    if name in signature.derived or (member and own in member.inputs):
+        return "an expression gives its value, so it cannot be set or searched here"
+    what = f"parameter of {member.name}" if member else "parameter"
+    return unknown_name(what, name, [*signature.inputs, *also])
+
+
+def without_replaced_forms(
+    parameters: dict[str, Any], signature: Signature, location: Location
+) -> dict[str, Any]:
+    """The parameters at `location`, without a rate or a reciprocal whose other form `--set` has given."""
+    depth = len(location.keys)
+    overridden = {
+        str(keys[depth]) for keys in location.overridden if keys[:depth] == location.keys and keys[depth:]
+    }
+    replaced = {signature.canonical(name) for name in overridden if name in parameters}
+    return {
+        name: raw
+        for name, raw in parameters.items()
+        if name in overridden or signature.canonical(name) not in replaced
+    }
 
 
 def is_list(raw: Any) -> bool:

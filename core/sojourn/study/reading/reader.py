@@ -13,7 +13,6 @@ from sojourn.paths import user_path
 from sojourn.plugin.contract import Model
 from sojourn.plugin.local import LocalPlugin
 from sojourn.plugin.registry import Registry, installed
-from sojourn.plugin.signature import Signature
 from sojourn.study.grid.grid import Grid
 from sojourn.study.optimization.space import MAX_CANDIDATES, MAX_OPTIMA, SearchSpace
 from sojourn.study.optimization.uncertainty import MAX_SAMPLES, Uncertainty
@@ -21,9 +20,10 @@ from sojourn.study.reading.cases import with_cases
 from sojourn.study.reading.location import Location
 from sojourn.study.reading.optimize import read_problem
 from sojourn.study.reading.outputs import OutputRequest, check_size, max_points
-from sojourn.study.reading.parameters import ParameterReader
+from sojourn.study.reading.parameters import ParameterReader, without_replaced_forms
 from sojourn.study.reading.schema import SensitivitySection, StudyFile
 from sojourn.study.reading.source import StudySource
+from sojourn.study.reading.steps import check_formulas, find_model, prepare, read_steps
 from sojourn.study.reading.uncertain import check_supplied_ranges, read_uncertainty
 from sojourn.study.reading.validation import validated
 from sojourn.study.study import Study
@@ -34,25 +34,38 @@ def read_study(source: StudySource, in_memory: bool) -> Study:
     location = source.location
     file = validated(StudyFile, source.data, location)
     registry, plugins = _plugins(file, location)
-    with (location / "model").locating():
-        signature = registry.find(file.model) if isinstance(file.model, str) else Signature(file.model)
+    _check_keys(file, source)
     with registry.in_use():
-        return _study(source, file, signature, plugins, in_memory)
+        return _study(source, file, registry, plugins, in_memory)
+
+
+def _check_keys(file: StudyFile, source: StudySource) -> None:
+    if file.steps is None and "model" not in source.data:
+        raise source.location.error("the key 'model' is missing")
+    for key in ("model", "parameters"):
+        if file.steps is not None and key in source.data:
+            raise (source.location / key).error(
+                f"a study with steps has its {key} inside each step, not here"
+            )
 
 
 def _study(
     source: StudySource,
     file: StudyFile,
-    signature: Signature,
+    registry: Registry,
     plugins: tuple[LocalPlugin, ...],
     in_memory: bool,
 ) -> Study:
-    location = source.location
+    location = replace(source.location, has_steps=file.steps is not None)
     with (location / "time_unit").locating():
-        reader = ParameterReader(signature, symbol(file.time_unit), location)
-    grid = reader.grid(
-        _without_replaced_forms(file.parameters or {}, signature, location), location / "parameters"
-    )
+        time_unit = symbol(file.time_unit)
+    if file.steps is not None or file.derived:
+        reader, parameters = read_steps(file, registry, time_unit, location)
+    else:
+        reader = ParameterReader(find_model(file.model, registry, location / "model"), time_unit, location)
+        parameters = without_replaced_forms(file.parameters or {}, reader.signature, location / "parameters")
+    signature = reader.signature
+    grid = reader.grid(parameters, location / "parameters")
     if file.cases is not None:
         grid = with_cases(grid, file.cases, reader, location / "cases")
     with (location / "parameters").locating():
@@ -61,10 +74,12 @@ def _study(
     space = None
     search_outputs: tuple[str, ...] = ()
     if file.optimize is None:
+        check_formulas(grid, location)
         outputs = OutputRequest(grid, location / "parameters").named(file.outputs, location / "outputs")
     else:
         space = SearchSpace(grid, read_problem(file.optimize, grid, reader, location / "optimize"))
         _check_search(space, in_memory, location / "optimize")
+        check_formulas(space.endpoint_grid, location)
         outputs, search_outputs = _searched_outputs(space, file.outputs, location)
 
     uncertainty = None
@@ -78,7 +93,7 @@ def _study(
     elif file.sensitivity:
         raise (location / "sensitivity").error("it needs ranges under the key uncertain")
 
-    return Study(
+    study = Study(
         name=file.name or (location.file.stem if location.file else signature.name),
         question=source.question,
         grid=space.full_grid_at() if space else grid,
@@ -92,6 +107,8 @@ def _study(
         default_outputs=file.outputs is None,
         currency=" ".join((file.currency or "").split()),
     )
+    prepare(study, location)
+    return study
 
 
 def _plugins(file: StudyFile, location: Location) -> tuple[Registry, tuple[LocalPlugin, ...]]:
@@ -106,19 +123,6 @@ def _plugins(file: StudyFile, location: Location) -> tuple[Registry, tuple[Local
     return registry, tuple(plugin for plugin in plugins.values() if plugin.name not in registry.broken)
 
 
-def _without_replaced_forms(
-    parameters: dict[str, Any], signature: Signature, location: Location
-) -> dict[str, Any]:
-    """The parameters, without a rate or a reciprocal whose other form `--set` has given."""
-    overridden = {str(keys[1]) for keys in location.overridden if keys[0] == "parameters" and keys[1:]}
-    replaced = {signature.canonical(name) for name in overridden if name in parameters}
-    return {
-        name: raw
-        for name, raw in parameters.items()
-        if name in overridden or signature.canonical(name) not in replaced
-    }
-
-
 def _searched_outputs(
     space: SearchSpace, named: Any, location: Location
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
@@ -129,11 +133,15 @@ def _searched_outputs(
             raise (location / "optimize").error(f"it uses {name}, which has no value")
     request = OutputRequest(grid, location / "parameters")
     needed = request.validated([name for name in space.problem.names if name in grid.signature.outputs])
-    if type(grid.signature.model).estimated is Model.estimated:
+    members = grid.signature.members.values()
+    errors = [error for error, name in grid.signature.estimate_of.items() if name in needed]
+    if grid.signature in members and type(grid.signature.model).estimated is Model.estimated:
         # The model does not say when it gives errors, and a proof must not miss them.
-        errors = [error for error, name in grid.signature.estimate_of.items() if name in needed]
         needed = tuple(dict.fromkeys([*needed, *errors]))
     outputs = tuple(dict.fromkeys([*request.named(named, location / "outputs"), *needed]))
+    if grid.signature not in members:
+        # Errors pass between steps, so a proof needs them even where the result need not show them.
+        needed = tuple(dict.fromkeys([*needed, *errors]))
     # The grid may have values of its own for a searched parameter, and these must be valid too.
     axes, columns = {**grid.axes, **space.grid.axes}, {**grid.columns, **space.grid.columns}
     return OutputRequest(replace(grid, axes=axes, columns=columns), location / "parameters").validated(

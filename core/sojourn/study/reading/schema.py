@@ -26,13 +26,20 @@ class SensitivitySection(Section):
     seed: int = Field(default=0, ge=0, lt=2**32)
 
 
-class StudyFile(Section):
+class StepSection(Section):
     model: Any
+    parameters: dict[str, Any] | None = None
+
+
+class StudyFile(Section):
+    model: Any = None
+    steps: dict[Any, Any] | None = None
     name: Annotated[str | None, BeforeValidator(text_of)] = None
     plugins: list[Any] = Field(default_factory=list)
     time_unit: str = "h"
     currency: str | None = Field(default=None, max_length=40)
     parameters: dict[str, Any] | None = None
+    derived: dict[Any, Any] | None = None
     cases: Any = None
     outputs: Any = None
     optimize: OptimizeSection | None = None

@@ -6,11 +6,13 @@ from itertools import takewhile
 from os import PathLike
 from typing import Any
 
-from sojourn.errors import InputError
+from sojourn.errors import InputError, unknown
 from sojourn.files import InputFile
 from sojourn.study.reading.location import Location
 from sojourn.study.reading.optimize import over_entries
 from sojourn.study.reading.schema import StudyFile
+
+_LATER_KEYS = ("currency", "derived")
 
 
 @dataclass(frozen=True)
@@ -35,17 +37,39 @@ class StudySource:
         return cls(document.as_typed, location, _opening_question(file.text()))
 
     def with_values(self, overrides: Iterable[tuple[str, Any]]) -> "StudySource":
-        """Set values by dotted keys, such as `optimize.trials`. A bare name may be a parameter."""
+        """Set values by dotted keys, such as `optimize.trials`. A parameter needs only its name."""
         data, changed = dict(self.data), []
         for key, value in overrides:
-            keys = key.split(".")
-            # A model may have had a parameter `currency` before studies had that key.
-            is_parameter = key == "currency" and key in (data.get("parameters") or ())
-            if is_parameter or keys[0] not in StudyFile.model_fields:
-                keys.insert(0, "parameters")
+            keys = _keys(key, data)
             data = _with_value(data, keys, value)
             changed.append(tuple(keys))
         return replace(self, data=data, location=replace(self.location, overridden=tuple(changed)))
+
+
+def _keys(key: str, data: Mapping[str, Any]) -> list[str]:
+    """The path in a study of a key of `--set`."""
+    first, *rest = keys = key.split(".")
+    steps = data.get("steps")
+    if not isinstance(steps, Mapping):
+        # A model may have had a parameter under a name before studies had that key.
+        is_parameter = first in _LATER_KEYS and first in (data.get("parameters") or ())
+        is_parameter |= first == "steps" or (key == "derived" and key not in data)
+        return ["parameters", *keys] if is_parameter or first not in StudyFile.model_fields else keys
+    if first == "parameters" and rest:
+        return _keys(".".join(rest), data)
+    if first not in StudyFile.model_fields:
+        if first in (data.get("derived") or ()) and not rest:
+            return ["derived", first]
+        if first not in steps or not rest:
+            hint = "" if rest else ". A step's parameter is set as step.name=value"
+            raise InputError(unknown("step", first, map(str, steps)) + hint, file="--set", key=key)
+        is_full = rest[0] == "parameters" or rest == ["model"]
+        return ["steps", first, *([] if is_full else ["parameters"]), *rest]
+    # In these sections `step.name` is one key.
+    start = {"uncertain": 1, "optimize": 2 if rest[:1] == ["over"] else 0}.get(first, 0)
+    if start and len(keys) > start + 1 and keys[start] in steps:
+        keys[start : start + 2] = [".".join(keys[start : start + 2])]
+    return keys
 
 
 def _with_value(data: Any, keys: list[str], value: Any) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""One model calling another: `Batch.evaluate`, and the steps of a study."""
