@@ -1,6 +1,7 @@
 """The command `sojourn fit`."""
 
 import json
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -48,15 +49,18 @@ def fit(
     sheet: Annotated[str | None, _option("NAME", "Sheet of a workbook.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     study: Annotated[Path | None, _option("FILE", "Write a study that uses the log.")] = None,
+    job_study: Annotated[
+        Path | None, _option("FILE", "Write a study of a training job on this fleet.")
+    ] = None,
     plot: Annotated[Path | None, _option("FILE.html", "Plot machines down against the spares.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace those files.")] = False,
 ) -> None:
     """Estimate rates and spares from a failure log, and backtest them."""
     from sojourn_models.failure_log import fitting, result
 
-    targets = [result.user_path(path) for path in (study, plot) if path]
+    targets = [result.user_path(path) for path in (study, job_study, plot) if path]
     if len({path.resolve() for path in (result.user_path(log), *targets)}) <= len(targets):
-        raise InputError("the log, --study and --plot must be different files")
+        raise InputError("the log, --job-study, --study and --plot must be different files")
     if plot and plot.suffix.lower() not in (".html", ".htm"):
         raise InputError("the plot is a web page; give a name that ends in .html", key="--plot")
     for path in targets:
@@ -80,14 +84,25 @@ def fit(
         probability=probability,
         time_unit=time_unit,
     )
-    for target, write in ((study, fitted.write_study), (plot, fitted.write_plot)):
+    writers = (study, fitted.write_study), (job_study, fitted.write_job_study), (plot, fitted.write_plot)
+    for target, write in writers:
         if target:
             write(target, force=force)
             typer.echo(f"Wrote {target}", err=True)
-    text = json.dumps(fitted.to_dict(), indent=2, allow_nan=False) if as_json else str(fitted)
+    if as_json:
+        text = json.dumps(fitted.to_dict(), indent=2, allow_nan=False)
+    else:
+        text = f"{str(fitted).rstrip()}\n\n{_offer(job_study)}"
     # A terminal that cannot show a file's name must still show the answer.
     terminal = sys.stdout.encoding or "utf-8"
     print(text.encode(terminal, "backslashreplace").decode(terminal))
+
+
+def _offer(job_study: Path | None) -> str:
+    purpose = "To choose spares and a checkpoint interval for a job on this fleet"
+    if job_study:
+        return f"{purpose}, run the training_job study: sojourn run {shlex.quote(str(job_study))}"
+    return f"{purpose}, add --job-study job.yaml, which writes a training_job study."
 
 
 def _parse_where(where: list[str]) -> dict[str, list[str]]:

@@ -9,7 +9,7 @@ from typing import Any
 from sojourn import InputError, InputFile
 from sojourn_models.failure_log.estimate.record import FitRecord
 from sojourn_models.failure_log.present.plot import plot_page
-from sojourn_models.failure_log.present.study import study_text
+from sojourn_models.failure_log.present.study import job_study_text, study_text
 from sojourn_models.failure_log.present.summary import summary
 from sojourn_models.fleet.log.reading.log import FailureLog
 
@@ -155,6 +155,34 @@ class Fit(FitRecord):
         """
         file = user_path(path)
         _write(file, study_text(self, self._log_parameter, file.parent), force)
+
+    def write_job_study(self, path: str | PathLike[str], *, force: bool = False) -> None:
+        """Write a `training_job` study: the spares and the checkpoint interval for a job on this fleet.
+
+        Its times to save and to restart are assumptions, marked for you to replace.
+
+        Parameters
+        ----------
+        path : str or path
+            The YAML file to write. Missing folders are made.
+        force : bool, default False
+            Whether to replace a file that exists.
+
+        Raises
+        ------
+        sojourn.InputError
+            If the file exists and `force` is false, or it cannot be written.
+
+        Examples
+        --------
+        >>> import sojourn
+        >>> from sojourn_models.failure_log import fit
+        >>> fitted = fit("studies/data/outages.csv", machines=256, since="2025-01-01", until="2026-01-01")
+        >>> fitted.write_job_study("job.yaml")
+        >>> sojourn.run("job.yaml").best.proven.item()
+        True
+        """
+        _write(Path(path), job_study_text(self, self._log_parameter, Path(path).parent), force)
 
     def write_plot(self, path: str | PathLike[str], *, force: bool = False) -> None:
         """Write a self-contained page that plots the machines down over time against the spares.

@@ -1,6 +1,6 @@
 """The model `training_job`."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,12 @@ from numpy.typing import ArrayLike
 from sojourn import Batch, Given, Model
 from sojourn_models.numerics.arrays import Floats
 from sojourn_models.training_job import restrictions
+from sojourn_models.training_job.cross_check import cross_check
 from sojourn_models.training_job.declaration import FINITE_WORK, MEASURES, OUTPUTS, PARAMETERS
+from sojourn_models.training_job.figures import figures
 from sojourn_models.training_job.intervals import RULES, interval_by
 from sojourn_models.training_job.job import Job
+from sojourn_models.training_job.variants import Variants
 
 _LONG_RUN = frozenset((*MEASURES, "fleet_goodput", "cost_per_work"))
 _AT_GIVEN_INTERVAL = _LONG_RUN.union(FINITE_WORK)
@@ -34,7 +37,7 @@ class TrainingJob(Model):
     )
     example_optimize: Mapping[str, Any] = {
         "minimize": "cost_per_work",
-        "over": ["spares", "checkpoint_interval"],
+        "over": {"spares": {"from": 0, "to": 100}, "checkpoint_interval": [0.1, 0.15, 0.25, 0.35, 0.5, 1]},
     }
 
     def check(self, given: Given, outputs: Collection[str]) -> None:
@@ -68,7 +71,7 @@ class TrainingJob(Model):
         if not _SOLVED.intersection(outputs):
             return _only(outputs, results)
 
-        from sojourn_models.training_job.solvers import Solver
+        from sojourn_models.training_job.solvers.dispatch import Solver
 
         solver = Solver(batch, job, valid)
         if _LONG_RUN.intersection(outputs):
@@ -84,6 +87,12 @@ class TrainingJob(Model):
         if finite := [name for name in FINITE_WORK if name in outputs]:
             results |= solver.finite_work(job, finite)
         return _only(outputs, results)
+
+    def cross_check(self, design: Batch) -> Sequence[str]:
+        return cross_check(Variants(self, design)) if "log" in design and Variants.is_whole(design) else ()
+
+    def figures(self, design: Batch) -> Sequence[Mapping[str, Any]]:
+        return figures(Variants(self, design)) if Variants.is_whole(design) else ()
 
 
 def _only(outputs: Collection[str], results: Mapping[str, Floats]) -> dict[str, Floats]:

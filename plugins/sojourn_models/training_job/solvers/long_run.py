@@ -11,9 +11,9 @@ from sojourn_models.numerics.estimators import sample_mean
 from sojourn_models.numerics.rare_events import events_seen
 from sojourn_models.outputs.simulated_times import too_few_events
 from sojourn_models.training_job.declaration import MEASURES, SHARES
-from sojourn_models.training_job.event_loop import long_run_totals
 from sojourn_models.training_job.job import Estimates, Job, UnsolvedError
-from sojourn_models.training_job.outline import Episodes, Outline, outline
+from sojourn_models.training_job.solvers.event_loop import long_run_totals
+from sojourn_models.training_job.solvers.outline import Episodes, Outline, outline
 
 REPLICATIONS = 100
 # One of the `runs` is a span of this many events, or up to the second number where the fleet changes slowly.
@@ -28,8 +28,13 @@ _NOT_WARM = (
     "The fleet changes so slowly, for the number of its events, that the simulation could not warm up "
     "in full. Its results may be biased beyond their errors."
 )
+_MOST_IN_DOUBT = (
+    "The simulation saw too few of the rare events that goodput and its shares depend on, "
+    "so their errors cannot be trusted: raise runs."
+)
 # A share that is expected to be smaller is reported as unseen without a warning.
 _NEGLIGIBLE_SHARE = 1e-9
+_ENOUGH_EPISODES = 100
 
 
 def simulate(job: Job, wanted: Collection[str], batch: Batch, point: int) -> Estimates:
@@ -54,9 +59,9 @@ def simulate(job: Job, wanted: Collection[str], batch: Batch, point: int) -> Est
         zip(MEASURES, long_run_totals(job, failed_at_start, warm_up, span, seed).T / span, strict=True)
     )
     estimates, doubtful = _estimate(job, rough, sample, duration)
-    for name in doubtful:
-        if name in wanted:
-            batch.note(too_few_events(name))
+    doubtful = [name for name in doubtful if name in wanted]
+    for note in [_MOST_IN_DOUBT] if len(doubtful) > 2 else map(too_few_events, doubtful):
+        batch.note(note)
     return estimates
 
 
@@ -65,40 +70,47 @@ def _estimate(
 ) -> tuple[Estimates, list[str]]:
     """The estimates, and the names of those that rest on too few events.
 
-    What most replications never saw gets the rule of three: three such episodes might have come. Waits and
-    shrunken stretches that are so rare add to the errors of the other measures too.
+    What most replications never saw gets the rule of three: three such episodes might have come. And where
+    few episodes of waiting, running or shrinking are to be expected, their spread enters every error.
     """
     cycle = job.interval + job.checkpoint_time if job.rollback or job.checkpoint_time else 0.0
     lengths = dict.fromkeys(MEASURES, cycle + min(rough.stretch, duration))
-    lengths |= {"share_waiting": rough.waiting.length, "share_shrunk": rough.short.length + cycle}
-    expected = {
-        "share_waiting": rough.waiting.share,
-        "share_shrunk": rough.short.share * (1 - rough.waiting.share),
-    }
+    lengths["share_shrunk"] = rough.short.length + cycle
+    if rough.waiting.share < 0.5:
+        lengths["share_waiting"] = rough.waiting.length
+    expected = {"share_waiting": rough.waiting.share, "share_shrunk": rough.short.share * rough.running.share}
     is_rare = {name: np.count_nonzero(values) < REPLICATIONS / 2 for name, values in sample.items()}
-    unseen_share = math.hypot(
-        _unseen(rough.waiting, duration) * is_rare["share_waiting"],
-        _unseen(rough.short, duration) * is_rare["share_shrunk"] * job.is_elastic,
-    )
+    is_rare["share_waiting"] |= is_rare["interruption_rate"]
+
+    # Waits and runs share the time, so the spread of the one is that of the other.
+    of_waits, of_runs = _rare_spread(rough.waiting, duration), _rare_spread(rough.running, duration)
+    of_shrinking = _rare_spread(rough.short, duration) if is_rare["share_shrunk"] and job.is_elastic else 0.0
+    running = max(1 - float(sample["share_waiting"].mean()), 1e-12)
+    relative_spread = math.hypot(of_waits, of_shrinking, of_runs / running)
+
     estimates, doubtful = {}, []
     for name, values in sample.items():
-        mean, error = sample_mean(values)
         if job.never_has(name):
             estimates[name] = 0.0, 0.0
             continue
+        mean, error = sample_mean(values)
+        mean = min(max(mean, 0), 1 if name in SHARES else math.inf)
+        # By the first term of its Edgeworth expansion, skewness moves an interval's far end this much.
+        error *= 1 + 0.75 / math.sqrt(max(float(events_seen(values)), 1))
+        spread = {"share_waiting": of_waits + of_runs, "mean_failed": 0.0}.get(name, relative_spread * mean)
+        is_doubtful = is_rare[name] or spread > max(error / 2, 1e-6 * mean)
+        error = max(math.hypot(error, spread), 1e-15 * mean)
         if is_rare[name]:
             scale = 1 / rough.stretch if name == "interruption_rate" else 1.0
             error = math.hypot(error, scale * min(3 * lengths[name] / duration, 1))
-            if expected.get(name, 1) > _NEGLIGIBLE_SHARE:
-                doubtful.append(name)
-        else:
-            # By the first term of its Edgeworth expansion, skewness moves an interval's far end this much.
-            error *= 1 + 0.75 / math.sqrt(max(float(events_seen(values)), 1))
-            error = math.hypot(error, unseen_share * mean, 1e-15 * mean)
-        estimates[name] = min(max(mean, 0), 1 if name in SHARES else math.inf), error
+        if is_doubtful and expected.get(name, 1) > _NEGLIGIBLE_SHARE:
+            doubtful.append(name)
+        estimates[name] = mean, error
     return estimates, doubtful
 
 
-def _unseen(episodes: Episodes, duration: float) -> float:
-    """The standard deviation of the share of a `duration` that rare episodes take."""
-    return math.sqrt(2 * episodes.share * min(episodes.length / duration, 1 - episodes.share + 1e-16))
+def _rare_spread(episodes: Episodes, duration: float) -> float:
+    """The standard deviation of the share of a `duration` that episodes take, if they are few. Else 0."""
+    if episodes.share > 0.5 or episodes.share * duration > _ENOUGH_EPISODES * episodes.length:
+        return 0.0
+    return math.sqrt(2 * episodes.share * min(episodes.length / duration, 1))

@@ -10,12 +10,12 @@ from sojourn_models.numerics.arrays import Floats
 from sojourn_models.numerics.estimators import TimeSample
 from sojourn_models.numerics.rare_events import jump_cumulants
 from sojourn_models.outputs.simulated_times import summarize_times
-from sojourn_models.training_job import exact
-from sojourn_models.training_job.event_loop import finish_times
 from sojourn_models.training_job.job import Job, UnsolvedError
-from sojourn_models.training_job.long_run import MAX_EVENTS
-from sojourn_models.training_job.outline import outline
-from sojourn_models.training_job.stretches import GOODPUT
+from sojourn_models.training_job.solvers import exact
+from sojourn_models.training_job.solvers.event_loop import finish_times
+from sojourn_models.training_job.solvers.long_run import MAX_EVENTS
+from sojourn_models.training_job.solvers.outline import outline
+from sojourn_models.training_job.solvers.stretches import GOODPUT
 
 _MAX_RUN_EVENTS = 5e6
 # The budget of a sample: so many events for each of the `runs`, and no fewer than the second number.

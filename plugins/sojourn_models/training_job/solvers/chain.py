@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn_models.numerics.arrays import Floats
-from sojourn_models.numerics.compiling import kernel
+from sojourn_models.numerics.compiling import kernel, kernel_with
 
 _NEGLIGIBLE, _UNDERFLOW = 1e-18, 1e-305
 _HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
@@ -46,7 +46,7 @@ def _peak(counts: _Range) -> float:
     return min(max(peak, counts.low), counts.high)
 
 
-@kernel
+@kernel_with(fastmath={"contract", "nnan"})
 def _sum_range(counts: _Range, to_low: bool, to_high: bool) -> tuple[float, float, float]:
     """Within the range: the mean count, the probability of `low`, and the reach past `high`.
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from sojourn import Batch
 from sojourn_models.numerics.arrays import Floats, Mask
-from sojourn_models.training_job import exact, finite_work, long_run, replay, restrictions
+from sojourn_models.training_job import restrictions
 from sojourn_models.training_job.job import Job, UnsolvedError
+from sojourn_models.training_job.solvers import exact, finite_work, long_run, replay
 
 # An infinite interval and one of 0 are limits, which a simulation takes at these multiples of a stretch.
 _SHORTEST_INTERVAL, _LONGEST_INTERVAL = 1e-9, 1e9
@@ -37,7 +38,7 @@ class Solver:
             results = exact.solve(job, wanted)
             batch.fail(valid & ~sampled & np.isnan(results["mean_failed"]), exact.TWO_PEAKS)
             batch.mark_estimated(sampled)
-        if not sampled.any():
+        if not sampled.any() and valid.all():
             return results
 
         def solve(point: int) -> Mapping[str, Any]:
@@ -47,7 +48,7 @@ class Solver:
                 return replay.replay(one, batch.setting("log"), runs, seed)
             return long_run.simulate(one, wanted, batch, point)
 
-        results = {name: np.where(sampled, np.nan, results[name]) for name in wanted}
+        results = {name: np.where(sampled | ~valid, np.nan, results[name]) for name in wanted}
         results |= {f"{name}_error": np.zeros(len(batch)) for name in wanted}
         for points, estimates in self._each_distinct(job, sampled, (), solve):
             for name in wanted:
@@ -84,6 +85,8 @@ class Solver:
     ) -> Iterator[tuple[Mask, Mapping[str, Any]]]:
         """Solve once for the points that share their job and `inputs`, as those that differ in price do."""
         batch, points = self._batch, np.flatnonzero(where)
+        if not len(points):
+            return
         _, sample_rows = batch.distinct("runs", "seed", *inputs)
         rows = np.column_stack([*job[:-1], sample_rows])[points]
         _, first, inverse = np.unique(rows, axis=0, return_index=True, return_inverse=True)

@@ -15,7 +15,7 @@ _FIRST_COUNTS, _UNDERFLOW = 1024, -700
 
 
 class Episodes(NamedTuple):
-    """The share of the time spent in some state, and the mean length of a stay."""
+    """The share of the time spent in some state, and the length of a stay, or of a cluster of stays."""
 
     share: float
     length: float
@@ -28,6 +28,7 @@ class Outline(NamedTuple):
     event_rate: float
     relaxation_time: float
     stretch: float
+    running: Episodes
     waiting: Episodes
     short: Episodes
 
@@ -52,14 +53,24 @@ def outline(job: Job) -> Outline:
         counts *= 4
     p = np.exp(log_weights)
     p /= p.sum()
+    tails = np.append(np.cumsum(p[:0:-1])[::-1], 0)
+
+    def clustered(within: Mask) -> Episodes:
+        """From the variance of a birth-death chain's time average, which is 2 × share × length / time."""
+        share = p[within].sum()
+        upper = within if within[-1] else ~within
+        excess = np.where(upper, p[~upper].sum() * tails, p[upper].sum() * np.cumsum(p))[:-1]
+        terms = np.where(p[1:] > 1e-290, excess / (p * repairs)[1:] * excess, 0)
+        return Episodes(float(share), float(np.nan_to_num(terms.sum() / job.burst / share)))
 
     def episodes(within: Mask) -> Episodes:
-        """Of the counts from some level up."""
+        """Of the counts from some level up. Where they are too rare for `clustered`, a single stay serves."""
         if not within.any() or job.failure_rate == 0:
             return Episodes(0.0, 1 / (min(job.devices, job.machines) * job.repair_rate))
         first = within.argmax()
-        length = np.nan_to_num(np.exp(log_weights[first:] - log_weights[first]).sum(), nan=1, posinf=np.inf)
-        return Episodes(float(p[first:].sum()), float(length / repairs[first]))
+        stay = np.nan_to_num(np.exp(log_weights[first:] - log_weights[first]).sum(), nan=1, posinf=np.inf)
+        share, length = clustered(within)
+        return Episodes(share, max(length, float(stay / repairs[first])))
 
     throughput, running = p @ repairs, p @ (size > 0)
     variance = p @ np.square(failed - p @ failed)
@@ -71,6 +82,7 @@ def outline(job: Job) -> Outline:
         event_rate=float(throughput * (1 + 1 / job.burst) + p @ size * job.interruption_rate),
         relaxation_time=float(max(memory, 1 / (job.failure_rate + job.repair_rate)) if throughput else 0),
         stretch=float(1 / (mean_size * job.interruption_rate)),
+        running=clustered(size > 0),
         waiting=episodes(size == 0),
         short=episodes(size < job.full_size),
     )

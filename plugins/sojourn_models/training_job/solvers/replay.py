@@ -14,7 +14,7 @@ from sojourn_models.numerics.rare_events import is_constant
 from sojourn_models.numerics.sampling import Stream, exponential, new_stream, start_run, uniform
 from sojourn_models.training_job.declaration import MEASURES
 from sojourn_models.training_job.job import Estimates, Job, UnsolvedError
-from sojourn_models.training_job.stretches import (
+from sojourn_models.training_job.solvers.stretches import (
     FAILED,
     INTERRUPTIONS,
     Stretch,

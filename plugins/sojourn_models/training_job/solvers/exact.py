@@ -9,8 +9,8 @@ from collections.abc import Collection
 import numpy as np
 
 from sojourn_models.numerics.arrays import Floats
-from sojourn_models.training_job.chain import solve_chains
 from sojourn_models.training_job.job import Job
+from sojourn_models.training_job.solvers.chain import solve_chains
 
 TWO_PEAKS = (
     "with so high a standby_factor the fleet has two stable states and almost never moves between them, "

@@ -8,7 +8,7 @@ from sojourn_models.numerics.arrays import Floats
 from sojourn_models.numerics.compiling import inline_no_alloc_kernel, kernel, no_alloc_kernel
 from sojourn_models.numerics.sampling import Stream, exponential, new_stream, start_run, uniform
 from sojourn_models.training_job.job import Job
-from sojourn_models.training_job.stretches import (
+from sojourn_models.training_job.solvers.stretches import (
     FAILED,
     INTERRUPTIONS,
     TIE,
