@@ -1,7 +1,6 @@
 """The command `sojourn fit`."""
 
 import json
-import shlex
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -89,20 +88,10 @@ def fit(
         if target:
             write(target, force=force)
             typer.echo(f"Wrote {target}", err=True)
-    if as_json:
-        text = json.dumps(fitted.to_dict(), indent=2, allow_nan=False)
-    else:
-        text = f"{str(fitted).rstrip()}\n\n{_offer(job_study)}"
+    text = json.dumps(fitted.to_dict(), indent=2, allow_nan=False) if as_json else str(fitted)
     # A terminal that cannot show a file's name must still show the answer.
     terminal = sys.stdout.encoding or "utf-8"
     print(text.encode(terminal, "backslashreplace").decode(terminal))
-
-
-def _offer(job_study: Path | None) -> str:
-    purpose = "To choose spares and a checkpoint interval for a job on this fleet"
-    if job_study:
-        return f"{purpose}, run the training_job study: sojourn run {shlex.quote(str(job_study))}"
-    return f"{purpose}, add --job-study job.yaml, which writes a training_job study."
 
 
 def _parse_where(where: list[str]) -> dict[str, list[str]]:

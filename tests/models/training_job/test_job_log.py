@@ -136,7 +136,7 @@ def test_fit_offers_a_study_that_runs_as_it_is(command, unit):
     arguments = "fit", LOG["file"], "--machines", "256", "--time-unit", unit
     assert "--job-study job.yaml" in command(*arguments)[1].splitlines()[-1]
     assert json.loads(command(*arguments, "--json")[1])["outages"]
-    assert command(*arguments, "--job-study", "new/job.yaml")[1].endswith("sojourn run new/job.yaml\n")
+    assert command(*arguments, "--job-study", "new/job.yaml")[0] == 0
     result = sojourn.run("new/job.yaml")
     assert result.best.proven
     assert "Replayed on the log" in result.answer

@@ -7,6 +7,10 @@ from typing import Any
 from sojourn_models.failure_log.estimate.record import FitRecord
 
 METHODS = {"independent": "independent model", "burst": "burst model", "observed": "observed"}
+_OFFER = (
+    "To choose spares and a checkpoint interval for a job on this fleet, "
+    "--job-study job.yaml writes a training_job study."
+)
 _COUNTS = {
     "filtered": "rows filtered out",
     "incomplete": "incomplete rows left out",
@@ -51,7 +55,7 @@ def summary(fit: FitRecord) -> str:
             "Fitted on the first half, scored on the second",
             *_aligned(backtest_rows(fit.second_half)),
         ]
-    return "\n".join([*lines, "", *fit.notes])
+    return "\n".join([*lines, "", *fit.notes, "", _OFFER])
 
 
 def decision(fit: FitRecord) -> str:

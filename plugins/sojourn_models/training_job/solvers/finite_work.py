@@ -73,8 +73,8 @@ def _cumulants(job: Job, duration: float) -> Floats:
     incidents = job.machines * job.failure_rate / job.burst * duration
     in_one_burst = incidents * (1 - 1 / job.burst) ** margin
     log_one_by_one = (margin + 1) * np.log(incidents) - math.lgamma(margin + 2)
-    stationary = rough.waiting.share * duration / rough.waiting.length
-    waits = np.fmin(in_one_burst + np.exp(log_one_by_one), stationary / (1 - rough.waiting.share))
+    stationary = np.divide(rough.waiting.share * duration, rough.waiting.length * rough.running.share)
+    waits = np.fmin(in_one_burst + np.exp(log_one_by_one), stationary)
     longest = 10 * job.burst / (min(job.devices, margin + 1) * job.repair_rate)
     wait = min(rough.waiting.length, longest) / duration
     return cumulants + np.nan_to_num(waits * jump_cumulants(wait, wait))
