@@ -74,9 +74,7 @@ def to_outcome_layout(
 def _batch(grid: Grid, points: Points, numbers: dict[str, Any]) -> Batch:
     numbers.update({dim: labels[np.newaxis] for dim, labels in points.questions.items()})
     arrays, settings = {}, {}
-    for name, parameter in grid.signature.parameters.items():
-        if not grid.has(name):
-            continue
+    for name, parameter in grid.parameters_with_values.items():
         if not is_setting(parameter):
             values = domain.typed(parameter, np.atleast_1d(numbers[name]))
             arrays[name] = values.reshape(len(values), -1) if parameter.question else values

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.plugin.declaration import REQUIRED, is_setting
+from sojourn.plugin.declaration import REQUIRED, Parameter, is_setting
 from sojourn.plugin.signature import Signature
 from sojourn.study.grid import rounding
 from sojourn.study.grid.expression import Expression
@@ -126,6 +126,11 @@ class Grid:
         """Whether an input has a value here, given or by default."""
         parameter = self.signature.parameters[self.signature.canonical(name)]
         return parameter.name in self.written_as or parameter.default not in (REQUIRED, None)
+
+    @cached_property
+    def parameters_with_values(self) -> dict[str, Parameter]:
+        """What a batch of this grid holds, by the names that the model reads."""
+        return {name: parameter for name, parameter in self.signature.parameters.items() if self.has(name)}
 
     def sources(self, names: Iterable[str]) -> set[str]:
         """The columns from which these inputs come, directly or through expressions."""
