@@ -81,8 +81,10 @@ class _Search:
                 return self._within_budget(begun)
             except OverBudgetError:
                 pass
+        if space.problem.prove:
+            return self.by_optuna()
         optima = self.by_optuna(self._best_so_far() if begun or self.store else None)
-        optima.over_budget = not space.problem.prove
+        optima.over_budget = True
         return optima
 
     def _within_budget(self, begun: bool) -> Optima:

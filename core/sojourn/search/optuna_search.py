@@ -74,7 +74,8 @@ class _PointSearch:
 
     def explore(self, hint: Choice | None) -> Proposals:
         history, problem = self.history, self.history.space.problem
-        if self.journal and (finished := self.journal.finished_search()):
+        finished = self.journal.finished_search() if self.journal else None
+        if finished and (hint is None or hint in finished):
             self.was_finished = True
             yield finished
             return

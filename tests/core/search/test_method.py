@@ -24,11 +24,9 @@ class Costly(sojourn.Model):
 
     def __init__(self, seconds, bound=None, seconds_a_bound=0.0):
         self.seconds, self.bound, self.seconds_a_bound = seconds, bound, seconds_a_bound
-        self.clock, self.evaluated, self.stop_after = 0.0, [], np.inf
+        self.clock, self.evaluated = 0.0, []
 
     def evaluate(self, batch, outputs):
-        if len(self.evaluated) > self.stop_after:
-            raise KeyboardInterrupt
         self.clock += np.broadcast_to(self.seconds(batch["n"]), len(batch)).sum()
         self.evaluated += batch["n"].tolist()
         return {"value": np.where(batch["n"] == 777, 5, bowl(batch["n"]))}
@@ -99,12 +97,17 @@ def test_an_objective_of_parameters_is_its_own_bound(costly):
 
 
 def test_an_interrupted_enumeration_goes_on_whatever_a_new_timing_would_say(tmp_path, costly):
-    seconds = 1e-3
-    model = costly(lambda n: seconds)
-    model.stop_after = 2000
+    seconds = [1e-3]
+
+    def until_interrupted(n):
+        if seconds == [1e-3] and (n > 2000).all() and (tmp_path / "candidates.zarr").exists():
+            raise KeyboardInterrupt
+        return seconds[0]
+
+    model = costly(until_interrupted)
     with pytest.raises(KeyboardInterrupt):
         searched(model, tmp_path, over=up_to(5000))
-    model.stop_after, seconds = np.inf, 5.5e-3
+    seconds[0] = 8e-3
     result = searched(model, tmp_path, over=up_to(5000))
     assert (result.best.n, result.best.proven, result.trials) == (777, True, None)
 
@@ -126,7 +129,9 @@ def test_prove_betters_optunas_optimum_and_keeps_its_trials(tmp_path, costly, me
         searched(model, tmp_path, method=method, over=up_to(2000), prove=True).best, result.best
     )
     assert model.evaluated == []
-    assert result.report().exists()
+    assert sojourn.load(tmp_path).report().exists()
+    if method == "auto":
+        assert searched(model, tmp_path, over=up_to(2000)).best.n == 777
 
 
 def test_prove_evaluates_nothing_twice_and_owns_up_to_failures():
