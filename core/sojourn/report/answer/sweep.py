@@ -78,7 +78,7 @@ def _range_of(array: xr.DataArray, held: list[Any], grid: xr.Dataset) -> str:
     elif ends[0] == ends[-1]:
         subject = term.subject if term.label else f"the value of {term.name}"
         return sentence_at(array, held, f"{subject} is {term.value(ends[0].item())}.")
-    digits = digits_to_tell_apart([end.item() for end in ends], array.attrs)
+    digits = digits_to_tell_apart([end.values.item() for end in ends], array.attrs)
     form = "{} ({})" if has_labels(array, array.dims) else "{} {}"
     first, last = (form.format(term.value(end.item(), digits), where(end, array.dims)) for end in ends)
     sentence = f"{term.subject} runs from {first} to {last}."
