@@ -70,10 +70,10 @@ def _range_of(array: xr.DataArray, held: list[Any], grid: xr.Dataset) -> str:
         order = array[times[0]].values.argsort()
         shown = order[-1 if times[0] == "time" else len(order) // 2]
         array, held = array.isel({times[0]: shown}), [*held, times[0]]
-    if not (ends := [array.isel(index) for index in extremes(array)]):
+    if not (ends := [array.isel(index).compute() for index in extremes(array)]):
         return sentence_at(array, held, f"no point has a finite value of {term.subject}.")
     if times and array.dims == tuple(times):
-        known = array.dropna(times[0]).sortby(times[0])
+        known = array.compute().dropna(times[0]).sortby(times[0])
         ends = [known[0], known[-1]]
     elif ends[0] == ends[-1]:
         subject = term.subject if term.label else f"the value of {term.name}"
