@@ -2,9 +2,11 @@
 
 `readers/` builds a `TaskGraph` from a file. `solutions` chooses an engine for the distribution of its
 completion time (the makespan): the Markov chain of `exact/`, or `simulation`. `solved_outputs` turns that
-distribution into the model's outputs.
+distribution into the model's outputs. With overheads or lags, `dispatching` simulates.
+`calibration/` fits the overheads to recorded runs.
 """
 
+from collections.abc import Callable
 from functools import partial
 from pkgutil import resolve_name
 from typing import Any
@@ -38,6 +40,13 @@ def sojourn_readers() -> list[sojourn.Reader]:
         sojourn.Reader("graph", name, partial(_call, recognizes), partial(_call, read))
         for name, recognizes, read in _FORMATS
     ]
+
+
+@sojourn.hookimpl
+def sojourn_commands() -> list[Callable[..., None]]:
+    from sojourn_models.dag_execution.calibration import command
+
+    return [command.calibrate]
 
 
 @sojourn.hookimpl

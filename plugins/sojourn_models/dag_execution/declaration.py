@@ -1,5 +1,6 @@
 """The parameters and outputs of `dag_execution`."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from sojourn import Output, Parameter, Preview
 from sojourn_models.dag_execution.graph import DISCIPLINES, MAX_CV, MAX_DURATION, TaskGraph
+from sojourn_models.dag_execution.overheads import Overheads, load_calibrated_range
 from sojourn_models.outputs.accuracy import Numbers
 from sojourn_models.parameters import DEADLINE, PROBABILITY, RUNS, SEED
 
@@ -87,6 +89,49 @@ PARAMETERS = (
         at_least=0,
         at_most=MAX_DURATION,
     ),
+    Parameter(
+        "start_overhead",
+        "Time that passes once, before the first task",
+        label="start overhead",
+        unit="time",
+        default=0.0,
+        at_least=0,
+        at_most=MAX_DURATION,
+    ),
+    Parameter(
+        "task_overhead",
+        "Time that each task holds its processor after it ends",
+        label="overhead per task",
+        unit="time",
+        default=0.0,
+        at_least=0,
+        at_most=MAX_DURATION,
+    ),
+    Parameter(
+        "launch_time",
+        "Time that the one dispatcher takes to launch a task",
+        label="launch time",
+        unit="time",
+        default=0.0,
+        at_least=0,
+        at_most=MAX_DURATION,
+    ),
+    Parameter(
+        "bandwidth",
+        "Rate of the one link that moves the tasks' files; may be unlimited",
+        label="bandwidth",
+        unit="bytes/time",
+        default=math.inf,
+        at_least=1 / MAX_DURATION,
+        infinite=True,
+    ),
+    Parameter(
+        "calibrated_on",
+        "Range of the runs that the overheads were fitted to; far outside it a study warns",
+        label="calibrated range",
+        default=None,
+        load=load_calibrated_range,
+    ),
     replace(DEADLINE, example=26),
     PROBABILITY,
     Parameter(
@@ -119,8 +164,8 @@ PARAMETERS = (
 
 _GRAPH_INPUTS = ("graph", "default_duration")
 _BOUND_INPUTS = (*_GRAPH_INPUTS, "processors")
-_UNLIMITED_INPUTS = (*_GRAPH_INPUTS, "task_cv", "solver", "max_states", "runs", "seed")
-_SOLUTION_INPUTS = (*_UNLIMITED_INPUTS, "processors", "discipline")
+_UNLIMITED_INPUTS = (*_GRAPH_INPUTS, "task_cv", *Overheads._fields, "solver", "max_states", "runs", "seed")
+_SOLUTION_INPUTS = (*_UNLIMITED_INPUTS, "processors", "discipline", "calibrated_on")
 _ENGINE_INPUTS = tuple(name for name in _SOLUTION_INPUTS if name not in ("runs", "seed"))
 
 # Of sums along a path of up to a million tasks.
@@ -221,7 +266,7 @@ OUTPUTS = (
     ),
     Output(
         "speedup",
-        "Mean time on one processor over that on these",
+        "Mean time on one processor over that on these, at speed 1",
         label="speedup",
         depends_on=_SOLUTION_INPUTS,
         error=True,
@@ -229,7 +274,7 @@ OUTPUTS = (
     ),
     Output(
         "utilization",
-        "Share of the processors' time spent working",
+        "Share of the processors' time spent working, at speed 1",
         label="utilization",
         percent=True,
         depends_on=_SOLUTION_INPUTS,

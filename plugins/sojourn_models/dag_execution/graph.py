@@ -40,6 +40,7 @@ class TaskRecord:
     bytes_read: float = 0.0
     bytes_written: float = 0.0
     written_duration: Any = None
+    is_lag: bool = False
 
     @property
     def line(self) -> int | None:
@@ -72,6 +73,8 @@ class TaskGraph:
         A topological order of the tasks.
     bytes_read, bytes_written
         The sizes of each task's input and output files; 0 where the file gives none.
+    is_lag
+        Whether a task is only a wait: it takes no processor, is no work, and no speed shortens it.
     name
         The workflow's or project's own name, or "".
     first_missing_duration
@@ -91,6 +94,7 @@ class TaskGraph:
     order: NDArray[np.int64]
     bytes_read: NDArray[np.float64]
     bytes_written: NDArray[np.float64]
+    is_lag: NDArray[np.bool_]
     name: str = ""
     recorded: RecordedRun = RecordedRun()
     file: Path | None = None
@@ -130,7 +134,20 @@ class TaskGraph:
 
     @cached_property
     def total_work(self) -> float:
-        return math.fsum(self.durations.tolist())
+        return math.fsum(self.durations[~self.is_lag].tolist())
+
+    @cached_property
+    def has_lags(self) -> bool:
+        return bool(self.is_lag.any())
+
+    @cached_property
+    def takes_processor(self) -> NDArray[np.bool_]:
+        return (self.durations != 0) & ~self.is_lag
+
+    @cached_property
+    def bytes_moved(self) -> NDArray[np.float64]:
+        """What each task reads and writes. A task of no length moves nothing."""
+        return (self.bytes_read + self.bytes_written) * self.takes_processor
 
     @cached_property
     def bottom_levels(self) -> NDArray[np.float64]:
@@ -215,6 +232,7 @@ def build_graph(
         order=_topological_order(tasks, edges, file),
         bytes_read=np.array([task.bytes_read for task in tasks], dtype=float),
         bytes_written=np.array([task.bytes_written for task in tasks], dtype=float),
+        is_lag=np.array([task.is_lag for task in tasks]),
         name=name,
         recorded=recorded or RecordedRun(),
         file=file,

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from sojourn import Batch, Given, InputError, Model
 from sojourn_models.dag_execution.declaration import OUTPUTS, PARAMETERS
 from sojourn_models.dag_execution.graph import TaskGraph, graph_at
+from sojourn_models.dag_execution.overheads import Overheads, recorded_speed
 
 _RATIOS = {"serial_fraction", "speedup_bound", "amdahl_speedup"}
 _FROM_MEANS = {"total_work", "critical_path", *_RATIOS}
@@ -30,7 +31,8 @@ class DagExecution(Model):
         "Durations are independent, and exponential unless task_cv or the graph says otherwise. Measured "
         "runtimes usually vary less, so the exponential default tends to overstate the chance of a miss.",
         "Processors are identical and never fail. A task takes one and keeps it to the end.",
-        "A free processor takes a ready task at once. Moving data and scheduling take no time.",
+        "A free processor takes a ready task at once. Scheduling and moving data take no time beyond "
+        "start_overhead, task_overhead, launch_time and bandwidth, which sojourn calibrate fits to runs.",
     )
     example_optimize = {  # noqa: RUF012
         "minimize": "cost",
@@ -51,6 +53,7 @@ class DagExecution(Model):
         if to_solve := wanted - _FROM_MEANS - _RECORDED - {"cost"}:
             from sojourn_models.dag_execution.solved_outputs import solved_outputs
 
+            _note_doubts(batch)
             results |= solved_outputs(batch, to_solve)
         return results
 
@@ -60,6 +63,7 @@ class DagExecution(Model):
         for graph in given.get("graph", ()):
             if "default_duration" not in given:
                 graph.with_default_duration(None)  # Raises if a task has no duration.
+            _check_overheads(graph, given, outputs)
             if set(given["solver"]) == {"exact"} and not set(outputs) <= {*_FROM_MEANS, *_RECORDED, "cost"}:
                 cv_sets = [graph.cvs_with_default(cv)[graph.durations != 0] for cv in given["task_cv"]]
                 if not any((cvs == 1).all() or (cvs == 0).all() for cvs in cv_sets):
@@ -68,10 +72,23 @@ class DagExecution(Model):
                         "use auto or simulate",
                         key="solver",
                     )
+                least = Overheads(
+                    0.0, min(given["task_overhead"]), min(given["launch_time"]), max(given["bandwidth"])
+                )
+                if least.alter_schedule(graph) and all(cvs.any() for cvs in cv_sets):
+                    raise InputError(
+                        "with task_overhead, launch_time or bandwidth, exact needs fixed durations "
+                        "(a cv of 0); use auto or simulate",
+                        key="solver",
+                    )
 
     def omitted(self, given: Given) -> Collection[str]:
         records = [_recorded_outputs(graph) for graph in given.get("graph", ())]
-        return [name for name in _RECORDED if all(math.isnan(record[name]) for record in records)]
+        omitted = [name for name in _RECORDED if all(math.isnan(record[name]) for record in records)]
+        if any(map(_greatest_overheads(given).alter_schedule, given.get("graph", ()))):
+            # The one then takes a search, and the other knows nothing of overheads.
+            omitted += ["speed_needed", "amdahl_speedup"]
+        return omitted
 
     def estimated(self, given: Given) -> Collection[str]:
         if set(given["solver"]) == {"exact"} or "graph" not in given:
@@ -101,13 +118,61 @@ class DagExecution(Model):
         return suggest_fixes(design, broken) if "graph" in design and "processors" in design else ()
 
     def figures(self, design: Batch) -> Sequence[Mapping[str, Any]]:
-        from sojourn_models.dag_execution.drawing import draw
+        from sojourn_models.dag_execution.figures.criticality import draw
+        from sojourn_models.dag_execution.figures.schedule import ScheduleFigures
         from sojourn_models.dag_execution.solutions import SchedulingProblem
 
         if "graph" not in design:
             return ()
         problem = SchedulingProblem(design, 0)
-        return draw(problem.graph, problem.criticality_indices(), design.time_unit)
+        criticality = problem.criticality_indices()
+        figures = draw(problem.graph, criticality, design.time_unit)
+        if "processors" in design and problem.graph.total_work > 0:
+            drawn = ScheduleFigures(design, problem)
+            curve = drawn.time_against_processors(recorded_speed(design))
+            figures += [drawn.gantt_chart(), curve, drawn.gains_from_halving(criticality)]
+        return figures
+
+    def cross_check(self, design: Batch) -> Sequence[str]:
+        graph = design.setting("graph") if "graph" in design else None
+        if graph is None or math.isnan(graph.recorded.time):
+            return ()
+        if graph.first_missing_duration and "default_duration" not in design:
+            return ()
+        from sojourn_models.dag_execution.cross_check import against_recorded_run
+
+        return against_recorded_run(design)
+
+
+def _greatest_overheads(given: Given) -> Overheads:
+    times = {name: float(max(given[name])) for name in Overheads._fields if name in given}
+    return Overheads(**times | {"bandwidth": float(min(given.get("bandwidth", [math.inf])))})
+
+
+def _check_overheads(graph: TaskGraph, given: Given, outputs: Collection[str]) -> None:
+    """Refuse the bounds that overheads break."""
+    greatest = _greatest_overheads(given)
+    if "speedup_bound" in outputs and greatest.alter_schedule(graph):
+        raise InputError("speedup_bound is no bound with overheads between tasks, or lags; ask for speedup")
+    if "miss_floor" in outputs and greatest.tasks_queue(graph):
+        raise InputError(
+            "miss_floor is no bound where tasks queue for the dispatcher or the link; "
+            "ask for miss_probability with processors: unlimited",
+            key="launch_time" if greatest.launch_time else "bandwidth",
+        )
+
+
+def _note_doubts(batch: Batch) -> None:
+    graph = batch.setting("graph")
+    limited = np.isfinite(batch["bandwidth"])
+    if limited.any() and not graph.bytes_moved.any():
+        batch.note("bandwidth has no effect on a graph that gives no sizes of files.")
+    if not limited.all() and graph.bytes_moved.any():
+        batch.note("The graph's data transfers are ignored where no bandwidth is set.")
+    if "calibrated_on" in batch and "processors" in batch:
+        asked = {"processors": batch["processors"], "tasks": len(graph)}
+        for warning in batch.setting("calibrated_on").extrapolations(**asked):
+            batch.note(warning)
 
 
 def _recorded_outputs(graph: TaskGraph) -> dict[str, float]:
@@ -148,6 +213,7 @@ def _provably_exact(graph: TaskGraph, given: Given) -> bool:
         return "random" not in given["discipline"]
     return (
         cvs == {1}
+        and not _greatest_overheads(given).alter_schedule(graph)
         and len(graph) <= _MAX_TASKS_BOUNDED
         and _state_count_bound(graph) <= min(given["max_states"])
     )

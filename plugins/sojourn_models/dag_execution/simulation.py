@@ -17,13 +17,13 @@ from sojourn_models.numerics.bits import lowest_bit, unsigned
 from sojourn_models.numerics.compiling import inline_no_alloc_kernel, kernel, no_alloc_kernel
 from sojourn_models.numerics.sampling import Stream, gamma, new_stream, start_run, uniform
 
-_TIE_FACTOR = 1 + 1e-12
+TIE_FACTOR = 1 + 1e-12
 _IDLE = np.iinfo(np.int64).max
 # A kernel cannot be interrupted, so each call gets about this many tasks and edges to go through.
 _WORK_PER_CALL = 10_000_000
 
 
-class _SimulatedGraph(NamedTuple):
+class SimulatedGraph(NamedTuple):
     """A graph renumbered, as the kernels take it. An extra last task, the source, precedes all others.
 
     Attributes
@@ -56,8 +56,8 @@ def completion_times(
     """The completion time of each run, at speed 1."""
     times = np.empty(runs)
     unlimited = processors >= len(graph)
-    tasks = _renumber(graph, cvs, graph.order if unlimited else graph.by_priority(discipline))
-    for chunk in _run_chunks(graph, runs):
+    tasks = renumber(graph, cvs, graph.order if unlimited else graph.by_priority(discipline))
+    for chunk in run_chunks(graph, runs):
         if unlimited:
             _longest_paths(tasks, seed, chunk.start, times[chunk], np.empty(0))
         else:
@@ -67,24 +67,24 @@ def completion_times(
 
 def criticality_indices(graph: TaskGraph, cvs: Floats, runs: int, seed: int) -> Floats:
     """For each task, the share of runs in which it lies on a longest path."""
-    tasks = _renumber(graph, cvs, graph.order)
+    tasks = renumber(graph, cvs, graph.order)
     counts, times = np.zeros(len(graph)), np.empty(runs)
-    for chunk in _run_chunks(graph, runs):
+    for chunk in run_chunks(graph, runs):
         _longest_paths(tasks, seed, chunk.start, times[chunk], counts)
     return counts[tasks.numbers] / runs
 
 
-def _run_chunks(graph: TaskGraph, runs: int) -> list[slice]:
+def run_chunks(graph: TaskGraph, runs: int) -> list[slice]:
     step = max(1, _WORK_PER_CALL // (len(graph) + len(graph.edges)))
     return [slice(first, first + step) for first in range(0, runs, step)]
 
 
-def _renumber(graph: TaskGraph, cvs: Floats, order: NDArray[np.intp]) -> _SimulatedGraph:
+def renumber(graph: TaskGraph, cvs: Floats, order: NDArray[np.intp]) -> SimulatedGraph:
     count = len(graph)
     numbers = np.empty(count, np.int64)
     numbers[order] = np.arange(count)
     edges = with_source(numbers[graph.edges], count)
-    return _SimulatedGraph(
+    return SimulatedGraph(
         numbers.astype(np.uint32),
         graph.durations,
         cvs,
@@ -96,7 +96,7 @@ def _renumber(graph: TaskGraph, cvs: Floats, order: NDArray[np.intp]) -> _Simula
 
 
 @no_alloc_kernel
-def _draw_durations(tasks: _SimulatedGraph, stream: Stream, seed: int, run: int, durations: Floats) -> None:
+def draw_durations(tasks: SimulatedGraph, stream: Stream, seed: int, run: int, durations: Floats) -> None:
     start_run(stream, seed, run)
     for task in range(len(durations)):
         durations[tasks.numbers[task]] = gamma(stream, tasks.means[task], tasks.cvs[task])
@@ -104,7 +104,7 @@ def _draw_durations(tasks: _SimulatedGraph, stream: Stream, seed: int, run: int,
 
 @kernel
 def _schedule(
-    tasks: _SimulatedGraph, processors: int, at_random: bool, seed: int, first_run: int, times: Floats
+    tasks: SimulatedGraph, processors: int, at_random: bool, seed: int, first_run: int, times: Floats
 ) -> None:
     """List scheduling of the tasks, numbered by priority, on `processors`.
 
@@ -127,7 +127,7 @@ def _schedule(
     durations, unmet, stream = np.empty(count), np.empty(count, np.int32), new_stream()
 
     for run in range(len(times)):
-        _draw_durations(tasks, stream, seed, first_run + run, durations)
+        draw_durations(tasks, stream, seed, first_run + run, durations)
         for task in range(count):
             unmet[task] = in_degrees[task]
         for processor in range(processors):
@@ -192,7 +192,7 @@ def _schedule(
                 free += 1
                 if not ties:
                     break
-                tie_limit = min(tie_limit, now * _TIE_FACTOR)
+                tie_limit = min(tie_limit, now * TIE_FACTOR)
                 _update_tournament(tournament, leaves + processor, _IDLE)
         times[run] = now
 
@@ -208,9 +208,7 @@ def _update_tournament(tournament: NDArray[np.int64], node: int, entry: int) -> 
 
 
 @kernel
-def _longest_paths(
-    tasks: _SimulatedGraph, seed: int, first_run: int, times: Floats, critical: Floats
-) -> None:
+def _longest_paths(tasks: SimulatedGraph, seed: int, first_run: int, times: Floats, critical: Floats) -> None:
     """Run the tasks, numbered in topological order, on unlimited processors.
 
     Unless `critical` is empty, add 1 to it for each task that lies on a longest path.
@@ -223,7 +221,7 @@ def _longest_paths(
         new_stream(),
     )
     for run in range(len(times)):
-        _draw_durations(tasks, stream, seed, first_run + run, durations)
+        draw_durations(tasks, stream, seed, first_run + run, durations)
         for task in range(count):
             earliest_starts[task] = 0.0
         longest = 0.0
@@ -239,4 +237,4 @@ def _longest_paths(
             for edge in range(starts[task], starts[task + 1]):
                 rest = max(rest, bottom_levels[successors[unsigned(edge)]])
             bottom_levels[task] = durations[task] + rest
-            critical[task] += (earliest_starts[task] + bottom_levels[task]) * _TIE_FACTOR >= longest
+            critical[task] += (earliest_starts[task] + bottom_levels[task]) * TIE_FACTOR >= longest

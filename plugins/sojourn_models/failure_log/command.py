@@ -1,13 +1,13 @@
 """The command `sojourn fit`."""
 
 import json
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from sojourn import InputError, InputFile
+from sojourn_models.writing import check_targets, print_text, user_path
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -55,15 +55,12 @@ def fit(
     force: Annotated[bool, typer.Option("--force", help="Replace those files.")] = False,
 ) -> None:
     """Estimate rates and spares from a failure log, and backtest them."""
-    from sojourn_models.failure_log import fitting, result
+    from sojourn_models.failure_log import fitting
 
-    targets = [result.user_path(path) for path in (study, job_study, plot) if path]
-    if len({path.resolve() for path in (result.user_path(log), *targets)}) <= len(targets):
+    targets = [user_path(path) for path in (study, job_study, plot) if path]
+    if len({path.resolve() for path in (user_path(log), *targets)}) <= len(targets):
         raise InputError("the log, --job-study, --study and --plot must be different files")
-    if plot and plot.suffix.lower() not in (".html", ".htm"):
-        raise InputError("the plot is a web page; give a name that ends in .html", key="--plot")
-    for path in targets:
-        result.check_target(path, force)
+    check_targets(targets, plot, force)
     fitted = fitting.fit(
         InputFile(log, encoding, decimal, sheet),
         machines,
@@ -89,9 +86,7 @@ def fit(
             write(target, force=force)
             typer.echo(f"Wrote {target}", err=True)
     text = json.dumps(fitted.to_dict(), indent=2, allow_nan=False) if as_json else str(fitted)
-    # A terminal that cannot show a file's name must still show the answer.
-    terminal = sys.stdout.encoding or "utf-8"
-    print(text.encode(terminal, "backslashreplace").decode(terminal))
+    print_text(text)
 
 
 def _parse_where(where: list[str]) -> dict[str, list[str]]:

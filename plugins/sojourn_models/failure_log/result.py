@@ -3,15 +3,14 @@
 import math
 from dataclasses import dataclass, field, fields
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
-from sojourn import InputError, InputFile
 from sojourn_models.failure_log.estimate.record import FitRecord
 from sojourn_models.failure_log.present.plot import plot_page
 from sojourn_models.failure_log.present.study import job_study_text, study_text
 from sojourn_models.failure_log.present.summary import summary
 from sojourn_models.fleet.log.reading.log import FailureLog
+from sojourn_models.writing import user_path, write_file
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -154,7 +153,7 @@ class Fit(FitRecord):
         array([42., 23., 16.])
         """
         file = user_path(path)
-        _write(file, study_text(self, self._log_parameter, file.parent), force)
+        write_file(file, study_text(self, self._log_parameter, file.parent), force)
 
     def write_job_study(self, path: str | PathLike[str], *, force: bool = False) -> None:
         """Write a `training_job` study: the spares and the checkpoint interval for a job on this fleet.
@@ -182,7 +181,8 @@ class Fit(FitRecord):
         >>> sojourn.run("job.yaml").best.proven.item()
         True
         """
-        _write(Path(path), job_study_text(self, self._log_parameter, Path(path).parent), force)
+        file = user_path(path)
+        write_file(file, job_study_text(self, self._log_parameter, file.parent), force)
 
     def write_plot(self, path: str | PathLike[str], *, force: bool = False) -> None:
         """Write a self-contained page that plots the machines down over time against the spares.
@@ -207,27 +207,4 @@ class Fit(FitRecord):
         >>> "16 spares of 256 machines" in Path("down.html").read_text(encoding="utf-8")
         True
         """
-        _write(user_path(path), plot_page(self, self._failure_log), force)
-
-
-def user_path(path: str | PathLike[str]) -> Path:
-    """A path as Sojourn reads every other, with `~` for the home folder."""
-    return InputFile(path).path
-
-
-def check_target(path: Path, force: bool) -> None:
-    """Refuse to write over a folder, or over a file without `force`."""
-    if path.is_dir():
-        raise InputError("this is a folder; name a file to write", file=path)
-    if path.exists() and not force:
-        raise InputError("this file exists; choose another name, or replace it with --force", file=path)
-
-
-def _write(path: Path, text: str, force: bool) -> None:
-    try:
-        check_target(path, force)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("w" if force else "x", encoding="utf-8", errors="backslashreplace") as file:
-            file.write(text)
-    except OSError as error:
-        raise InputError(f"cannot write the file: {error.strerror}", file=path) from None
+        write_file(user_path(path), plot_page(self, self._failure_log), force)

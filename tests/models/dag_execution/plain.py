@@ -119,3 +119,37 @@ def precise_survival(start, generator, time):
             for mode, weight in weights(state).items()
         )
         return float(sum(terms))
+
+
+def time_with_overheads(graph, processors, discipline, speed=1, durations=None, **overheads):
+    """One run, with the graph's own durations unless others are given."""
+    scheduler, durations = (
+        Scheduler(graph, processors, discipline),
+        durations or [task["duration"] for task in graph["tasks"]],
+    )
+    now = dispatcher = link = overheads.get("start_overhead", 0)
+    ends, releases, done = {}, [], frozenset()
+    while True:
+        # A processor may still be held by a task that has ended.
+        scheduler.processors = processors - len(releases) + len(ends)
+        [(done, running)] = scheduler.dispatch(done, frozenset(ends))
+        for task in sorted(sorted(running - ends.keys()), key=scheduler.key):
+            size = graph["tasks"][task].get("bytes_read", 0) + graph["tasks"][task].get("bytes_written", 0)
+            begins = dispatcher = max(now, dispatcher) + overheads.get("launch_time", 0)
+            if size and "bandwidth" in overheads:
+                begins = link = max(begins, link) + size / overheads["bandwidth"]
+            ends[task] = begins + durations[task] / speed
+            releases.append(ends[task] + overheads.get("task_overhead", 0))
+        if not releases:
+            return now
+        now = min([*ends.values(), *releases])
+        done |= {task for task in ends if ends[task] == now}
+        ends = {task: end for task, end in ends.items() if end > now}
+        releases = [release for release in releases if release > now]
+
+
+def with_files(graph, seed=0):
+    draw = random.Random(seed)
+    for task in graph["tasks"]:
+        task |= {"bytes_read": draw.choice([0, 1, 4, 16]), "bytes_written": draw.choice([0, 0, 2])}
+    return graph

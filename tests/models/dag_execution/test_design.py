@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import sojourn
 from scripts.make_survey_workflow import survey
-from sojourn_models.dag_execution import drawing
+from sojourn_models.dag_execution.figures import criticality
 from sojourn_models.dag_execution.model import DagExecution, _state_count_bound
 from sojourn_models.dag_execution.readers import load_graph
 from tests.conftest import ROOT
@@ -134,15 +134,15 @@ def test_the_quick_bound_on_states_holds():
 
 def test_a_drawing_keeps_names_as_text():
     graph = {"tasks": [{"id": "<b>&", "duration": 1}, {"id": "z", "duration": 1, "after": ["<b>&"]}]}
-    [figure] = DagExecution().figures(design(graph))
+    figure, *others = DagExecution().figures(design(graph))
     dots = go.Figure(figure).data[1]
     assert (dots.text, dots.x, dots.marker.color) == (("&lt;b&gt;&amp;", "z"), (0, 1), (1, 1))
-    assert "<b>" not in json.dumps(figure)
+    assert "<b>" not in json.dumps([figure, *others])
 
 
 def test_a_large_graph_is_drawn_in_part(monkeypatch):
-    monkeypatch.setattr(drawing, "_MAX_TASKS_DRAWN", 200)
-    network, bars = map(
+    monkeypatch.setattr(criticality, "_MAX_TASKS_DRAWN", 200)
+    network, bars, *_ = map(
         go.Figure, DagExecution().figures(design(sojourn.InputFile(ROOT / "studies/data/survey1000.csv")))
     )
     assert len(network.data[1].x) == 200

@@ -97,8 +97,6 @@ def apply(
         task.after, task.before = after.pop(task.name), ()
     if start_of:
         fields.warn("The plan's summary rows are no tasks: their links hold for the rows under them.")
-    if lags:
-        fields.warn("A lag is taken as a task of fixed length, so it holds a processor and counts as work.")
     _warn_of_calendars([*duration_cells, *(link.lag for link in lags)])
     return bridge([*lags.values(), *kept], after)
 
@@ -156,7 +154,10 @@ def _lag_task(link: _Link, task: TaskRecord, by_name: dict[str, TaskRecord], tim
         duration = float(link.lag[:-1]) / 100 * by_name[link.task].duration
     else:
         duration = convert(link.lag, "time", time_unit)
-    return TaskRecord(f"lag of {link.lag} after {link.task}", duration, [link.task], cv=0.0, place=task.place)
+    name = f"lag of {link.lag} after {link.task}"
+    if math.isnan(duration):
+        raise InputError(f"the {name} needs that task's duration", line=task.line)
+    return TaskRecord(name, duration, [link.task], cv=0.0, place=task.place, is_lag=True)
 
 
 def _time(text: str, units: dict[str, str] = _UNITS) -> str | None:

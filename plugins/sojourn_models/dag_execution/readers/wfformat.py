@@ -66,7 +66,8 @@ def from_data(data: Record, line: fields.LineFinder) -> Workflow:
         several_cores += isinstance(cores, int | float) and cores > 1
 
     if any(record.get(name) for record in records for name in ("files", "inputFiles", "outputFiles")):
-        fields.warn_of_transfers()
+        if not any(task.bytes_read or task.bytes_written for task in tasks):
+            fields.warn_of_transfers()
         if not any(task.after or task.before for task in tasks):
             _link_by_files(tasks, records)
     fields.warn_of_cores(several_cores)

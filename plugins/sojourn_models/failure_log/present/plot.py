@@ -12,11 +12,11 @@ from sojourn_models.failure_log.present.summary import (
     decision,
     estimate_rows,
     percent,
-    printable,
 )
 from sojourn_models.fleet.log.reading.log import FailureLog
 from sojourn_models.fleet.log.reading.times import seconds_in
 from sojourn_models.fleet.log.window import ObservationWindow
+from sojourn_models.writing import printable
 
 _MAX_STEPS = 20_000
 # From the palette of Okabe and Ito, which readers with colour blindness can tell apart.

@@ -1,9 +1,7 @@
 """Studies on the log of a fit: of repair slots and spares, and of a training job."""
 
 import math
-import numbers
-import os
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +10,8 @@ import numpy as np
 from sojourn import convert
 from sojourn_models.failure_log.estimate.backtest import PROBABILITIES
 from sojourn_models.failure_log.estimate.record import FitRecord
-from sojourn_models.failure_log.present.summary import printable
 from sojourn_models.outputs.young_daly import young_interval
+from sojourn_models.writing import path_from, printable, yaml_value
 
 # Repair slots to try, as multiples of the mean number of machines down.
 _HEADROOM = (1.25, 1.5, 2, 3, 5)
@@ -78,10 +76,10 @@ def _log_lines(fit: FitRecord, log: Mapping[str, Any], folder: Path) -> list[str
     """The parameter `log`. There are no lines for a pipe, which cannot be read a second time."""
     if not log["file"].is_file():
         return []
-    keys = {**log, "file": _path_from(folder, log["file"])}
+    keys = {**log, "file": path_from(folder, log["file"])}
     return [
         "log:",
-        *(f"  {key}: {_yaml(value)}" for key, value in keys.items()),
+        *(f"  {key}: {yaml_value(value)}" for key, value in keys.items()),
         "# The log gives these. A value that you set takes its place.",
         *(f"# {line}" for line in _estimates(fit)),
     ]
@@ -94,24 +92,3 @@ def _estimates(fit: FitRecord) -> list[str]:
         setting = f"{name}: {getattr(fit, name):.8g}{unit} "
         lines.append(f"{setting:<36}# 95% interval {low:.3g} to {high:.3g}")
     return lines
-
-
-def _path_from(folder: Path, file: Path) -> str:
-    """Relative, so that the study and its log can move together, unless they share only the root."""
-    folder = folder.resolve()
-    if folder.parts[:2] != file.parts[:2]:
-        return str(file)
-    relative = os.path.relpath(file, folder)
-    # A study reads a leading ~ as a home folder.
-    return str(file) if relative.startswith("~") else relative
-
-
-def _yaml(value: Any) -> str:
-    """A value in YAML's flow style. Every text is quoted, so that it stays the text that it was."""
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_yaml(key)}: {_yaml(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, Collection) and not isinstance(value, str):
-        return "[" + ", ".join(map(_yaml, value)) + "]"
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        return str(value)
-    return '"' + printable(str(value).replace("\\", "\\\\").replace('"', '\\"')) + '"'

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from sojourn_models.failure_log.estimate.record import FitRecord
+from sojourn_models.writing import printable
 
 METHODS = {"independent": "independent model", "burst": "burst model", "observed": "observed"}
 _OFFER = (
@@ -19,11 +20,6 @@ _COUNTS = {
     "open_at_start": "open at the start",
     "open_at_end": "open at the end",
 }
-
-
-def printable(text: str) -> str:
-    """A user's text on one line, with control codes spelt out."""
-    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
 
 
 def percent(share: float) -> str:

@@ -45,7 +45,7 @@ def test_another_link_is_refused_by_name(read_text, link, said):
 
 def test_a_lag_that_both_ends_list_counts_once_and_is_fixed(read_text):
     graph = read_text("ID,Duration,Predecessors,Successors\n1,1 d,,2FS+2 d\n2,1 d,1FS+2 d,\n", "d").graph
-    assert (graph.total_work, graph.critical_path, graph.cvs[0]) == (4, 4, 0)
+    assert (graph.total_work, graph.critical_path, graph.cvs[0]) == (2, 4, 0)
 
 
 def test_an_id_that_looks_like_a_link_is_an_id(read_text):

@@ -26,7 +26,7 @@ SAMPLES = {
     "snakemake_preamble.dot": (2, 3, "text around the digraph", False),
     "dir_back.dot": (6, 11, "c -> b is drawn against the way that it is written", False),
     "project_summary.csv": (240, 240, "summary rows", True),
-    "project_lag.csv": (384, 384, "A lag is taken as a task", True),
+    "project_lag.csv": (384, 336, "", True),
 }
 UNLIMITED = {"processors": math.inf, "task_cv": 0, "default_duration": 1}
 

@@ -54,7 +54,7 @@ def _network(
         "mode": "markers+text" if named else "markers",
         "x": x[shown].tolist(),
         "y": y[shown].round(4).tolist(),
-        "text": [_label(graph, task, 16) for task in shown] if named else None,
+        "text": [short_label(graph, task, 16) for task in shown] if named else None,
         "textposition": "top center",
         "cliponaxis": False,
         "hovertext": [_hover(graph, criticality, task, time_unit) for task in shown],
@@ -124,7 +124,7 @@ def _bars(graph: TaskGraph, criticality: Floats, tasks: NDArray[np.intp], time_u
         "hoverinfo": "text",
         "marker": {"color": _SHADES[2][1]},
     }
-    names = [_label(graph, task, 40) for task in tasks]
+    names = [short_label(graph, task, 40) for task in tasks]
     layout = {
         "title": {"text": "The tasks most often on the critical path"},
         "height": 460,
@@ -134,7 +134,7 @@ def _bars(graph: TaskGraph, criticality: Floats, tasks: NDArray[np.intp], time_u
     return {"data": [bars], "layout": layout}
 
 
-def _label(graph: TaskGraph, task: int, width: int) -> str:
+def short_label(graph: TaskGraph, task: int, width: int) -> str:
     """Long names tend to differ at their ends, so the middle is dropped."""
     text = graph.labels[task]
     if len(text) > width:
@@ -144,4 +144,4 @@ def _label(graph: TaskGraph, task: int, width: int) -> str:
 
 def _hover(graph: TaskGraph, criticality: Floats, task: int, time_unit: str) -> str:
     duration = f"{graph.durations[task]:.4g} {escape(time_unit)}"
-    return f"{_label(graph, task, 100)}<br>{duration}<br>critical in {criticality[task]:.1%} of runs"
+    return f"{short_label(graph, task, 100)}<br>{duration}<br>critical in {criticality[task]:.1%} of runs"

@@ -1,0 +1,1 @@
+"""Plotly figures of one design, for the report."""
