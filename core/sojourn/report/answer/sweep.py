@@ -80,6 +80,6 @@ def _range_of(array: xr.DataArray, held: list[Any], grid: xr.Dataset) -> str:
         return sentence_at(array, held, f"{subject} is {term.value(ends[0].item())}.")
     digits = digits_to_tell_apart([end.values.item() for end in ends], array.attrs)
     form = "{} ({})" if has_labels(array, array.dims) else "{} {}"
-    first, last = (form.format(term.value(end.item(), digits), where(end, array.dims)) for end in ends)
+    first, last = (form.format(term.value(end.values.item(), digits), where(end, array.dims)) for end in ends)
     sentence = f"{term.subject} runs from {first} to {last}."
     return sentence_at(array, held, sentence) if held else f"Over {grid[STATUS].size:,} points, {sentence}"
