@@ -53,16 +53,18 @@ class Sweeper:
         title: str = "Sweeping",
         wanted: NDArray[np.bool_] | None = None,
         deadline: float = math.inf,
+        sizer: BlockSizer | None = None,
     ) -> bool:
         """Evaluate the pending points, or those of them in the mask `wanted`, and return whether all were.
 
-        No block starts after `deadline`, a value of `time.monotonic`.
+        No block starts after `deadline`, a value of `time.monotonic`. Sweeps of one store may share a
+        `sizer`, so that each need not start from single points.
         """
         self.corrections.apply(store)
         if store.has_gaps:
             _Sweep(self, store, wanted, deadline, gaps_only=True).run("Repairing")
             store.restore_earlier_chunks()
-        return _Sweep(self, store, wanted, deadline).run(title)
+        return _Sweep(self, store, wanted, deadline, sizer).run(title)
 
 
 class _Sweep:
@@ -72,6 +74,7 @@ class _Sweep:
         store: Store,
         wanted: NDArray[np.bool_] | None,
         deadline: float,
+        sizer: BlockSizer | None = None,
         gaps_only: bool = False,
     ) -> None:
         self._sweeper, self._store, self._wanted = sweeper, store, wanted
@@ -82,7 +85,7 @@ class _Sweep:
         self._buffer: list[tuple[Block, Outcome]] = []
         # The fast path: nothing need be read to find the work.
         self._all_pending = store.empty and wanted is None
-        self._sizer = BlockSizer(0, sweeper.runner.slots)
+        self._sizer = sizer or BlockSizer(0, sweeper.runner.slots)
 
     def run(self, title: str) -> bool:
         grid = self._grid

@@ -24,6 +24,7 @@ from sojourn.study.grid.grid import box
 from sojourn.study.grid.interval import Floats
 from sojourn.study.grid.tiles import tile_sizes, tiles
 from sojourn.study.optimization.space import SearchSpace
+from sojourn.sweep.blocks import BlockSizer
 from sojourn.sweep.sweeper import Sweeper
 
 Mask = NDArray[np.bool_]
@@ -49,10 +50,12 @@ class Enumeration:
 
     def __init__(self, space: SearchSpace, store: Store, lower_bounds: Floats | None = None) -> None:
         self._space, self._store, self._lower_bounds = space, store, lower_bounds
+        self._sizer: BlockSizer | None = None
         self.wanted: Mask | None = None if lower_bounds is None else _first_pass(lower_bounds)
 
     def run(self, sweeper: Sweeper, budget: Budget | None = None) -> Optima:
         """The optima. Raises `OverBudgetError` if the budget does not suffice."""
+        self._sizer = BlockSizer(0, sweeper.runner.slots)
         if self.wanted is None:
             self._sweep(sweeper, "Enumerating", budget)
         else:
@@ -125,13 +128,13 @@ class Enumeration:
         store = self._store
         wanted = None if self.wanted is None else self.wanted.reshape(store.grid.shape({}))
         if budget is None:
-            sweeper.sweep(store, title, wanted)
+            sweeper.sweep(store, title, wanted, sizer=self._sizer)
             return
         # An empty store is made only once there is known to be time for all of it.
         if not store.empty:
             budget.check_pending(store, wanted)
         with budget.spending() as deadline:
-            if not sweeper.sweep(store, title, wanted, deadline):
+            if not sweeper.sweep(store, title, wanted, deadline, self._sizer):
                 raise OverBudgetError
 
 
