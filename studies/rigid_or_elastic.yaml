@@ -17,7 +17,7 @@ cases:
   - {name: rigid, replica_size: 2048}
   - {name: 8 replicas, replica_size: 256}
   - {name: 128 replicas, replica_size: 16}
-outputs: [fleet_goodput, goodput, share_shrunk]
+outputs: [fleet_goodput, goodput]
 optimize:
   maximize: fleet_goodput
   over: [spares]
