@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from sojourn.cli import cluster, evaluate, export, models, new, report, run
+from sojourn.cli import cluster, evaluate, export, models, new, report, run, serve
 from sojourn.cli.console import BAD_INPUT, SYSTEM_ERROR, plain_log, plain_warnings, print_problem
 from sojourn.errors import InputError
 from sojourn.plugin.registry import installed
@@ -55,10 +55,10 @@ def application() -> typer.Typer:
     app.callback()(_options)
     app.command()(run.run)
     app.command("eval")(evaluate.evaluate)
-    for command in (models.models, new.new, report.report, export.export):
+    for command in (models.models, new.new, report.report, export.export, serve.serve):
         app.command()(command)
     app.add_typer(cluster.app, name="cluster")
-    taken = {"run", "eval", "models", "new", "report", "export", "cluster"}
+    taken = {"run", "eval", "models", "new", "report", "export", "serve", "cluster"}
     for added in installed().commands:
         if added.__name__ in taken:
             print_problem(

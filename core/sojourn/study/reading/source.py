@@ -4,10 +4,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import takewhile
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from sojourn.errors import InputError, unknown
 from sojourn.files import InputFile
+from sojourn.files.decoding import decode
+from sojourn.files.document import Document, read_document
 from sojourn.study.reading.location import Location
 from sojourn.study.reading.optimize import over_entries
 from sojourn.study.reading.schema import StudyFile
@@ -30,11 +33,24 @@ class StudySource:
         if not isinstance(study, str | PathLike):
             raise InputError(f"a study is a path or a mapping, not {study!r:.80}")
         file = InputFile(study, encoding=encoding)
-        document = file.document()
-        location = Location(file.path, document.line)
+        return cls._of_document(file.document(), file.text(), file.path)
+
+    @classmethod
+    def of_text(cls, text: str, path: Path) -> "StudySource":
+        """The study that a file at `path` would be, if it held `text`."""
+        text = decode(text.encode(errors="replace"), None, path)
+        try:
+            return cls._of_document(read_document(text, False, path), text, path)
+        except InputError as error:
+            error.file = error.file or path
+            raise
+
+    @classmethod
+    def _of_document(cls, document: Document, text: str, path: Path) -> "StudySource":
+        location = Location(path, document.line)
         if not isinstance(document.as_typed, Mapping):
             raise location.error("a study is a mapping with the key model; `sojourn new MODEL` prints one")
-        return cls(document.as_typed, location, _opening_question(file.text()))
+        return cls(document.as_typed, location, _opening_question(text))
 
     def with_values(self, overrides: Iterable[tuple[str, Any]]) -> "StudySource":
         """Set values by dotted keys, such as `optimize.trials`. A parameter needs only its name."""
