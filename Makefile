@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+BIOME := npx --yes @biomejs/biome@2.6.11
 
 .PHONY: run test lint bench
 
@@ -14,6 +15,7 @@ lint: .venv/.has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIOME) check --error-on-warnings core/sojourn/serve/static
 
 bench: .venv/.has-bench
 	$(BIN)/python -m benchmarks $(ONLY)

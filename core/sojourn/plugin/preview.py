@@ -28,6 +28,7 @@ class Preview:
         Why the file cannot be used until a keyword is corrected.
     examples : mapping
         Values that suit this file, in place of the examples of those parameters. A range is one to search.
+        An output's value is the limit of the example's constraint on it.
     time_unit : str, optional
         The unit of time that suits this file.
 

@@ -40,6 +40,8 @@ def worked_study(
             values[name] = value
     if optimize:
         optimize["over"] = over
+        if isinstance(constraints := optimize.get("subject_to"), list | tuple):
+            optimize["subject_to"] = [_with_suitable_limit(text, preview) for text in constraints]
         # One decision, with a slider for each number, shows more than a table of several does.
         values = {name: _one_value(signature, name, value) for name, value in values.items()}
 
@@ -52,6 +54,11 @@ def worked_study(
         lines.append(f"{entry(('parameters', name), value, '  ').rstrip()}{mark}\n")
     lines += [entry(("optimize",), optimize)] if optimize else []
     return "".join(lines)
+
+
+def _with_suitable_limit(constraint: str, preview: Preview) -> str:
+    name, sign, *_ = *constraint.split(), ""
+    return f"{name} {sign} {preview.examples[name]}" if name in preview.examples else constraint
 
 
 def _one_value(signature: Signature, name: str, value: Any) -> Any:

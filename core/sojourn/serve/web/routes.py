@@ -44,7 +44,7 @@ class _StudyRequest(Section):
     folder: str
     name: str = "study"
     text: str
-    edits: Annotated[list[_Edit], Field(max_length=200)] = []
+    edits: list[_Edit] = Field(default_factory=list, max_length=200)
     selected: dict[str, str] = Field(default_factory=dict)
     reuse: bool = False
     part: Literal["report", "best", "front", "grid", "sensitivity"] | None = None
@@ -91,7 +91,7 @@ class _Catalogue(_Route):
 
 
 class _Upload(_Route):
-    SUPPORTED_METHODS = ("PUT",)  # type: ignore[assignment]
+    SUPPORTED_METHODS = ("PUT",)
     max_body_bytes = MAX_FILE_BYTES
     _partial: Path | None = None
 

@@ -97,7 +97,7 @@ class WorkerPool:
         if self._idle.empty():
             self.add_worker()
         if timed_out:
-            text = f"Stopped at the page's limit of {limits.MAX_SECONDS} s. Download the study, and use sojourn run."
+            text = f"Stopped at the page's limit of {limits.MAX_SECONDS} s. Use sojourn run for this study."
         else:
             text = f"The model's process died ({_cause(code)}). Change an input, or try again."
         emit(json.dumps({"error": {"text": text}}).encode() + b"\n")

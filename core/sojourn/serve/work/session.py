@@ -66,7 +66,8 @@ class Session:
         if reuse and self._latest and self._latest.key == key:
             return self._latest
         self._latest = None
-        folder, studies = Path(request["folder"]), []
+        folder = Path(request["folder"])
+        studies: list[Study] = []
 
         def on_read(study: Study) -> None:
             _check_size(study, source.location)

@@ -98,5 +98,14 @@ def _rates(fleet: LoggedFleet, time_unit: str) -> dict[str, str]:
 
 
 def _examples(fleet: LoggedFleet) -> dict[str, Any]:
-    """A range of devices that reaches well past those with which no outage would have waited."""
-    return {"devices": {"from": 1, "to": min(fleet.machines, max(2 * fleet.ample_devices, 20))}}
+    """Ranges that reach well past what the log needed, and an availability a little below its own."""
+    ample = max(2 * fleet.ample_devices, 20)
+    spares = min(ample, fleet.machines // 2)
+    share_down = fleet.failure_rate / (fleet.failure_rate + fleet.repair_rate)
+    return {
+        "devices": {"from": 1, "to": min(ample, fleet.machines)},
+        "availability": round(1 - min(float(f"{1.1 * share_down:.2g}"), 1), 12),
+        "job_machines": fleet.machines - spares,
+        "spares": {"from": 0, "to": spares},
+        "checkpoint_interval": ["15 min", "30 min", "1 h", "2 h", "4 h", "8 h"],
+    }

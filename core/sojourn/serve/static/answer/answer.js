@@ -36,7 +36,7 @@ export class AnswerView {
     const cancel = button("Cancel", () => this.#cancel(), { id: "cancel", class: "small" });
     this.working = element("div", { class: "working" }, this.bar, this.stage, cancel);
     this.failure = element("div", { id: "failure", role: "alert" });
-    const parts = ["summary", "comparison", "main-chart", "details", "more-charts", "assumptions"];
+    const parts = ["summary", "main-chart", "comparison", "details", "more-charts", "assumptions"];
     this.parts = Object.fromEntries(parts.map((id) => [id, element("div", { id })]));
     const body = element("div", { class: "body" }, Object.values(this.parts));
     const status = element("div", { class: "status" }, this.verdict, this.working, this.pin);
@@ -83,7 +83,6 @@ export class AnswerView {
     this.#latest = { answer, study };
     this.mainPart = answer.parts.includes("front") ? "front" : answer.parts[0];
     const views = this.#arrange(answer.charts);
-    fill(this.parts.summary, summary(answer));
     keepingFocus(() => {
       fill(this.parts.details, this.#details(answer));
       this.#compare();
@@ -191,6 +190,7 @@ export class AnswerView {
       this.#pinsChanged();
       this.pin.focus();
     };
+    fill(this.parts.summary, summary(this.#latest.answer, pins));
     const now = () => scenarioOf(this.#latest.answer, this.#latest.study);
     fill(
       this.parts.comparison,
@@ -199,13 +199,18 @@ export class AnswerView {
   }
 }
 
-function summary({ headline, paragraphs, notes }) {
+function summary({ headline, paragraphs, notes }, pins) {
+  const pinned = (name) =>
+    pins
+      .filter((pin) => name in pin.figures)
+      .map((pin) => element("dd", { class: "pinned" }, `${pin.name}: ${pin.figures[name]}`));
   const figure = ({ name, label, text, units, chosen }) =>
     element(
       "div",
       { class: chosen && "chosen", "data-name": name },
       element("dt", {}, capitalized(label)),
       element("dd", {}, element("span", {}, text), units && element("small", {}, ` ${units}`)),
+      pinned(name),
     );
   return [
     headline.length > 0 && element("dl", { class: "headline" }, headline.map(figure)),

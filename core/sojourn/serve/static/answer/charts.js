@@ -10,7 +10,7 @@ const CONFIG = {
   modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
   toImageButtonOptions: { scale: 2 },
 };
-const HEIGHT = 340;
+const HEIGHT = 330;
 const PIN_COLOUR = "#8793a3";
 const PIN_DASHES = ["dot", "dash", "dashdot", "longdash"];
 
@@ -38,8 +38,12 @@ export class ChartView {
     const Plotly = await plotly;
     // A copy, since Plotly writes a reader's zoom into what it is given.
     const { data, layout } = structuredClone({ data: chart.data, layout: chart.layout });
-    const pinned = pins.filter((pin) => pin.curve?.axes === axesOf(chart)).flatMap(pinTraces);
-    if (pinned.length) Object.assign(layout, { showlegend: true });
+    const comparable = pins.filter((pin) => pin.curve?.axes === axesOf(chart));
+    const pinned = comparable.flatMap(pinTraces);
+    for (const { curve } of comparable) {
+      layout.showlegend = true;
+      for (const axis of ["xaxis", "yaxis"]) widen(layout[axis], curve[axis]);
+    }
     if (NARROW.matches) fitToPhone(data, layout);
     fill(this.title, chart.title || "From the model");
     fill(this.caption, chart.caption);
@@ -81,8 +85,20 @@ export function curveOf(chart) {
     trace.mode?.includes("lines");
   const lines = chart?.data.filter(isLine) ?? [];
   return lines.length && lines.length <= 3
-    ? { axes: axesOf(chart), lines: lines.map(({ x, y }) => ({ x, y })) }
+    ? {
+        axes: axesOf(chart),
+        xaxis: chart.layout.xaxis,
+        yaxis: chart.layout.yaxis,
+        lines: lines.map(({ x, y }) => ({ x, y })),
+      }
     : null;
+}
+
+/** Stretch an axis to take in what a pinned figure showed. */
+function widen(axis, pinned) {
+  if (!axis?.range || !pinned?.range || axis.type !== pinned.type) return;
+  axis.range = [Math.min(axis.range[0], pinned.range[0]), Math.max(axis.range[1], pinned.range[1])];
+  if (axis.dtick === 1) delete axis.dtick;
 }
 
 function axesOf({ layout }) {

@@ -15,7 +15,14 @@ export function scenarioOf(answer, study) {
   ]);
   if (!results.length) results.push(["Answer", answer.paragraphs[0] ?? ""]);
   results.push(["Verdict", answer.verdict.text]);
-  return { text: study.text, inputs: inputsOf(study.data), results, curve: curveOf(answer.charts[0]) };
+  const figures = Object.fromEntries(answer.headline.map(({ name, text }) => [name, text]));
+  return {
+    text: study.text,
+    figures,
+    inputs: inputsOf(study.data),
+    results,
+    curve: curveOf(answer.charts[0]),
+  };
 }
 
 export function comparison(pins, now, { restore, unpin }) {

@@ -49,7 +49,7 @@ export function fieldElement(context, field) {
     element(
       "div",
       { class: "head" },
-      element("span", { class: "name", title: `${fullName}: ${declared.domain}` }, label, tag),
+      element("span", { class: "name", title: `${fullName}: ${declared.domain}` }, label, " ", tag),
       hasRoles &&
         select(roles, role, changeRole, { id: `${id}-role`, class: "role", "aria-label": `${spoken}, role` }),
     ),
@@ -156,9 +156,17 @@ function oneValue(context, { declared, fullName, value, over }, node) {
 function helpText({ declared, parameter, name, step }) {
   const rate = step.model.inputs[parameter];
   const meaning = (name === parameter ? declared.meaning : `One over the ${rate.label}`).replace(/\.$/, "");
-  const limits =
-    declared.kind === "number" && element("span", { class: "limits" }, `${capitalized(declared.domain)}. `);
-  return [meaning && `${meaning}. `, limits];
+  return [meaning && `${meaning}. `, declared.kind === "number" && limitsText(declared)];
+}
+
+/** The domain in a few words. A limit that nobody would meet is left to the error that states it. */
+function limitsText({ low, high, excluded }) {
+  const number = (limit) => rounded(limit, 6).toLocaleString("en", { maximumSignificantDigits: 6 });
+  const isNotable = (limit) => limit !== null && (limit === 0 || Math.abs(Math.log10(Math.abs(limit))) < 9);
+  const lower = isNotable(low) && `${excluded.includes(low) ? "above" : "from"} ${number(low)}`;
+  const upper = isNotable(high) && `${excluded.includes(high) ? "below" : "up to"} ${number(high)}`;
+  const text = [lower, upper].filter(Boolean).join(", ");
+  return text && element("span", { class: "limits" }, `${capitalized(text)}. `);
 }
 
 function otherFormButton(context, field, node) {

@@ -85,39 +85,55 @@ export function searchEdits(context, name, values, model, prefix = "") {
 
 /** The edits that give a field another role. `now` is the one value that best stands for it. */
 export function roleEdits(context, field, role, now) {
-  const { declared, fullName, step } = field;
-  const isNumber = declared.kind === "number";
-  const listed = [field.over, field.value].find(Array.isArray);
-  const others = () =>
-    listed ??
-    (isNumber
-      ? [...new Set(scaled(declared, now, [0.5, 1, 2]))]
-      : declared.choices.length
-        ? declared.choices
-        : [now]);
-  const span = (factor, points) => {
-    const [from, to] = scaled(declared, now, [1 / factor, factor]);
-    return points ? { from, to, points } : { from, to };
-  };
-  const values = {
-    fixed: () => now,
-    list: others,
-    range: () => span(2, POINTS_OF_AXIS),
-    uncertain: () => (field.value === undefined && field.supplier ? undefined : now),
-    formula: () => ({ expr: now }),
-    choose: () => undefined,
-  };
-  const value = values[role]();
-  const candidates = isNumber && !listed ? span(4, declared.whole ? 0 : POINTS_TO_SEARCH) : others();
+  const { fullName, step } = field;
+  // A role gets back the values that it last had, so stepping through the roles by keyboard loses nothing.
+  context.study.roles ??= {};
+  const earlier = { ...context.study.roles[fullName], [field.role]: pickValues(field) };
+  context.study.roles[fullName] = earlier;
+  const nominal = earlier.fixed?.value ?? earlier.uncertain?.value ?? now;
+  const { value, over, uncertain } = earlier[role] ?? firstValues(field, role, nominal);
   const edits = [
     value === undefined ? remove(field.path) : set(field.path, value),
-    ...searchEdits(context, fullName, role === "choose" ? candidates : undefined, step.model, step.prefix),
+    ...searchEdits(context, fullName, over, step.model, step.prefix),
   ];
-  if (role === "uncertain") edits.push(set(["uncertain", fullName], span(1.4)));
+  if (uncertain !== undefined) edits.push(set(["uncertain", fullName], uncertain));
   else if (field.uncertain !== undefined) {
     edits.push(remove(["uncertain", fullName]));
     if (Object.keys(context.data.uncertain).length === 1) edits.push(remove(["sensitivity"]));
   }
-  // A step or a study may lose its last parameter, so additions go first.
+  // A section goes with its last key, so additions come first.
   return edits.sort((a, b) => (a.yaml === null) - (b.yaml === null));
+}
+
+function pickValues({ value, over, uncertain }) {
+  return { value, over, uncertain };
+}
+
+/** Values around `now`, for a role that the field has not had before. */
+function firstValues(field, role, now) {
+  const { declared } = field;
+  const isNumber = declared.kind === "number";
+  const listed = [field.over, field.value].find(Array.isArray);
+  const span = (factor, points) => {
+    const [from, to] = scaled(declared, now, [1 / factor, factor]);
+    return points ? { from, to, points } : { from, to };
+  };
+  const several = () => {
+    if (isNumber) return [...new Set(scaled(declared, now, [0.5, 1, 2]))];
+    return declared.choices.length ? declared.choices : [now];
+  };
+  switch (role) {
+    case "list":
+      return { value: listed ?? several() };
+    case "range":
+      return { value: span(2, POINTS_OF_AXIS) };
+    case "uncertain":
+      return { value: now, uncertain: span(1.4) };
+    case "formula":
+      return { value: { expr: now } };
+    case "choose":
+      return { over: isNumber ? span(4, declared.whole ? 0 : POINTS_TO_SEARCH) : (listed ?? several()) };
+    default:
+      return { value: now };
+  }
 }

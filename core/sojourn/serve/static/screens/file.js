@@ -2,7 +2,7 @@
 
 import { messages } from "../api.js";
 import { button, capitalized, element, fill, keepingFocus, select, table, textBox } from "../dom.js";
-import { go, openStudy, save, state } from "../state.js";
+import { openStudy, save, state } from "../state.js";
 import { chooser } from "../uploads.js";
 import { flow, shown, typed } from "../yaml.js";
 import { card } from "./questions.js";
