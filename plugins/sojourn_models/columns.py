@@ -65,7 +65,7 @@ class Columns:
         """Name the other columns, but for remarks and `labels`: one may be a misspelt optional column."""
         if unread := [name for name in self._others if name not in (*_REMARKS, *labels)]:
             names = ", ".join(map(repr, unread))
-            message = f"The columns {names} of the {self._key} are not read: {self._layout}."
+            message = f"In the {self._key}, the columns {names} are not read: {self._layout}."
             warnings.warn(message, SojournWarning, stacklevel=2)
 
     def texts(self, name: str) -> list[str]:
