@@ -10,9 +10,6 @@ from sojourn_models.mixed_fleet.classes import MachineClasses
 from sojourn_models.mixed_fleet.stationary import CountDistribution, StationaryState
 from sojourn_models.numerics.arrays import Array
 
-# A probability this close to a step of the distribution lies on it, whatever the unit of time.
-_STEP_TOLERANCE = 1e-12
-
 
 class Measures:
     """One method for each output, at some `rows` of a batch, of the class `index` or of all."""
@@ -62,10 +59,12 @@ class Measures:
         return self._at_levels(self._exceedance, below=1.0)
 
     def spares(self) -> Array:
+        from sojourn_models.numerics.ties import allowed_miss, least_cover
+
         failed, probability = self._distribution, self._given("probability")
+        covers, allowed = (np.vectorize(rule)(probability) for rule in (least_cover, allowed_miss))
         # Each tail is summed from its own end, so that a small one keeps its accuracy.
-        from_below = np.searchsorted(np.cumsum(failed.probabilities), probability * (1 - _STEP_TOLERANCE))
-        allowed = (1 - probability) * (1 + _STEP_TOLERANCE) + np.spacing(probability) / 2
+        from_below = np.searchsorted(np.cumsum(failed.probabilities), covers)
         from_above = np.searchsorted(-self._exceedance, -allowed)
         return failed.first + np.where(probability < 0.5, from_below, from_above)
 

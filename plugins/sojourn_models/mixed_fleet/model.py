@@ -30,6 +30,8 @@ _ROWS_OR_FLEETS = (
 )
 _price = partial(Parameter, unit="money/time", at_least=0)
 _count = partial(Output, depends_on=("classes", "devices", "machine_class"))
+_mean = partial(_count, rtol=1e-11)
+_probability = partial(_count, rtol=1e-9, atol=1e-280, percent=True, questions=("level",))
 
 # What is costly to find does not depend on the crew, so batches of one fleet share it.
 _unlimited_crew = lru_cache(4)(UnlimitedCrew)
@@ -80,9 +82,10 @@ class MixedFleet(Model):
             label="loss",
             unit="money/time",
             depends_on=("classes", "devices", "device_cost", "machine_price"),
+            rtol=1e-11,
         ),
-        _count("availability", "Mean share of machines working", label="availability", percent=True),
-        _count(
+        _mean("availability", "Mean share of machines working", label="availability", percent=True),
+        _mean(
             "mean_failed",
             "Mean number failed",
             label="machines down on average",
@@ -94,9 +97,10 @@ class MixedFleet(Model):
             "Variance of the number failed",
             label="variance of the number down",
             unit="machines^2",
+            rtol=1e-9,
         ),
-        _count("mean_working", "Mean number working", label="machines working on average", unit="machines"),
-        _count("mean_busy", "Mean number of devices busy", label="devices busy on average", unit="devices"),
+        _mean("mean_working", "Mean number working", label="machines working on average", unit="machines"),
+        _mean("mean_busy", "Mean number of devices busy", label="devices busy on average", unit="devices"),
         _count(
             "spares",
             "Machines to hold in reserve: the least s with P(failed <= s) >= probability",
@@ -106,21 +110,17 @@ class MixedFleet(Model):
             unit="machines",
             questions=("probability",),
         ),
-        _count(
+        _probability(
             "prob_level",
             "Probability that exactly `level` are failed",
             label="probability of exactly that level",
-            percent=True,
-            questions=("level",),
         ),
-        _count(
+        _probability(
             "prob_exceed",
             "Probability that more than `level` are failed",
             label="probability of exceeding the level",
-            percent=True,
-            questions=("level",),
         ),
-        _count(
+        _mean(
             "mean_downtime",
             "Mean length of an outage, waiting included",
             label="mean length of an outage",

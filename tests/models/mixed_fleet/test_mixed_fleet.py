@@ -109,8 +109,8 @@ def test_tails_keep_their_accuracy_however_unlike_the_classes(seed):
             tails = [*np.cumsum(exact[:0:-1])[::-1], 0]
             assert_allclose(found.prob_level, exact.astype(float), rtol=1e-10, atol=1e-285)
             assert_allclose(found.prob_exceed, np.array(tails, dtype=float), rtol=1e-10, atol=1e-285)
-            assert_allclose(found.mean_failed, float(exact @ counts), rtol=1e-10)
-            assert_allclose(found.mean_working, float(exact @ counts[::-1]), rtol=1e-10)
+            assert_allclose(found.mean_failed, float(exact @ counts), rtol=1e-11)
+            assert_allclose(found.mean_working, float(exact @ counts[::-1]), rtol=1e-11)
 
 
 @pytest.mark.parametrize("classes", [1, 50])
