@@ -13,17 +13,22 @@ from sojourn_models.fleet.log.logged_fleet import LoggedFleet
 from sojourn_models.fleet.log.replay import replay, replay_random_fleets
 from sojourn_models.fleet.log.replayable import NO_FINITE_TIME
 from sojourn_models.fleet.solution import Solution, failed_count_quantities, question_values, questions_for
-from sojourn_models.numerics.arrays import Floats
+from sojourn_models.numerics.arrays import Array, Floats, Mask
 from sojourn_models.numerics.estimators import jackknife_error
 from sojourn_models.numerics.markov.birth_death import Measures
 from sojourn_models.numerics.markov.chain import Chain
 from sojourn_models.numerics.markov.measures import BUSY, Distribution, Questions, fill_measures
+from sojourn_models.numerics.rare_events import ENOUGH_EXPECTED, is_constant
 
 GROUPS = 64
 MAX_OUTAGES_PLAYED = 2e9
 _TOO_LONG = (
     f"a replay of random fleets may play {MAX_OUTAGES_PLAYED:,.0f} outages a point, "
     "counting the whole log for each run; ask for fewer runs"
+)
+_SELDOM_DRAWN = (
+    "Each logged machine is drawn into too few of the random fleets, and one machine's outages may outweigh "
+    "all others, so the errors cannot be trusted: raise runs."
 )
 _TOO_FEW_RUNS = (
     f"standard errors come from {GROUPS} groups of runs, so a replay draws at least that many fleets"
@@ -35,6 +40,9 @@ def solve(batch: Batch, times: Floats, wanted: Collection[str]) -> Solution:
     sampled = batch["machines"] < log.machines
     if (sampled & (batch["runs"] < GROUPS)).any():
         batch.note(_TOO_FEW_RUNS)
+    draws = np.maximum(batch["runs"], GROUPS) * batch["machines"] / log.machines
+    if (sampled & (draws < ENOUGH_EXPECTED.mean)).any():
+        batch.note(_SELDOM_DRAWN)
     # All crews with which nothing waits share one replay.
     plays = np.column_stack(
         [
@@ -57,7 +65,7 @@ def solve(batch: Batch, times: Floats, wanted: Collection[str]) -> Solution:
         if machines <= log.machines and not too_long[row]:
             time_by_count, busy = _play(log, machines, devices, runs, seed)
             measures.rows[:, row] = _measures(machines, time_by_count, busy, questions.at(row))[:, None]
-            spares_error[row] = _quantile_error(time_by_count, questions.probabilities[row])
+            spares_error[row] = _quantile_error(time_by_count, questions.probabilities[row], runs)
 
     results = failed_count_quantities(measures)
     # One row serves crews of several sizes, and a machine with two outages may hold two devices.
@@ -68,9 +76,20 @@ def solve(batch: Batch, times: Floats, wanted: Collection[str]) -> Solution:
     if sampled.any():
         solution.replicates = {name: values[1:] for name, values in results.items()}
         solution.errors = {"spares": spares_error}
+        _allow_for_unseen_fleets(solution, sampled[first], plays[first, 2])
     solution = solution.take(inverse.ravel())
     solution.failures.append((np.isfinite(times), NO_FINITE_TIME))
     return solution
+
+
+def _allow_for_unseen_fleets(solution: Solution, sampled: Mask, runs: Array) -> None:
+    """A value on which all random fleets agree may yet differ in one not drawn: the rule of three."""
+    for name in solution.values.keys() - {"spares", "mean_switching"}:
+        values = solution.values[name]
+        by_point = (slice(None), *[np.newaxis] * (values.ndim - 1))
+        all_agree = is_constant(solution.replicates[name])
+        solution.unseen[name] = np.where(sampled[by_point] & all_agree, 3 / runs[by_point], 0.0)
+        solution.doubtful[name] = np.zeros(values.shape, bool)
 
 
 def _play(log: LoggedFleet, machines: int, devices: int, runs: int, seed: int) -> tuple[Floats, Floats]:
@@ -106,11 +125,12 @@ def _measures(machines: int, time_by_count: Floats, busy: Floats, questions: Que
     return rows
 
 
-def _quantile_error(time_by_count: Floats, probabilities: Floats) -> Floats:
+def _quantile_error(time_by_count: Floats, probabilities: Floats, runs: int) -> Floats:
     """A quantile moves in steps, so its error is a quarter of the band of two errors each way."""
     if len(time_by_count) == 1:
         return np.zeros(len(probabilities))
     cdf = time_by_count.cumsum(axis=1) / time_by_count.sum(axis=1, keepdims=True)
     error = jackknife_error(cdf[1:, np.searchsorted(cdf[0, :-1], probabilities)])
     low, high = np.searchsorted(cdf[0, :-1], [probabilities - 2 * error, probabilities + 2 * error])
-    return (high - low) / 4
+    # Within one step it is still an estimate, which other runs could move.
+    return np.maximum((high - low) / 4, 3 / runs)

@@ -171,3 +171,14 @@ def test_only_the_points_that_cannot_be_replayed_fail():
     assert found.loss_rate.sel(solver="replay").notnull().values.tolist() == [[False, True], [False, False]]
     assert found.recovery_time.sel(solver="replay").isnull().all()
     assert any("no recovery_time" in str(warning.message) for warning in caught)
+
+
+def test_random_fleets_never_have_an_error_of_zero_and_say_when_they_are_too_few():
+    log = {"file": ROOT / "studies/data/outages.csv", "machines": 256}
+    asked = {"log": log, "solver": "replay", "devices": 8, "level": 30, "outputs": ["spares", "prob_exceed"]}
+    found = sojourn.evaluate("repair_modes", machines=[64, 256], runs=1000, **asked)
+    assert found.prob_exceed.values[0] == 0
+    assert found.prob_exceed_error.values.tolist() == pytest.approx([3 / 1000, 0], rel=1e-12)
+    assert (found.spares_error.values > 0).tolist() == [True, False]
+    with pytest.warns(sojourn.SojournWarning, match="cannot be trusted: raise runs"):
+        sojourn.evaluate("repair_modes", machines=2, runs=100, **asked)
