@@ -150,7 +150,8 @@ def gained_outputs(old: Mapping[str, Any], study: Study) -> list[str]:
         was_default = [name for name in study.outputs if name in old["outputs"]] == old["outputs"]
     if not (was_default and study.default_outputs):
         return []
-    kept, estimate_of = {*old["outputs"], *study.search_outputs}, study.grid.signature.estimate_of
+    signature = study.grid.signature
+    kept, estimate_of = {*old["outputs"], *study.search_outputs, *signature.derived}, signature.estimate_of
     return [name for name in study.outputs if not kept & {name, estimate_of.get(name)}]
 
 

@@ -53,11 +53,17 @@ class Corrections:
         """A sentence on what was computed again; empty if nothing was."""
         if not self.changed:
             return ""
-        model, versions = grid.signature.model, " and ".join(sorted(self.versions))
-        return (
-            f"Version {model.version} of {model.name} corrects version {versions}, which made the stored "
-            f"result. So these were recomputed where they changed: {', '.join(sorted(self.changed))}."
-        )
+        stored = [grid.signature.versions_in(version) for version in self.versions]
+        sentences = []
+        for step, member in grid.signature.members.items():
+            now = str(member.model.version)
+            if earlier := sorted({versions.get(step, now) for versions in stored} - {now}):
+                sentences.append(
+                    f"Version {now} of {member.name} corrects version {' and '.join(earlier)}, "
+                    "which made the stored result."
+                )
+        sentences.append(f"So these were recomputed where they changed: {', '.join(sorted(self.changed))}.")
+        return " ".join(dict.fromkeys(sentences))
 
     def _reset(self, store: Store, tile: Region, version: str) -> None:
         grid, dims = store.grid, tuple(store.grid.axes)

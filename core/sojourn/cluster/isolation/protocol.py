@@ -50,5 +50,5 @@ def unpack_job(packed: bytes) -> "Job":
 
 
 def _versions(job: "Job") -> str:
-    model = job.grid.signature.model
-    return f"Sojourn {__version__} with version {model.version} of {model.name}"
+    models = (f"version {m.model.version} of {m.name}" for m in job.grid.signature.members.values())
+    return f"Sojourn {__version__} with {' and '.join(models)}"

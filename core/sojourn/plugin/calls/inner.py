@@ -40,7 +40,7 @@ def evaluate_inner(
         found.fail(mask.reshape(-1, *(1 for _ in inputs.questions)), reason)
     if len(rows := np.setdiff1d(np.arange(inputs.size), found.failed_rows, assume_unique=True)):
         valid = inputs.take(rows)
-        first, inverse, _ = valid.distinct()
+        first, inverse = valid.distinct()
         found.put(rows, evaluate(signature, valid.take(first), computed, checked=estimates).take(inverse))
 
     _carry_over(found, signature, inputs, batch)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ Rows = NDArray[np.intp]
 # Odd constants that spread the bits of a float over a 64-bit hash.
 _MULTIPLIERS = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xD6E8FEB86659FD93)
 _HALF = np.uint64(32)
+_LONG_RUN = 4
 
 
 @dataclass(frozen=True)
@@ -57,36 +59,44 @@ class Inputs:
         }
 
     def hashes(self) -> NDArray[np.uint64]:
-        """A hash of each point's numbers, or one for all if they are shared."""
-        shared, own = np.zeros(1, np.uint64), []
-        for position, values in enumerate(self.numbers.values()):
-            bits = np.ascontiguousarray(values, dtype=float).reshape(len(values), -1).view(np.uint64)
-            salts = np.arange(1, bits.shape[1] + 1, dtype=np.uint64) + (np.uint64(position) << _HALF)
-            mixed = _mixed(bits + _mixed(salts))
-            summed = mixed[:, 0] if mixed.shape[1] == 1 else mixed.sum(axis=1)
-            if len(values) > 1:
-                own.append(summed)
+        """A hash of each point's numbers, which is the same whether or not a number is shared."""
+        rows = [_bits(values) for values in self.numbers.values()]
+        ends = np.cumsum([0, *(bits.shape[1] for bits in rows)]).tolist()
+        salts = _mixed(np.arange(1, ends[-1] + 1, dtype=np.uint64))
+        shared, hashes = [np.zeros(0, np.uint64)], np.zeros(self.size, np.uint64)
+        for bits, start, end in zip(rows, ends, ends[1:], strict=False):
+            if len(bits) == 1:
+                shared.append(bits[0] + salts[start:end])
             else:
-                shared += summed
-        return sum(own, shared)
+                hashes += _mixed(bits + salts[start:end]).sum(axis=1)
+        return hashes + _mixed(np.concatenate(shared)).sum()
 
-    def distinct(self) -> tuple[Rows, Rows, NDArray[np.uint64]]:
-        """One point of each distinct set of numbers, the set of each point, and each set's hash.
-
-        It takes linear time, where `Batch.distinct` sorts. Sets whose hashes collide are still told apart.
-        """
-        hashes = self.hashes()
-        if len(hashes) == 1:
-            return np.zeros(1, np.intp), np.zeros(self.size, np.intp), hashes
+    def distinct(self) -> tuple[Rows, Rows]:
+        """As `Batch.distinct` of all numbers, but in linear time: it hashes, where that sorts."""
+        varying = [_bits(values) for values in self.numbers.values() if len(values) > 1]
+        if not varying:
+            return np.zeros(1, np.intp), np.zeros(self.size, np.intp)
+        # Along a slow axis, equal points come in long runs.
+        is_new = reduce(np.logical_or, ((bits[1:] != bits[:-1]).any(axis=1) for bits in varying))
+        if np.count_nonzero(is_new) < self.size // _LONG_RUN:
+            starts = np.append(0, np.flatnonzero(is_new) + 1)
+            first, inverse = self.take(starts).distinct()
+            return starts[first], np.repeat(inverse, np.diff(starts, append=self.size))
         from pandas import factorize
 
-        inverse, unique = factorize(hashes)
+        is_one_column = len(varying) == varying[0].shape[1] == 1
+        inverse, unique = factorize(varying[0][:, 0] if is_one_column else self.hashes())
         first = np.empty(len(unique), np.intp)
         first[inverse] = np.arange(self.size)
-        varying = (values for values in self.numbers.values() if len(values) > 1)
-        if len(first) < self.size and not all(np.array_equal(v[first][inverse], v) for v in varying):
-            first, inverse = self.batch().distinct(*self.numbers)
-        return first, inverse, hashes[first]
+        if is_one_column or all(np.array_equal(bits[first].take(inverse, axis=0), bits) for bits in varying):
+            return first, inverse
+        # Two hashes collide.
+        return self.batch().distinct(*self.numbers)
+
+
+def _bits(values: NDArray[Any]) -> NDArray[np.uint64]:
+    """The bits of some numbers, with a row for each point."""
+    return np.ascontiguousarray(values).reshape(len(values), -1).view(np.uint64)
 
 
 def _mixed(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sojourn.errors import InputError
+from sojourn.files.tables.header import match_key
 from sojourn.plugin.declaration import REQUIRED, Parameter, is_setting
 from sojourn.study.grid import settings
 from sojourn.study.grid.axes import as_labels, read_number
@@ -104,13 +105,15 @@ def _table_cases(raw: Any, reader: ParameterReader) -> list[_Case]:
     inputs = reader.signature.inputs
     table = file.table(["name", CASE, *inputs])
     reader.files[settings.file_label(raw)] = settings.digest(file)
-    # A table's headers come in lower case, whatever the model's own names are.
-    name_of_header = {name.lower(): name for name in inputs} | {CASE: "name"}
+    # A table's headers come in lower case and without dots, whatever the model's own names are.
+    name_of_header = {name.lower().replace(".", "_"): name for name in inputs} | {CASE: "name"}
     cells: dict[str, list[Any]] = {}
     for header in table.columns:
         if header in _COMMENT_COLUMNS and header not in name_of_header:
             continue
         name = name_of_header.get(header, header)
+        if "." in name and len(alike := [n for n in inputs if match_key(n) == match_key(name)]) > 1:
+            raise InputError(f"a column cannot tell {' from '.join(alike)}; rename a step", file=file.path)
         if name != "name":
             reader.parameter(name, Location(file.path) / name)
         if name == "name" or is_setting(inputs[name]):

@@ -13,6 +13,7 @@ from sojourn.paths import user_path
 from sojourn.plugin.contract import Model
 from sojourn.plugin.local import LocalPlugin
 from sojourn.plugin.registry import Registry, installed
+from sojourn.plugin.signature import Signature
 from sojourn.study.grid.grid import Grid
 from sojourn.study.optimization.space import MAX_CANDIDATES, MAX_OPTIMA, SearchSpace
 from sojourn.study.optimization.uncertainty import MAX_SAMPLES, Uncertainty
@@ -26,6 +27,7 @@ from sojourn.study.reading.source import StudySource
 from sojourn.study.reading.steps import check_formulas, find_model, prepare, read_steps
 from sojourn.study.reading.uncertain import check_supplied_ranges, read_uncertainty
 from sojourn.study.reading.validation import validated
+from sojourn.study.steps.signature import JoinedSignature
 from sojourn.study.study import Study
 from sojourn.units import convert, symbol
 
@@ -133,13 +135,11 @@ def _searched_outputs(
             raise (location / "optimize").error(f"it uses {name}, which has no value")
     request = OutputRequest(grid, location / "parameters")
     needed = request.validated([name for name in space.problem.names if name in grid.signature.outputs])
-    members = grid.signature.members.values()
     errors = [error for error, name in grid.signature.estimate_of.items() if name in needed]
-    if grid.signature in members and type(grid.signature.model).estimated is Model.estimated:
-        # The model does not say when it gives errors, and a proof must not miss them.
-        needed = tuple(dict.fromkeys([*needed, *errors]))
+    # A proof must not miss the errors of a model that does not say when it gives them.
+    needed = tuple(dict.fromkeys([*needed, *(e for e in errors if _is_unannounced(grid.signature, e))]))
     outputs = tuple(dict.fromkeys([*request.named(named, location / "outputs"), *needed]))
-    if grid.signature not in members:
+    if isinstance(grid.signature, JoinedSignature):
         # Errors pass between steps, so a proof needs them even where the result need not show them.
         needed = tuple(dict.fromkeys([*needed, *errors]))
     # The grid may have values of its own for a searched parameter, and these must be valid too.
@@ -147,6 +147,15 @@ def _searched_outputs(
     return OutputRequest(replace(grid, axes=axes, columns=columns), location / "parameters").validated(
         outputs
     ), needed
+
+
+def _is_unannounced(signature: Signature, error: str) -> bool:
+    """Whether a model declares this `<name>_error`, and has no method `estimated`."""
+    step, _, own = error.rpartition(".")
+    member = signature.members.get(step)
+    return (
+        member is not None and own in member.estimate_of and type(member.model).estimated is Model.estimated
+    )
 
 
 def _check_search(space: SearchSpace, in_memory: bool, location: Location) -> None:

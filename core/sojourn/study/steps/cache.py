@@ -94,11 +94,11 @@ class StepCache:
         """The evaluation of these points. It may have further outputs, and must not be changed."""
         if self._is_useless():
             return solve(inputs, outputs)
-        first, inverse, hashes = inputs.distinct()
+        first, inverse = inputs.distinct()
         distinct = inputs.take(first)
-        found = None
+        found, hashes = None, distinct.hashes().tolist()
         while found is None:
-            found = self._evaluate_distinct(distinct, hashes.tolist(), outputs, solve)
+            found = self._evaluate_distinct(distinct, hashes, outputs, solve)
         self._asked += inputs.size
         return found.take(inverse)
 

@@ -30,6 +30,9 @@ class StepSolver:
 
     def evaluate(self, inputs: Inputs, outputs: Sequence[str]) -> Evaluation:
         widened = list(dict.fromkeys([*outputs, *self.together]))
+        if self._may_be_estimates(widened) and not self._may_be_estimates(outputs):
+            # A simulation that only the others need would cost these their proof.
+            widened = list(outputs)
         found = self.cache.evaluate(inputs, widened, self._solve)
         if len(widened) == len(outputs) or not len(failed := found.failed_rows):
             return found
@@ -38,6 +41,9 @@ class StepSolver:
         whole.put(np.arange(inputs.size), found)
         whole.put(failed, self.cache.evaluate(inputs.take(failed), outputs, self._solve))
         return whole
+
+    def _may_be_estimates(self, outputs: Sequence[str]) -> bool:
+        return any(self._signature.outputs[name].error for name in outputs)
 
     def _solve(self, inputs: Inputs, outputs: Sequence[str]) -> Evaluation:
         return evaluate(

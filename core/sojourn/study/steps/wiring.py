@@ -109,7 +109,7 @@ class Wiring:
         """The steps and formulas, each after what it uses. It does not depend on the order in the study."""
         graph: dict[Step | str, list[Step | str]] = {}
         for _, step in sorted(self.steps.items()):
-            graph[step] = list(self.links_of(step))
+            graph[step] = [name for name in sorted(self.formulas) if self.owner.get(name, [None])[0] is step]
         for name in sorted(self.formulas):
             graph[name] = [self.node(used) for used in self.uses(name)]
         return list(TopologicalSorter(graph).static_order())

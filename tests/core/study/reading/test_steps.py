@@ -40,7 +40,7 @@ MTTR = "mttr: 133 h"
         ("machines: 400", "machines: -4", 8, "steps.fleet.parameters.machines: must be a whole number"),
         ("machines: 400", "solver: exact", 7, "needs a value for fleet.machines"),
         ("machines: 400", "machines: 400\n      solver: replay", 9, "steps.fleet.parameters.solver"),
-        ("period: 365 d, ", "", 4, "needs a value for prices.period"),
+        ("useful_time: 300 d, ", "", 4, "needs a value for prices.useful_time"),
         ("prices.machine_price", "price.machine_price", 11, "unknown step 'price'; did you mean 'prices'"),
         ("prices.machine_price", "prices.machine_prize", 11, "did you mean 'prices.machine_price'"),
         ("fleet.loss_rate *", "loss_rate *", 14, "did you mean 'fleet.loss_rate'"),
@@ -116,7 +116,7 @@ def test_set_takes_a_steps_names_wherever_they_stand(command, key):
     code, printed, errors = command("run", "study.yaml", "--json", *(f"--set={text}" for text in settings))
     assert code == 0, errors
     assert '"fleet.devices_low"' in printed
-    stored = json.loads(sojourn.load(json.loads(printed)["folder"]).grid.attrs["study"])
+    stored = json.loads(sojourn.load(json.loads(printed)["out"]).grid.attrs["study"])
     assert stored["parameters"]["fleet.repair_rate"] == 0.1
     assert stored["optimize"]["over"]["fleet.devices"]["to"] == 9
     assert stored["derived"] == {"yearly": "fleet.loss_rate"}

@@ -58,7 +58,7 @@ def test_a_numerical_error_is_magnified_as_the_next_model_magnifies_it(gap, prov
         "b": step(Recorded(lambda x, z: x - 1), x="=a.y"),
     }
     best = sojourn.run({"steps": steps, "optimize": {"maximize": "b.y", "over": "a.x"}}).best
-    assert (best["a.x"].item(), best.proven.item()) == (1 + gap, proven)
+    assert (best["a.x"].item(), best.proven.item()) == (1 + gap if proven else 1, proven)
 
 
 def test_exact_derived_values_may_tie_in_a_proof_and_rounded_ones_may_not():
@@ -126,7 +126,7 @@ def test_a_correction_of_one_step_recomputes_what_uses_it(tmp_path):
 
     run(Corrected(), Recorded())
     right = Corrected(lambda x, z: np.where(x == 2, 20, x), version="2")
-    with pytest.raises(sojourn.InputError, match="has changed.* in step b"):
+    with pytest.raises(sojourn.InputError, match=r"has changed.* in step b"):
         run(right, Recorded(lambda x, z: -x))
     with pytest.raises(sojourn.InputError, match="version was a 1; b 1 and is now a 2; b 7"):
         run(right, Recorded(version="7"))

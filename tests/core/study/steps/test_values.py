@@ -148,7 +148,8 @@ def test_a_study_of_one_model_may_have_derived_names_and_gain_them_later(tmp_pat
         sojourn.run(study | {"derived": {"down": "1 - availability"}}, out=tmp_path)
 
 
-def test_a_log_is_read_beside_the_study_and_supplies_its_numbers(command):
+@pytest.mark.filterwarnings("ignore:.*a replay of the log differ")
+def test_a_log_supplies_its_numbers_and_is_cross_checked():
     plain = yaml.safe_load((ROOT / "studies" / "logged_fleet.yaml").read_text())["parameters"]
     log = plain["log"] | {"file": str(ROOT / "studies" / plain["log"]["file"])}
     alone = sojourn.run({"model": "repair_modes", "parameters": {"log": log, "devices": 12}})
