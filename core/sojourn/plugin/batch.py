@@ -167,7 +167,7 @@ class Batch:
         return first, inverse.ravel()
 
     def evaluate(
-        self, model: Any, outputs: str | Sequence[str], /, **columns: Any
+        self, model: Any, /, outputs: str | Sequence[str], **columns: Any
     ) -> dict[str, NDArray[np.float64]]:
         """Evaluate another model at every point of this batch, once for each distinct set of its inputs.
 

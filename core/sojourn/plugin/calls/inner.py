@@ -47,8 +47,11 @@ def evaluate_inner(
     for name in estimates:
         if name + ERROR_SUFFIX not in wanted:
             batch.mark_estimated(_is_inaccurate(signature, inputs, found, name))
-    spanned = [name for name, raw in columns.items() if np.ndim(raw) == 2 and name in signature.inputs]
-    spanned = [signature.canonical(name) for name in spanned]
+    spanned = [
+        name
+        for name in signature.questions
+        if any(signature.canonical(written) == name and np.ndim(raw) == 2 for written, raw in columns.items())
+    ]
     return {
         name: with_own_questions(
             inputs, found.values[name], [q for q in signature.outputs[name].questions if q in spanned]

@@ -129,10 +129,10 @@ class Declarer:
         )
 
     def _label(self, step: Step, label: str) -> str:
-        """A label that two steps would share gets the name of its step."""
+        """A label that two steps would share starts with the name of its step."""
         twins = [other for other in self.wiring.steps.values() if other.signature.name == step.signature.name]
         others = self._label_counts[label] - (label in self._labels(step))
-        return f"{label} ({step.name})" if label and (len(twins) > 1 or others) else label
+        return f"{step.name} {label}" if label and (len(twins) > 1 or others) else label
 
     def _labels(self, step: Step) -> set[str]:
         inputs = (p for name, p in step.signature.inputs.items() if step.full(name) in self.written)

@@ -182,7 +182,9 @@ class JoinedModel(Model):
             if getattr(type(step.signature.model), method) is not getattr(Model, method):
                 found = self._linked(step, design)
                 if not found.failed.any():
-                    yield step, found.inputs_of(step).batch()
+                    batch = found.inputs_of(step).batch()
+                    batch.currency = design.currency
+                    yield step, batch
 
     def _corrected(self, step: Step, version: str, batch: Batch) -> dict[str, Any] | None:
         model = step.signature.model

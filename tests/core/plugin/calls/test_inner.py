@@ -7,6 +7,7 @@ import pytest
 
 import sojourn
 from sojourn import Output, Parameter
+from sojourn.plugin.registry import installed
 from tests.core.cluster.support import TWO_WORKERS
 from tests.core.study.steps.support import Moody, Recorded
 
@@ -99,6 +100,19 @@ def test_a_new_version_of_the_inner_model_is_another_study(tmp_path):
     with pytest.MonkeyPatch.context() as patch, pytest.raises(sojourn.InputError, match="version of moody"):
         patch.setattr(Moody, "version", "2")
         sojourn.run({"model": Outer(Moody(), mood="none"), "parameters": {"x": 1}}, out=tmp_path)
+
+
+def test_so_is_a_new_version_of_an_installed_one(tmp_path, monkeypatch):
+    class Named(Outer):
+        def evaluate(self, batch, outputs):
+            fleet = {"machines": batch["x"], "devices": 1, "mtbf": 3, "mttr": 1}
+            return {"cost": batch.evaluate(self.inner, outputs="availability", **fleet)["availability"]}
+
+    study = {"model": Named("repair_modes"), "parameters": {"x": 1}}
+    assert sojourn.run(study, out=tmp_path).grid.cost == pytest.approx(0.75)
+    monkeypatch.setattr(installed().models["repair_modes"].model, "version", "next")
+    with pytest.raises(sojourn.InputError, match=r"version of repair_modes was \S+ and is now next"):
+        sojourn.run(study, out=tmp_path)
 
 
 def test_a_local_model_is_found_by_name_on_a_cluster(tmp_path):

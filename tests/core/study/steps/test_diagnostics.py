@@ -155,3 +155,20 @@ def test_advice_figures_and_the_drawing_name_their_steps(command, tmp_path):
     assert ">speed = fleet.availability</text>" in page
     assert "<dt>Step fleet</dt><dd>repair_modes, version" in page
     assert '"jobs: ' in (tmp_path / "out" / "figures.json").read_text()
+
+
+@pytest.mark.parametrize("method", ["grid", "optuna"])
+def test_an_estimate_that_the_search_does_not_use_leaves_its_proof(method):
+    steps = {"a": step(Recorded(), x=1), "noisy": step(Moody(), x="=a.y + 1", mood="estimate")}
+    search = {"minimize": "a.y", "over": {"a.z": [0, 1, 2]}, "method": method, "prove": True}
+    best = sojourn.run({"steps": steps, "optimize": search}).best
+    assert (best.proven.item(), best["noisy.y_error"].item()) == (True, pytest.approx(0.25))
+
+
+def test_one_model_in_two_steps_has_its_labels_told_apart():
+    fleet = {"machines": 20, "mtbf": 50, "mttr": 5}
+    steps = {"east": step("repair_modes", **fleet), "west": step("repair_modes", devices=2, **fleet)}
+    search = {"minimize": "east.devices", "over": {"east.devices": [1, 2, 3, 4]}}
+    search["subject_to"] = "east.availability > west.availability + 0.001"
+    study = {"steps": steps, "outputs": "east.availability", "optimize": search}
+    assert "3 east repair devices" in sojourn.run(study).answer
