@@ -12,6 +12,7 @@ import mpmath as mp
 
 from tests.models.dag_execution.plain import Scheduler, random_graph
 from tests.models.staged_checking.oracles import transform_of
+from tests.models.training_job.oracles import dense_in_high_precision, random_job
 
 DIGITS = 400
 
@@ -209,6 +210,20 @@ def dag_execution(draw):
     return SmallStudy({"graph": {"tasks": tasks}}, "processors", range(1, draw.randint(3, 6)), exact)
 
 
+def training_job(draw):
+    job = random_job(draw.randrange(1000)) | {"job_machines": 4, "restart_time": 0.4}
+    del job["spares"]
+
+    def exact(spares):
+        outputs = dense_in_high_precision(job | {"spares": spares})
+        return only(outputs, "goodput", "share_waiting", "share_restarting", "mean_failed")
+
+    times = ("checkpoint_interval", "checkpoint_time", "checkpoint_delay", "detect_time", "restart_time")
+    written = {name: hours(job[name]) for name in times}
+    written |= {name: per_hour(value) for name, value in job.items() if name.endswith("_rate")}
+    return SmallStudy(job | written, "spares", range(draw.randint(3, 7)), exact)
+
+
 DRAWS = [
     repair_modes,
     cost_income,
@@ -218,4 +233,5 @@ DRAWS = [
     group_repair,
     staged_checking,
     dag_execution,
+    training_job,
 ]

@@ -79,3 +79,11 @@ def test_the_unit_of_time_changes_no_answer(draw_study):
                 assert first.get(name) == other.get(name), (name, study)
             for name in set(study["outputs"]) - UNITS.keys():
                 np.testing.assert_allclose(first[name], other[name], rtol=1e-9, atol=1e-300)
+
+
+def test_a_design_that_costs_just_its_budget_is_proven():
+    graph = {"tasks": [{"id": name, "duration": length} for length, name in enumerate("abcdef", 1)]}
+    search = {"minimize": "mean_time", "over": {"processors": [1, 2, 3, 4]}, "subject_to": "cost <= 0.3"}
+    study = {"model": "dag_execution", "parameters": {"graph": graph, "processor_cost": 0.1}}
+    best = sojourn.run(study | {"optimize": search}).best
+    assert (best.processors, best.proven) == (3, True)

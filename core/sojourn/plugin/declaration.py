@@ -150,6 +150,9 @@ class Output:
         whose unit involves time can have no fixed `atol`, which would depend on the study's unit. Where the
         accuracy differs from point to point, `atol` may be a function ``atol(values, numbers)`` of the
         output's values and of the numeric parameters by name, all arrays that broadcast together.
+    exact : bool, default False
+        Whether it is a plain sum or product of parameters, as a price often is. Like a whole number, it
+        may then equal a limit or another design's value without costing a search its proof.
     deviation, variance : str, optional
         The output that measures its spread, which figures draw as a band.
 
@@ -180,6 +183,7 @@ class Output:
     error: bool = False
     rtol: float = 0.0
     atol: float | Callable[[Any, Mapping[str, Any]], Any] = 0.0
+    exact: bool = False
     deviation: str | None = None
     variance: str | None = None
 

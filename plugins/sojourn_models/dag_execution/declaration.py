@@ -299,6 +299,7 @@ OUTPUTS = (
         label="cost",
         unit="money",
         depends_on=("processors", "processor_cost"),
+        exact=True,
     ),
     Output(
         "recorded_time",

@@ -45,6 +45,10 @@ def random_job(seed, elastic=False):
 
 @mp.workdps(120)
 def dense(job):
+    return {name: float(mp.chop(value, 1e-100)) for name, value in dense_in_high_precision(job).items()}
+
+
+def dense_in_high_precision(job):
     """The whole generator of the number failed, and the formulas as they are written, in high precision."""
     p = {name: mp.mpf(value) for name, value in job.items()}
     size, spares = job["job_machines"], job["spares"]
@@ -76,7 +80,7 @@ def dense(job):
         )
     else:
         g = restarted * interval / (interval + mp.expm1(rate * save) / rate)
-    found = {
+    return {
         "goodput": (1 - p["slowdown"]) * g,
         "share_waiting": sum(law[spares + 1 :]),
         "share_restarting": runs - restarted,
@@ -87,7 +91,6 @@ def dense(job):
         "interruption_rate": runs * rate,
         "mean_failed": sum(k * chance for k, chance in enumerate(law)),
     }
-    return {name: float(mp.chop(value, 1e-100)) for name, value in found.items()}
 
 
 def plain_run(job, draw, horizon=math.inf, work=math.inf):

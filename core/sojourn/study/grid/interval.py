@@ -50,7 +50,8 @@ class Interval:
         cls, output: Output, value: Floats, error: Any = None, numbers: Mapping[str, Any] | None = None
     ) -> "Interval":
         """Values of an output, within its declared accuracy and each one's own `error` on top of that."""
-        is_real = output.type is float and (error is None or not isinstance(output, FormulaOutput))
+        is_float = output.type is float and not output.exact
+        is_real = is_float and (error is None or not isinstance(output, FormulaOutput))
         interval = _rounded_outward(cls.exactly(value), output.rtol + ROUNDING * is_real, overflow=is_real)
         if error is None and not output.atol:
             return interval
