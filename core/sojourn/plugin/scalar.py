@@ -173,7 +173,7 @@ class _ScalarModel(Model):
     def _call_at_each_point(self, batch: Batch) -> tuple[list[Any], dict[str, list[int]]]:
         """Each point's answer, or None where the function raised, and those points by their reason."""
         columns = [_column(batch, parameter) for parameter in self.parameters]
-        calls = map(self._function if self._by_position else self._call_by_name, *columns)
+        calls = map(self._function if self._by_position else self._call_by_name, *(columns or [()]))
         answers: list[Any] = []
         failures: dict[str, list[int]] = {}
         estimated = np.zeros(len(batch), dtype=bool)

@@ -104,23 +104,64 @@ def call_model(signature: Signature, batch: Batch, outputs: Sequence[str]) -> di
 def evaluate(
     signature: Signature, inputs: Inputs, outputs: Sequence[str], checked: Collection[str] = ()
 ) -> Evaluation:
-    """Evaluate valid inputs. The model's `check` is first asked about the outputs `checked`, if any.
+    """Evaluate valid inputs. Whatever is raised fails the points at fault, which bisection finds.
 
-    Whatever is raised fails the points at fault, which bisection finds, and no others.
+    The model's `check` is asked about the outputs `checked`, if any. It may refuse a batch only for having
+    no good point, so it sees just the points that got answers. Then no point's fate depends on its batch.
     """
+    found = _evaluate_or_bisect(signature, inputs, outputs, checked)
+    if checked:
+        answered = ~found.codes.reshape(inputs.size, -1).all(axis=1)
+        for name in checked:
+            answered &= ~np.isnan(found.values[name]).reshape(inputs.size, -1).all(axis=1)
+        refused = _refused(signature, inputs, np.flatnonzero(answered), checked)
+        for reason, rows in refused.items():
+            found.fail(
+                np.isin(np.arange(inputs.size), rows).reshape(-1, *(1 for _ in inputs.questions)), reason
+            )
+        if refused:
+            found.values = {
+                name: without_failed(values, found.codes) for name, values in found.values.items()
+            }
+    return found
+
+
+def _evaluate_or_bisect(
+    signature: Signature, inputs: Inputs, outputs: Sequence[str], checked: Collection[str]
+) -> Evaluation:
     try:
-        if checked:
-            signature.model.check(inputs.given(), checked)
         return _evaluate(signature, inputs, outputs)
     except Exception as error:
         reason = reason_for(error)
     whole = Evaluation.blank(signature, inputs, outputs)
     if inputs.size == 1:
-        whole.fail(True, reason)
+        # The model's `check` may know the cause.
+        refused = _refused(signature, inputs, np.arange(1), checked) if checked else {}
+        whole.fail(True, next(iter(refused), reason))
         return whole
     for half in np.array_split(np.arange(inputs.size), 2):
-        whole.put(half, evaluate(signature, inputs.take(half), outputs, checked))
+        whole.put(half, _evaluate_or_bisect(signature, inputs.take(half), outputs, checked))
     return whole
+
+
+def _refused(
+    signature: Signature, inputs: Inputs, rows: Rows, outputs: Collection[str]
+) -> dict[str, list[int]]:
+    """Those of some rows that the model's `check` refuses, by its reason."""
+    refused: dict[str, list[int]] = {}
+    waiting = [rows] if len(rows) else []
+    while waiting:
+        part = waiting.pop()
+        try:
+            signature.model.check(
+                (inputs if len(part) == inputs.size else inputs.take(part)).given(), outputs
+            )
+        except Exception as error:
+            if len(part) == 1:
+                refused.setdefault(reason_for(error), []).append(int(part[0]))
+            else:
+                waiting += np.array_split(part, 2)
+    return refused
 
 
 def with_all_questions(inputs: Inputs, values: ArrayLike, questions: Sequence[str]) -> NDArray[Any]:

@@ -102,6 +102,18 @@ def test_a_check_that_reads_a_link_is_made_when_the_link_is_known():
     assert sojourn.run({"steps": steps}).failures == {"step shelf: stock: the shelf holds 50": 1}
 
 
+def test_but_the_models_own_verdict_on_a_point_stands():
+    fleet = step("repair_modes", machines="=a.y", devices=1, mtbf=9, mttr=1, failed_at_start=3, time=1)
+    search = {"minimize": "fleet.mean_failed", "over": {"a.x": [1, 2, 3, 4]}}
+    best = sojourn.run({"steps": {"a": step(Recorded()), "fleet": fleet}, "optimize": search}).best
+    assert (best["a.x"].item(), best.proven.item()) == (3, True)
+
+
+def test_a_step_needs_no_parameters():
+    steps = {"a": {"model": sojourn.model(lambda: 2.0, name="two")}, "b": step(Recorded(), x="=a.value")}
+    assert sojourn.run({"steps": steps}).grid["b.w"] == 4
+
+
 def test_a_steps_bounds_rule_candidates_out_through_a_derived_name():
     search = {"minimize": "twice", "over": {"shelf.stock": {"from": -2000, "to": 50, "step": 1}}}
     study = {
