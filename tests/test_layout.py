@@ -17,12 +17,11 @@ def test_no_folder_has_too_many_source_files():
     assert {folder: size for folder, size in sizes.items() if size > MOST_FILES} == {}
 
 
-def test_the_only_import_cycles_are_those_of_a_result_displaying_itself_and_a_batch_calling_a_model():
+def test_the_only_import_cycles_are_those_of_a_result_displaying_itself():
     """import-linter compares siblings, and so misses a cycle through a package's own `__init__`."""
     imports = grimp.build_graph("sojourn", "sojourn_models", cache_dir=None)
     graph = nx.DiGraph({name: imports.find_modules_directly_imported_by(name) for name in imports.modules})
     graph.remove_edge("sojourn.result", "sojourn.report.display")
-    graph.remove_edge("sojourn.plugin.batch", "sojourn.plugin.calls.inner")
     assert [sorted(cycle) for cycle in nx.strongly_connected_components(graph) if len(cycle) > 1] == []
 
 

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from sojourn.api import broadcast, evaluate, load, run
     from sojourn.errors import InputError, SojournWarning
     from sojourn.files import InputFile, Table
-    from sojourn.plugin.batch import Batch
+    from sojourn.plugin.calls.batch import Batch
     from sojourn.plugin.contract import Given, Model
     from sojourn.plugin.declaration import Output, Parameter
     from sojourn.plugin.hooks import hookimpl
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from sojourn.units import convert
 
 _MODULE_OF = {
-    "Batch": "plugin.batch",
+    "Batch": "plugin.calls.batch",
     "Given": "plugin.contract",
     "InputError": "errors",
     "InputFile": "files",

@@ -1,11 +1,13 @@
 """The points that a model is asked to evaluate, and what it can report about them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+_inner_evaluator: Callable[..., dict[str, NDArray[np.float64]]]
 
 
 @dataclass
@@ -209,10 +211,7 @@ class Batch:
         >>> sojourn.evaluate(Zones(), spares=[15, 20]).suffice.values.round(2)
         array([0.67, 0.98])
         """
-        # Evaluating a model takes the contract and the registry, which both need this class.
-        from sojourn.plugin.calls.inner import evaluate_inner
-
-        return evaluate_inner(self, model, outputs, columns)
+        return _inner_evaluator(self, model, outputs, columns)
 
     def fail(self, where: ArrayLike, reason: str, questions: Sequence[str] = ()) -> None:
         """Mark points that have no answer. Their outputs become NaN, and the other points go on.
@@ -367,6 +366,12 @@ class Batch:
         False
         """
         self._diagnostics.estimated |= np.asarray(where, dtype=bool)
+
+
+def register_inner_evaluator(evaluator: Callable[..., dict[str, NDArray[np.float64]]]) -> None:
+    """Give `Batch.evaluate` its implementation, which needs the models, as they need this module."""
+    global _inner_evaluator
+    _inner_evaluator = evaluator
 
 
 def contents_of(batch: Batch) -> tuple[Mapping[str, NDArray[Any]], Mapping[str, Any]]:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sojourn.plugin import domain
-from sojourn.plugin.batch import Batch
+from sojourn.plugin.calls.batch import Batch
 from sojourn.plugin.declaration import is_setting
 from sojourn.study.grid.grid import Grid, align
 from sojourn.sweep.job import Points
