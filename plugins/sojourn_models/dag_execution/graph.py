@@ -130,7 +130,7 @@ class TaskGraph:
 
     @cached_property
     def successors(self) -> list[list[int]]:
-        return _successor_lists(self.edges, len(self))
+        return successor_lists(self.edges, len(self))
 
     @cached_property
     def total_work(self) -> float:
@@ -273,7 +273,7 @@ def _edges(tasks: Sequence[TaskRecord], numbers: dict[str, int], file: Path | No
     return np.column_stack(np.divmod(np.array(sorted(set(edge_keys)), dtype=np.int64), size))
 
 
-def _successor_lists(edges: NDArray[np.int64], tasks: int) -> list[list[int]]:
+def successor_lists(edges: NDArray[np.int64], tasks: int) -> list[list[int]]:
     starts, heads = (part.tolist() for part in adjacency(edges, tasks))
     return [heads[starts[task] : starts[task + 1]] for task in range(tasks)]
 
@@ -284,7 +284,7 @@ def _topological_order(
     """Kahn's algorithm. A cycle is an error that lists its tasks."""
     if (edges[:, 0] < edges[:, 1]).all():
         return np.arange(len(tasks))
-    successors = _successor_lists(edges, len(tasks))
+    successors = successor_lists(edges, len(tasks))
     in_degree = np.bincount(edges[:, 1], minlength=len(tasks)).tolist()
     order = [task for task, count in enumerate(in_degree) if count == 0]
     for task in order:

@@ -9,7 +9,9 @@ every speed, unless other overheads or lags come between the tasks: no speed sho
 import math
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeAlias, cast
 
 import numpy as np
@@ -18,6 +20,7 @@ from sojourn import Batch
 from sojourn_models.dag_execution import simulation, spread
 from sojourn_models.dag_execution.dispatching import Simulator
 from sojourn_models.dag_execution.exact import chain
+from sojourn_models.dag_execution.exact.groups import ChainTooLarge
 from sojourn_models.dag_execution.exact.inversion import PhaseTypeDistribution
 from sojourn_models.dag_execution.graph import graph_at
 from sojourn_models.dag_execution.overheads import Overheads
@@ -40,9 +43,18 @@ class NoExactSolution(Exception):
 class ExactSolution:
     """From the Markov chain."""
 
-    def __init__(self, solved: chain.AbsorbingChain) -> None:
+    def __init__(self, solved: chain.AbsorbingChain, solve_plain: Callable[[], chain.AbsorbingChain]) -> None:
         self.chain = solved
         self._distribution = PhaseTypeDistribution(solved)
+        self._states, self._solve_plain = solved.states, solve_plain if solved.lumped else None
+
+    def states(self) -> int:
+        """The size of the plain chain, as the paper counts it, or of the lumped one if only that fits."""
+        if solve_plain := self._solve_plain:
+            with suppress(ChainTooLarge):
+                self._states = solve_plain().states
+            self._solve_plain = None
+        return self._states
 
     def mean(self) -> tuple[float, float]:
         return self.chain.mean * self.chain.unit, 0.0
@@ -195,10 +207,10 @@ class SchedulingProblem:
             suggested_fix = "set task_cv to 0, with a discipline other than random"
         elif (cvs == 1).all():
             try:
-                return ExactSolution(
-                    chain.solve(self.graph, count, discipline, self.max_states, needs_distribution)
-                )
-            except chain.ChainTooLarge as error:
+                problem = (self.graph, count, discipline, self.max_states)
+                solved = chain.solve(*problem, needs_distribution)
+                return ExactSolution(solved, partial(chain.solve_plain, *problem, False))
+            except ChainTooLarge as error:
                 reason, suggested_fix = error.args
         if self.solver == "exact":
             raise NoExactSolution(f"{reason}; use solver auto or simulate, or {suggested_fix}")

@@ -153,7 +153,7 @@ def _output(batch: Batch, name: str, part: _Part, problem: SchedulingProblem) ->
         return np.full(len(rows), float(not isinstance(solution, SimulatedSolution))), 0.0
 
     if isinstance(solution, ExactSolution):
-        return np.full(len(rows), solution.chain.states), 0.0
+        return np.full(len(rows), solution.states()), 0.0
     batch.undefined(["states"], "states has no value where no Markov chain was solved.")
     return np.full(len(rows), np.nan), 0.0
 

@@ -1,33 +1,27 @@
 """The absorbing chain of a graph of exponential tasks: its size, moments and transitions."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sojourn_models.dag_execution.exact.groups import ChainTooLarge, TaskGroups, group_tasks
 from sojourn_models.dag_execution.exact.levels import (
     LEVEL_TOO_WIDE,
-    SETS,
     TOO_MANY_STATES,
-    ChainTasks,
     Transitions,
     enumerate_levels,
+    row_layout,
 )
 from sojourn_models.dag_execution.exact.small_levels import MAX_TASKS, enumerate_small_levels
-from sojourn_models.dag_execution.graph import TaskGraph, adjacency, with_source
-
-# Rates are squared later, so a task shorter than this share of the longest is stretched to it.
-MIN_RELATIVE_DURATION = 1e-100
+from sojourn_models.dag_execution.graph import TaskGraph
 
 _LEVEL_BYTES = (600_000, 2**30)
 _MAX_TRANSITIONS = 2**28
-_MAX_BYPASS_EDGES = 5_000_000
 _TRANSITIONS_PER_STATE = 64
-
-
-class ChainTooLarge(Exception):
-    """The chain cannot be solved. Its arguments are the limit that it exceeds, and a suggested fix."""
+# A plain chain this small takes a millisecond, and spares compiling the kernel that can lump.
+_FEW_STATES = 20_000
 
 
 @dataclass(frozen=True)
@@ -38,6 +32,8 @@ class AbsorbingChain:
     ----------
     states
         The number of transient states.
+    lumped
+        Whether some interchangeable tasks were counted, not told apart.
     tasks_wait
         Whether a ready task ever waits. If not, more processors give the same chain.
     transitions
@@ -45,6 +41,7 @@ class AbsorbingChain:
     """
 
     states: int
+    lumped: bool
     unit: float
     mean: float
     std: float
@@ -55,21 +52,46 @@ class AbsorbingChain:
 def solve(
     graph: TaskGraph, processors: int, discipline: str, max_states: int, keep_transitions: bool
 ) -> AbsorbingChain:
-    """Enumerate the chain of a graph that has some work in it.
+    """Enumerate the chain of a graph that has some work in it, with interchangeable tasks lumped."""
+    groups = group_tasks(graph, discipline, lump=True)
+    if not groups.all_single and _suits_small_kernel(groups, discipline):
+        with suppress(ChainTooLarge):
+            return solve_plain(graph, processors, discipline, min(max_states, _FEW_STATES), keep_transitions)
+    return _enumerate(graph, groups, processors, discipline, max_states, keep_transitions)
 
-    The buffers are as large as `max_states` allows, but only the pages that get used take memory.
+
+def solve_plain(
+    graph: TaskGraph, processors: int, discipline: str, max_states: int, keep_transitions: bool
+) -> AbsorbingChain:
+    """As `solve`, with all tasks told apart."""
+    groups = group_tasks(graph, discipline, lump=False)
+    return _enumerate(graph, groups, processors, discipline, max_states, keep_transitions)
+
+
+def _suits_small_kernel(groups: TaskGroups, discipline: str) -> bool:
+    return len(groups.member_places) - 1 <= MAX_TASKS and discipline != "random"
+
+
+def _enumerate(
+    graph: TaskGraph,
+    groups: TaskGroups,
+    processors: int,
+    discipline: str,
+    max_states: int,
+    keep_transitions: bool,
+) -> AbsorbingChain:
+    """The buffers are as large as `max_states` allows, but only the pages that get used take memory.
+
     Even so, fresh pages cost as much as a small solve, so small buffers get the first try.
     """
-    unit = float(graph.durations.max())
-    tasks = _chain_tasks(graph, discipline, unit)
-    count = len(tasks.rates)
+    count = len(groups.member_places)
     at_random = discipline == "random"
-    small = count - 1 <= MAX_TASKS and not at_random
-    max_frontier = _max_frontier(processors, max_states, count)
+    layout = None if groups.all_single and _suits_small_kernel(groups, discipline) else row_layout(groups)
+    max_frontier = _max_frontier(processors, max_states, len(groups.rates))
     if at_random:
-        # Any subset of the waiting tasks may be started first.
+        # Any subset of the waiting groups may be started first.
         max_frontier = min(max_frontier, processors + max_states.bit_length())
-    width = 2 if small else SETS + 3 * math.ceil(count / 64)
+    width = 2 if layout is None else int(layout.columns[-1])
     # No task is more than unstarted, running or done.
     state_limit = min(max_states, 3 ** min(count, 40)) + MAX_TASKS + 1
     fan_out = _TRANSITIONS_PER_STATE if at_random else min(processors, _TRANSITIONS_PER_STATE)
@@ -79,11 +101,11 @@ def solve(
             capacity = min(state_limit, level_bytes // (8 * width + 24) + 1)
             rows, moments = np.zeros((2 * capacity, width), np.int64), np.empty((2 * capacity, 3))
             table = np.zeros(16 << (capacity // 4).bit_length(), np.uint32)
-            arguments = (tasks, processors, max_states, max_frontier, rows, moments, table, transitions)
-            if small:
+            arguments = (groups, processors, max_states, max_frontier, rows, moments, table, transitions)
+            if layout is None:
                 states, mean, variance, tasks_wait = enumerate_small_levels(*arguments)
             else:
-                states, mean, variance, tasks_wait = enumerate_levels(*arguments, at_random)
+                states, mean, variance, tasks_wait = enumerate_levels(*arguments, layout, at_random)
             if states != LEVEL_TOO_WIDE:
                 break
     except MemoryError:
@@ -94,7 +116,8 @@ def solve(
         raise ChainTooLarge("the chain needs more memory than the exact solver may take", "merge tasks")
     if keep_transitions:
         _trim(transitions)
-    return AbsorbingChain(states, unit, mean, math.sqrt(variance), tasks_wait, transitions)
+    unit, std = float(graph.durations.max()), math.sqrt(variance)
+    return AbsorbingChain(states, not groups.all_single, unit, mean, std, tasks_wait, transitions)
 
 
 def _allocate_transitions(tasks: int, states: int, fan_out: int, at_random: bool) -> Transitions:
@@ -104,7 +127,7 @@ def _allocate_transitions(tasks: int, states: int, fan_out: int, at_random: bool
         starts=np.empty(min(states, capacity) + 2, np.uint32),
         targets=np.empty(capacity, np.uint32),
         rate_indices=np.empty(capacity, np.uint32),
-        rates=np.empty(tasks + (capacity + 1 if at_random else 0)),
+        rates=np.zeros(tasks + (capacity + 1 if at_random else 0)),
     )
 
 
@@ -116,10 +139,10 @@ def _trim(transitions: Transitions) -> None:
     transitions.rates.resize(transitions.rate_indices.max() + 1, refcheck=False)
 
 
-def _max_frontier(processors: int, max_states: int, tasks: int) -> int:
-    """The most tasks that can be ready or running at once in a chain of `max_states`.
+def _max_frontier(processors: int, max_states: int, groups: int) -> int:
+    """The most groups that can be ready or running at once in a chain of `max_states`.
 
-    With m tasks running, each subset of them may finish first: 2^m - 1 states. With a tasks for k
+    With m groups running, each subset of them may finish first: 2^m - 1 states. With a groups for k
     processors, each way of sharing a - k finishes among the processors gives another: C(a, k) states.
     So one wide state proves the chain too large, long before its states are counted.
     """
@@ -128,45 +151,6 @@ def _max_frontier(processors: int, max_states: int, tasks: int) -> int:
     if processors == 1:
         return max_states
     frontier = processors
-    while frontier < tasks and math.comb(frontier + 1, processors) <= max_states:
+    while frontier < groups and math.comb(frontier + 1, processors) <= max_states:
         frontier += 1
     return frontier
-
-
-def _chain_tasks(graph: TaskGraph, discipline: str, unit: float) -> ChainTasks:
-    ranked = graph.by_priority(discipline)
-    ranked = ranked[graph.durations[ranked] > 0]
-    source = len(ranked)
-    numbers = np.empty(len(graph), np.int64)
-    numbers[ranked] = np.arange(source)
-    has_dummies = source < len(graph)
-    edges = with_source(numbers[_bypass_dummies(graph) if has_dummies else graph.edges], source)
-
-    count = source + 1
-    successor, predecessor = np.divmod(np.sort(edges[:, 1] * count + edges[:, 0]), count)
-    # The first edge of each pair of a task and a 64-bit word of its predecessors.
-    firsts = np.flatnonzero(np.diff(successor * count + (predecessor >> 6), prepend=-1))
-    return ChainTasks(
-        np.append(1 / np.maximum(graph.durations[ranked] / unit, MIN_RELATIVE_DURATION), 1.0),
-        *adjacency(edges, count),
-        predecessor_starts=np.searchsorted(successor[firsts], np.arange(count + 1)).astype(np.uint32),
-        predecessor_words=(predecessor[firsts] >> 6).astype(np.uint32),
-        predecessor_bits=np.bitwise_or.reduceat(1 << (predecessor & 63), firsts),
-        zobrist=np.random.PCG64(0).random_raw((count, 4)).view(np.int64),
-    )
-
-
-def _bypass_dummies(graph: TaskGraph) -> NDArray[np.int64]:
-    """The edges between tasks of positive length, direct or through dummy tasks of no length."""
-    has_length = (graph.durations > 0).tolist()
-    reached: dict[int, set[int]] = {}
-    size = 0
-    for task in graph.order[::-1].tolist():
-        reached[task] = set()
-        for successor in graph.successors[task]:
-            reached[task].update((successor,) if has_length[successor] else reached[successor])
-        size += len(reached[task])
-        if size > _MAX_BYPASS_EDGES + len(graph.edges):
-            raise ChainTooLarge("tasks of no length join too many others for the exact solver", "merge tasks")
-    edges = [(task, successor) for task, heads in reached.items() if has_length[task] for successor in heads]
-    return np.array(edges, dtype=np.int64).reshape(-1, 2)

@@ -23,7 +23,8 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn_models.dag_execution.exact.chain import MIN_RELATIVE_DURATION, AbsorbingChain
+from sojourn_models.dag_execution.exact.chain import AbsorbingChain
+from sojourn_models.dag_execution.exact.groups import MIN_RELATIVE_DURATION
 from sojourn_models.dag_execution.exact.levels import Transitions
 from sojourn_models.numerics.arrays import Floats
 from sojourn_models.numerics.compiling import inline_no_alloc_kernel, kernel_with

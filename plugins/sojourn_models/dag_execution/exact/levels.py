@@ -1,14 +1,13 @@
 """The kernel that enumerates the Markov chain of a task graph, one level at a time.
 
-With exponential tasks the state is the set of tasks done and the set running. Each transition finishes
-one task, so the states with j tasks done, level j, lead only to level j + 1. A state holds the
+With exponential tasks the state is how many of each group are done, running and waiting. Each transition
+finishes one task, so the states with j tasks done, level j, lead only to level j + 1. A state holds the
 probability of reaching it and the first two moments of the time of arrival, and passes them on, so two
 levels in memory give the mean and the variance. The only error is rounding.
 
-Tasks are numbered by priority, so a free processor takes the lowest bit of the waiting set. A state is
-recognised by a 128-bit Zobrist hash, the exclusive or of random codes for "t started" and "t finished",
-which a transition updates in constant time however many tasks there are. The chance of a collision is
-below 1e-20 for a billion states.
+A state is recognised by a 128-bit Zobrist hash: the sum of a group's random code for each of its tasks that
+has started, and of another for each that has finished. A transition updates it in constant time however
+many tasks there are. The chance of a collision is below 1e-20 for a billion states.
 """
 
 from typing import NamedTuple
@@ -16,35 +15,55 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sojourn_models.dag_execution.exact.choices import choice_probability, choose_by_priority, next_choice
+from sojourn_models.dag_execution.exact.groups import TaskGroups
 from sojourn_models.numerics.bits import lowest_bit, unsigned
 from sojourn_models.numerics.compiling import inline_no_alloc_kernel, kernel, no_alloc_kernel
 
-# A state is a row of words: the two halves of its hash, the number of tasks that are running or waiting
-# (its frontier), and then the bit sets of the tasks done, running and waiting.
-HASH_LOW, HASH_HIGH, FRONTIER, SETS = 0, 1, 2, 3
+# A state is a row of words: the two halves of its hash, the number of groups with tasks running or waiting
+# (its frontier), and the number of tasks waiting. Then come three bit sets: the groups that are done, that
+# have tasks running, and that have tasks waiting. Last is a word of counts for each group of several tasks.
+HASH_LOW, HASH_HIGH, FRONTIER, QUEUED, SETS = 0, 1, 2, 3, 4
+# A word of counts has the tasks running in its lower half, and those waiting in its upper half.
+_ONE_WAITING = 2**32
 TOO_MANY_STATES, LEVEL_TOO_WIDE, TOO_MANY_TRANSITIONS = -1, -2, -3
 
+Rows = NDArray[np.int64]
 
-class ChainTasks(NamedTuple):
-    """Tasks of positive length, by priority. The last is a source of no length that precedes all others.
+
+class RowLayout(NamedTuple):
+    """What the kernel needs to read and update the row of a state.
 
     Attributes
     ----------
-    starts, successors
-        The edges, as `adjacency` gives them.
+    columns
+        Group g has its counts in column columns[g], unless columns[g + 1] is the same. The last is the width.
     predecessor_starts, predecessor_words, predecessor_bits
-        Each task's predecessors, as the nonzero words of a bit set.
+        Each group's predecessors, as the nonzero words of a bit set.
     zobrist
-        Two random words for "t started", then two for "t finished".
+        For each group, two random words for a start, then two for a finish.
     """
 
-    rates: NDArray[np.float64]
-    starts: NDArray[np.uint32]
-    successors: NDArray[np.uint32]
+    columns: NDArray[np.int64]
     predecessor_starts: NDArray[np.uint32]
     predecessor_words: NDArray[np.uint32]
     predecessor_bits: NDArray[np.int64]
     zobrist: NDArray[np.int64]
+
+
+def row_layout(groups: TaskGroups) -> RowLayout:
+    count = len(groups.rates)
+    tails = np.repeat(np.arange(count), np.diff(groups.starts))
+    successor, predecessor = np.divmod(np.sort(groups.successors.astype(np.int64) * count + tails), count)
+    # The first edge of each pair of a group and a 64-bit word of its predecessors.
+    firsts = np.flatnonzero(np.diff(successor * count + (predecessor >> 6), prepend=-1))
+    return RowLayout(
+        columns=np.cumsum(np.append(SETS + 3 * ((count + 63) // 64), np.diff(groups.member_starts) > 1)),
+        predecessor_starts=np.searchsorted(successor[firsts], np.arange(count + 1)).astype(np.uint32),
+        predecessor_words=(predecessor[firsts] >> 6).astype(np.uint32),
+        predecessor_bits=np.bitwise_or.reduceat(1 << (predecessor & 63), firsts),
+        zobrist=np.random.PCG64(0).random_raw((count, 4)).view(np.int64),
+    )
 
 
 class Transitions(NamedTuple):
@@ -71,14 +90,15 @@ class Transitions(NamedTuple):
 
 @kernel
 def enumerate_levels(
-    tasks: ChainTasks,
+    groups: TaskGroups,
     processors: int,
     max_states: int,
     max_frontier: int,
-    rows: NDArray[np.int64],
+    rows: Rows,
     moments: NDArray[np.float64],
     table: NDArray[np.uint32],
     transitions: Transitions,
+    layout: RowLayout,
     at_random: bool,
 ) -> tuple[int, float, float, bool]:
     """The number of states, the mean and variance of the completion time, and whether a task ever waits.
@@ -87,116 +107,131 @@ def enumerate_levels(
     newer level, with linear probing. `transitions` is filled in unless it has no room at all. A negative
     number of states is an error code.
     """
-    rates, starts, successors, predecessor_starts, predecessor_words, predecessor_bits, zobrist = tasks
+    rates, member_starts, member_places, starts, successors = groups
+    columns, predecessor_starts, predecessor_words, predecessor_bits, zobrist = layout
     levels, transition_starts, targets, rate_indices, transition_rates = transitions
-    count = len(rates)
-    words = (rows.shape[1] - SETS) // 3
+    count, depth = len(rates), len(member_places)
+    words = (count + 63) // 64
     done, running, waiting = SETS, SETS + words, SETS + 2 * words
     capacity = len(rows) // 2
     record = len(targets) > 0
-    flat_moments = moments.reshape(-1)
-    running_tasks = np.empty(count, np.uint32)
-    ready = np.empty(count + 1, np.uint32)
-    chosen = np.empty(count + 1, np.uint32)
+    running_groups, running_counts = np.empty(count, np.int64), np.empty(count, np.int64)
+    ready, available = np.empty(count + 1, np.int64), np.empty(count + 1, np.int64)
+    chosen = np.empty(depth, np.int64)
 
     rows[0, FRONTIER] = 1
     moments[0, 0], moments[0, 1], moments[0, 2] = 1.0, 0.0, 0.0
     current, following, size = 0, capacity, 1
-    states, recorded, rates_used, peak_frontier = 0, 0, count, 0
+    states, recorded, last_rate, tasks_wait = 0, 0, depth, False
     mean, shift = 0.0, 0.0
-    # Words below `low` hold only finished tasks, and those from `high` on are still untouched.
+    # Words below `low` hold only finished groups, and those from `high` on are still untouched.
     low, high = 0, 0
 
-    for level in range(count):
+    for level in range(depth):
         levels[level] = states
         found, next_shift, all_done = 0, 0.0, -1
-        mask = _rehash(table, rows, following, 0, size)
+        mask = _rehash(table, rows, following, found, size)
         for state in range(size):
             row = unsigned(current + state)
-            all_done &= rows[row, done + low]
-            active, exit_rate = 0, 0.0
+            all_done &= rows[row, unsigned(done + low)]
+            active, busy, exit_rate, ways_to_finish = 0, 0, 0.0, 1.0
             if level == 0:
-                running_tasks[0], active, exit_rate = count - 1, 1, 1.0
+                running_groups[0], running_counts[0], active, busy, exit_rate = count - 1, 1, 1, 1, 1.0
             for word in range(low, high):
                 bits = rows[row, unsigned(running + word)]
                 while bits:
-                    task = 64 * word + lowest_bit(bits)
-                    running_tasks[unsigned(active)] = task
-                    exit_rate += rates[unsigned(task)]
-                    active += 1
+                    group = 64 * word + lowest_bit(bits)
+                    members = _counts(rows, row, columns, group) % _ONE_WAITING
+                    running_groups[unsigned(active)], running_counts[unsigned(active)] = group, members
+                    exit_rate += members * rates[unsigned(group)]
+                    ways_to_finish *= members + 1
+                    active, busy = active + 1, busy + members
                     bits &= bits - 1
+            # Any numbers of the running tasks may finish first, and each way is another state.
+            if ways_to_finish > max_states + 1:
+                return TOO_MANY_STATES, 0.0, 0.0, True
+
             # Tasks wait only when all processors are busy, so a priority rule needs just the first.
-            queued = 0
-            wanted = rows[row, FRONTIER] - active
-            if not at_random:
-                wanted = min(wanted, 1)
-            word = low
-            while queued < wanted:
+            queued, unseen, word, best_place = 0, rows[row, QUEUED], low, depth
+            tasks_wait |= unseen > 0
+            while unseen:
                 bits = rows[row, unsigned(waiting + word)]
-                while bits and queued < wanted:
-                    ready[unsigned(queued)] = 64 * word + lowest_bit(bits)
-                    queued += 1
+                while bits and unseen:
+                    group = 64 * word + lowest_bit(bits)
+                    members = _counts(rows, row, columns, group) // _ONE_WAITING
+                    place = member_places[unsigned(member_starts[unsigned(group + 1)] - members)]
+                    unseen -= members
+                    if at_random or place < best_place:
+                        queued = queued + 1 if at_random else 1
+                        ready[unsigned(queued - 1)], available[unsigned(queued - 1)] = group, members
+                        best_place = place
+                    # No member of a later group comes before this group's first.
+                    if (
+                        not at_random
+                        and best_place <= member_places[unsigned(member_starts[unsigned(group)])]
+                    ):
+                        unseen = 0
                     bits &= bits - 1
                 word += 1
-            first_queued = ready[0]
+            first_available = available[0]
 
             mean_holding = 1 / exit_rate
-            probability, first, second = exit_moments(
-                flat_moments, current + state, mean_holding if level else 0.0, shift
-            )
+            probability, first, second = exit_moments(moments, row, mean_holding if level else 0.0, shift)
             next_shift += first
             if record:
-                transition_starts[states + state] = recorded
+                transition_starts[unsigned(states + state)] = recorded
 
-            # Each running task may be the next to finish, which releases some of its successors.
+            # A task of each running group may be the next to finish. The group's last releases successors.
             for runner in range(active):
-                task = running_tasks[unsigned(runner)]
-                own_word, own_bit = task >> 6, 1 << (task & 63)
-                before = rows[row, unsigned(done + own_word)]
-                rows[row, unsigned(done + own_word)] = before | own_bit
-                ready[0] = first_queued
-                candidates = queued
-                for edge in range(starts[task], starts[task + 1]):
-                    successor = successors[unsigned(edge)]
-                    unmet = 0
-                    for index in range(predecessor_starts[successor], predecessor_starts[successor + 1]):
-                        place = predecessor_words[unsigned(index)]
-                        required = predecessor_bits[unsigned(index)]
-                        unmet = required & ~rows[row, done + place] if place >= low else 0
-                        if unmet:
-                            break
-                    ready[unsigned(candidates)] = successor
-                    candidates += unmet == 0
-                rows[row, unsigned(done + own_word)] = before
-                frontier = rows[row, FRONTIER] - 1 + candidates - queued
-                peak_frontier = max(peak_frontier, frontier)
-                if frontier > max_frontier:
-                    return TOO_MANY_STATES, 0.0, 0.0, True
+                group, members = running_groups[runner], running_counts[runner]
+                own_word, own_bit = group >> 6, 1 << (group & 63)
+                available[0] = first_available
+                candidates, total, frontier = queued, rows[row, QUEUED], rows[row, FRONTIER]
+                is_last = members == 1 and rows[row, unsigned(waiting + own_word)] & own_bit == 0
+                if is_last:
+                    for edge in range(starts[unsigned(group)], starts[unsigned(group + 1)]):
+                        successor = np.int64(successors[unsigned(edge)])
+                        unmet = 0
+                        for index in range(
+                            predecessor_starts[unsigned(successor)],
+                            predecessor_starts[unsigned(successor + 1)],
+                        ):
+                            word = np.int64(predecessor_words[unsigned(index)])
+                            finished = rows[row, unsigned(done + word)] | (own_bit if word == own_word else 0)
+                            unmet = predecessor_bits[unsigned(index)] & ~finished if word >= low else 0
+                            if unmet:
+                                break
+                        if unmet == 0:
+                            released = (
+                                member_starts[unsigned(successor + 1)] - member_starts[unsigned(successor)]
+                            )
+                            ready[unsigned(candidates)], available[unsigned(candidates)] = successor, released
+                            candidates, total = candidates + 1, total + released
+                    frontier += candidates - queued - 1
+                    if frontier > max_frontier:
+                        return TOO_MANY_STATES, 0.0, 0.0, True
 
-                # The free processors take the first by priority, or each combination with equal probability.
-                taken = min(processors - active + 1, candidates)
-                for slot in range(taken):
-                    chosen[slot] = slot
-                rate, rate_index = rates[task], task
-                if not at_random:
-                    chosen[0] = queued == 1 and candidates > 1 and ready[1] < ready[0]
-                elif taken < candidates:
+                # The free processors take the first by priority, or each choice with its probability.
+                taken = min(processors - busy + 1, total)
+                by_chance = at_random and taken < total
+                if not by_chance:
+                    choose_by_priority(groups, ready, available, candidates, chosen, taken)
+                is_first = True
+                while next_choice(available, candidates, chosen, taken, is_first) if by_chance else is_first:
+                    is_first = False
+                    rate = members * rates[unsigned(group)]
+                    if by_chance:
+                        rate *= choice_probability(available, total, chosen, taken)
+                    hash_low = rows[row, HASH_LOW] + zobrist[unsigned(group), 2]
+                    hash_high = rows[row, HASH_HIGH] + zobrist[unsigned(group), 3]
                     for slot in range(taken):
-                        rate *= (slot + 1) / (candidates - slot)
-                    rate_index = rates_used
-                    rates_used += 1
-                jump_probability = rate * mean_holding
-
-                while True:
-                    hash_low = rows[row, HASH_LOW] ^ zobrist[task, 2]
-                    hash_high = rows[row, HASH_HIGH] ^ zobrist[task, 3]
-                    for slot in range(taken):
-                        hash_low ^= zobrist[ready[chosen[slot]], 0]
-                        hash_high ^= zobrist[ready[chosen[slot]], 1]
+                        started = ready[unsigned(chosen[slot])]
+                        hash_low += zobrist[unsigned(started), 0]
+                        hash_high += zobrist[unsigned(started), 1]
                     # Find the target state, or add it.
-                    cell = hash_low & mask
+                    cell = _home_cell(hash_low, mask)
                     while True:
-                        entry = table[unsigned(cell)]
+                        entry = np.int64(table[unsigned(cell)])
                         target = unsigned(following + entry - 1)
                         if entry == 0 or (
                             rows[target, HASH_LOW] == hash_low and rows[target, HASH_HIGH] == hash_high
@@ -204,66 +239,112 @@ def enumerate_levels(
                             break
                         cell = (cell + 1) & mask
                     if entry == 0:
-                        if states + size + found > max_states + (level == count - 1):
+                        if states + size + found > max_states + (level == depth - 1):
                             return TOO_MANY_STATES, 0.0, 0.0, True
                         if found == capacity:
                             return LEVEL_TOO_WIDE, 0.0, 0.0, True
                         target = unsigned(following + found)
                         found += 1
                         table[unsigned(cell)] = entry = found
+                        rows[target, HASH_LOW], rows[target, HASH_HIGH] = hash_low, hash_high
+                        rows[target, FRONTIER], rows[target, QUEUED] = frontier, total - taken
                         for word in range(low, high):
                             rows[target, unsigned(done + word)] = rows[row, unsigned(done + word)]
                             rows[target, unsigned(running + word)] = rows[row, unsigned(running + word)]
                             rows[target, unsigned(waiting + word)] = rows[row, unsigned(waiting + word)]
-                        rows[target, HASH_LOW], rows[target, HASH_HIGH] = hash_low, hash_high
-                        rows[target, FRONTIER] = frontier
-                        rows[target, unsigned(done + own_word)] |= own_bit
-                        rows[target, unsigned(running + own_word)] &= ~own_bit
+                        for column in range(
+                            columns[unsigned(64 * low)], columns[unsigned(min(64 * high, count))]
+                        ):
+                            rows[target, unsigned(column)] = rows[row, unsigned(column)]
+                        _finish_one(rows, target, columns, words, group, members == 1, is_last)
                         for slot in range(queued, candidates):
-                            successor = ready[unsigned(slot)]
-                            high = max(high, (successor >> 6) + 1)
-                            rows[target, unsigned(waiting + (successor >> 6))] |= 1 << (successor & 63)
+                            high = max(high, (ready[unsigned(slot)] >> 6) + 1)
+                            _release(rows, target, columns, words, ready[unsigned(slot)], member_starts)
                         for slot in range(taken):
-                            successor = ready[chosen[slot]]
-                            rows[target, unsigned(waiting + (successor >> 6))] ^= 1 << (successor & 63)
-                            rows[target, unsigned(running + (successor >> 6))] |= 1 << (successor & 63)
+                            _start_one(rows, target, columns, words, ready[unsigned(chosen[slot])])
                         moments[target, 0], moments[target, 1], moments[target, 2] = 0.0, 0.0, 0.0
                         if 2 * found > mask:
                             mask = _rehash(table, rows, following, found, found)
+                    jump_probability = rate * mean_holding
                     moments[target, 0] += jump_probability * probability
                     moments[target, 1] += jump_probability * first
                     moments[target, 2] += jump_probability * second
                     if record:
                         if recorded == len(targets):
                             return TOO_MANY_TRANSITIONS, 0.0, 0.0, True
-                        targets[recorded], rate_indices[recorded] = entry - 1, rate_index
-                        transition_rates[rate_index] = rate
+                        rate_index = member_starts[unsigned(group)] + members - 1
+                        if by_chance:
+                            last_rate += 1 if transition_rates[unsigned(last_rate)] != rate else 0
+                            rate_index = last_rate
+                        targets[unsigned(recorded)], rate_indices[unsigned(recorded)] = entry - 1, rate_index
+                        transition_rates[unsigned(rate_index)] = rate
                         recorded += 1
-                    if not (at_random and _next_combination(chosen, taken, candidates)):
-                        break
         low += all_done == -1
         mean += shift
         shift = next_shift
         states += size
         current, following, size = following, current, found
 
-    levels[count] = states
+    levels[depth] = states
     if record:
         transition_starts[states] = recorded
-    return states - 1, mean + shift, moments[current, 2] - shift * shift, peak_frontier > processors
+    return states - 1, mean + shift, moments[current, 2] - shift * shift, tasks_wait
+
+
+@inline_no_alloc_kernel
+def _counts(rows: Rows, row: np.uint64, columns: NDArray[np.int64], group: int) -> int:
+    """A group's word of counts. A single task has none, and counts as 1 in whichever set it is found."""
+    column = columns[unsigned(group)]
+    return rows[row, unsigned(column)] if columns[unsigned(group + 1)] > column else _ONE_WAITING + 1
+
+
+@inline_no_alloc_kernel
+def _finish_one(
+    rows: Rows, row: np.uint64, columns: NDArray[np.int64], words: int, group: int, alone: bool, is_last: bool
+) -> None:
+    word, bit = SETS + (group >> 6), 1 << (group & 63)
+    rows[row, unsigned(word)] |= bit if is_last else 0
+    rows[row, unsigned(word + words)] &= ~bit if alone else -1
+    if not is_last:
+        rows[row, unsigned(columns[unsigned(group)])] -= 1
+
+
+@inline_no_alloc_kernel
+def _release(
+    rows: Rows, row: np.uint64, columns: NDArray[np.int64], words: int, group: int, starts: NDArray[np.int64]
+) -> None:
+    rows[row, unsigned(SETS + 2 * words + (group >> 6))] |= 1 << (group & 63)
+    members = starts[unsigned(group + 1)] - starts[unsigned(group)]
+    if members > 1:
+        rows[row, unsigned(columns[unsigned(group)])] = members * _ONE_WAITING
+
+
+@inline_no_alloc_kernel
+def _start_one(rows: Rows, row: np.uint64, columns: NDArray[np.int64], words: int, group: int) -> None:
+    word, bit = SETS + (group >> 6), 1 << (group & 63)
+    counts = _counts(rows, row, columns, group) + 1 - _ONE_WAITING
+    if columns[unsigned(group + 1)] > columns[unsigned(group)]:
+        rows[row, unsigned(columns[unsigned(group)])] = counts
+    rows[row, unsigned(word + words)] |= bit
+    rows[row, unsigned(word + 2 * words)] &= ~bit if counts < _ONE_WAITING else -1
+
+
+@inline_no_alloc_kernel
+def _home_cell(hash_low: int, mask: int) -> int:
+    """Multiples of a code may all end in zeros, so the cell comes from the upper half."""
+    return (hash_low >> 32) & mask
 
 
 @inline_no_alloc_kernel
 def exit_moments(
-    flat_moments: NDArray[np.float64], row: int, mean_holding: float, shift: float
+    moments: NDArray[np.float64], row: np.uint64, mean_holding: float, shift: float
 ) -> tuple[float, float, float]:
     """A state's probability, and the partial moments of the time at which it is left.
 
     The holding time is exponential. Times are measured from the mean so far, which has moved on by
     `shift`, so that the variance suffers no cancellation.
     """
-    probability = flat_moments[unsigned(3 * row)]
-    first, second = flat_moments[unsigned(3 * row + 1)], flat_moments[unsigned(3 * row + 2)]
+    probability, first, second = moments[row, 0], moments[row, 1], moments[row, 2]
     increment = mean_holding - shift
     return (
         probability,
@@ -275,7 +356,7 @@ def exit_moments(
 
 
 @no_alloc_kernel
-def _rehash(table: NDArray[np.uint32], rows: NDArray[np.int64], first: int, count: int, expected: int) -> int:
+def _rehash(table: NDArray[np.uint32], rows: Rows, first: int, count: int, expected: int) -> int:
     """Enter `count` rows, from `first`, in a table sized for `expected`, and return its mask."""
     cells = 16
     while cells < 8 * expected and cells < len(table):
@@ -283,22 +364,8 @@ def _rehash(table: NDArray[np.uint32], rows: NDArray[np.int64], first: int, coun
     for cell in range(cells):
         table[cell] = 0
     for entry in range(count):
-        cell = rows[first + entry, HASH_LOW] & (cells - 1)
+        cell = _home_cell(rows[first + entry, HASH_LOW], cells - 1)
         while table[cell]:
             cell = (cell + 1) & (cells - 1)
         table[cell] = entry + 1
     return cells - 1
-
-
-@no_alloc_kernel
-def _next_combination(chosen: NDArray[np.uint32], taken: int, candidates: int) -> bool:
-    """Step to the next way of choosing `taken` of the candidates. False after the last."""
-    slot = taken - 1
-    while slot >= 0 and chosen[slot] == candidates - taken + slot:
-        slot -= 1
-    if slot < 0:
-        return False
-    chosen[slot] += 1
-    for successor in range(slot + 1, taken):
-        chosen[successor] = chosen[successor - 1] + 1
-    return True

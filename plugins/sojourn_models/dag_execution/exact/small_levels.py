@@ -1,4 +1,4 @@
-"""The enumeration of `levels`, several times faster, for a priority rule on at most 63 tasks.
+"""The enumeration of `levels`, several times faster, for a priority rule on at most 63 single tasks.
 
 A state is then two words, the tasks not yet started and those running, and is compared whole. Which
 tasks are ready follows from the two without a loop over edges: those that come after no unfinished
@@ -8,11 +8,11 @@ task. The only error is rounding.
 import numpy as np
 from numpy.typing import NDArray
 
+from sojourn_models.dag_execution.exact.groups import TaskGroups
 from sojourn_models.dag_execution.exact.levels import (
     LEVEL_TOO_WIDE,
     TOO_MANY_STATES,
     TOO_MANY_TRANSITIONS,
-    ChainTasks,
     Transitions,
     exit_moments,
 )
@@ -27,7 +27,7 @@ _MIX = (np.uint64(0x9E3779B97F4A7C15), np.uint64(0xC2B2AE3D27D4EB4F))
 
 @kernel
 def enumerate_small_levels(
-    tasks: ChainTasks,
+    tasks: TaskGroups,
     processors: int,
     max_states: int,
     max_frontier: int,
@@ -92,7 +92,7 @@ def enumerate_small_levels(
 
             mean_holding = 1 / exit_rate
             probability, first, second = exit_moments(
-                flat_moments, current + state, mean_holding if level else 0.0, shift
+                moments, unsigned(current + state), mean_holding if level else 0.0, shift
             )
             next_shift += first
             rest = running
@@ -143,7 +143,7 @@ def enumerate_small_levels(
 
 
 @kernel
-def _successor_sets(tasks: ChainTasks) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def _successor_sets(tasks: TaskGroups) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """The set of successors of each task, and of each set of tasks that fits in one byte of a word."""
     successors, byte_successors = np.zeros(64, np.int64), np.zeros(8 * 256, np.int64)
     for task in range(len(tasks.rates)):

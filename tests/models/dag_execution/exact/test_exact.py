@@ -15,9 +15,11 @@ from tests.models.dag_execution.plain import DISCIPLINES, Scheduler, evaluate, g
 pytestmark = pytest.mark.filterwarnings("ignore::sojourn.SojournWarning")
 
 
-def fork_join(parallel):
+def fork_join(parallel, step=0.0):
+    """With a `step` between the means, no two tasks are interchangeable."""
     last = parallel + 1
-    return graph_of([1.0] * (last + 1), lambda task: range(1, last) if task == last else [0] if task else [])
+    means = [1 + step * task for task in range(last + 1)]
+    return graph_of(means, lambda task: range(1, last) if task == last else [0] if task else [])
 
 
 def assert_matches_dense(graph, processors, discipline):
@@ -111,7 +113,9 @@ def test_states_of_a_fork_and_join(parallel, processors):
 
 
 @pytest.mark.parametrize("discipline", ["listed", "random"])
-@pytest.mark.parametrize("graph", [fork_join(7), graph_of([1] * 6), random_graph(1, 12), series([1] * 70)])
+@pytest.mark.parametrize(
+    "graph", [fork_join(7, 0.1), graph_of(range(1, 7)), random_graph(1, 12), series([1] * 70)]
+)
 def test_auto_is_exact_up_to_max_states_and_no_further(graph, discipline):
     for processors in (1, 3, math.inf):
         design = {"processors": processors, "discipline": discipline}
@@ -123,7 +127,9 @@ def test_auto_is_exact_up_to_max_states_and_no_further(graph, discipline):
 @pytest.mark.parametrize(("parallel", "processors"), [(60, 20), (500, 8), (500, math.inf)])
 def test_exact_refuses_a_vast_chain_with_advice(parallel, processors):
     with pytest.raises(InputError, match=r"more than max_states = 1,000,000,000 states; use solver auto"):
-        evaluate(fork_join(parallel), "mean_time", processors=processors, solver="exact", max_states=10**9)
+        evaluate(
+            fork_join(parallel, 0.1), "mean_time", processors=processors, solver="exact", max_states=10**9
+        )
 
 
 @pytest.mark.parametrize("discipline", ["listed", "random"])
@@ -131,12 +137,12 @@ def test_exact_refuses_a_vast_chain_with_advice(parallel, processors):
 def test_exact_stops_at_its_limits_of_memory(monkeypatch, limit, value, discipline):
     monkeypatch.setattr(chain, limit, value)
     with pytest.raises(InputError, match="more memory"):
-        evaluate(fork_join(10), "time_quantile", processors=3, discipline=discipline, solver="exact")
+        evaluate(fork_join(10, 0.1), "time_quantile", processors=3, discipline=discipline, solver="exact")
 
 
 def test_only_the_oversized_points_fail():
     with pytest.warns(SojournWarning, match="max_states"):
-        found = evaluate(fork_join(20), "mean_time", processors=[2, 10], solver="exact", max_states=1000)
+        found = evaluate(fork_join(20, 0.1), "mean_time", processors=[2, 10], solver="exact", max_states=1000)
     assert found.status.values.tolist() == [1, 2]
 
 
