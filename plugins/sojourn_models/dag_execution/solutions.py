@@ -9,9 +9,8 @@ every speed, unless other overheads or lags come between the tasks: no speed sho
 import math
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import TypeAlias, cast
 
 import numpy as np
@@ -43,18 +42,9 @@ class NoExactSolution(Exception):
 class ExactSolution:
     """From the Markov chain."""
 
-    def __init__(self, solved: chain.AbsorbingChain, solve_plain: Callable[[], chain.AbsorbingChain]) -> None:
-        self.chain = solved
+    def __init__(self, solved: chain.AbsorbingChain, count_states: Callable[[], int]) -> None:
+        self.chain, self.states = solved, cache(count_states)
         self._distribution = PhaseTypeDistribution(solved)
-        self._states, self._solve_plain = solved.states, solve_plain if solved.lumped else None
-
-    def states(self) -> int:
-        """The size of the plain chain, as the paper counts it, or of the lumped one if only that fits."""
-        if solve_plain := self._solve_plain:
-            with suppress(ChainTooLarge):
-                self._states = solve_plain().states
-            self._solve_plain = None
-        return self._states
 
     def mean(self) -> tuple[float, float]:
         return self.chain.mean * self.chain.unit, 0.0
@@ -161,19 +151,19 @@ class SchedulingProblem:
             discipline = "listed"
         speed = speed if self.has_delays else 1.0
         key = (*self._key, self.runs, self.solver, discipline, needs_distribution, speed)
-        cache = self.graph.solution_cache
+        latest = self.graph.solution_cache
         with _CACHE_LOCK:
-            for (other_key, other_count), solution in reversed(cache.items()):
+            for (other_key, other_count), solution in reversed(latest.items()):
                 # Where no task ever waits, more processors give the same chain.
                 none_wait = isinstance(solution, ExactSolution) and not solution.chain.tasks_wait
                 if other_key == key and (other_count == count or (none_wait and other_count < count)):
-                    cache.move_to_end((other_key, other_count))
+                    latest.move_to_end((other_key, other_count))
                     return cast(GraphSolution, solution)
         solution = self._solve(count, discipline, needs_distribution, speed)
         with _CACHE_LOCK:
-            cache[key, count] = solution
-            while len(cache) > _MAX_CACHED or sum(map(_bytes_held, cache.values())) > _MAX_CACHED_BYTES:
-                cache.popitem(last=False)
+            latest[key, count] = solution
+            while len(latest) > _MAX_CACHED or sum(map(_bytes_held, latest.values())) > _MAX_CACHED_BYTES:
+                latest.popitem(last=False)
         return solution
 
     def _solve(self, count: int, discipline: str, needs_distribution: bool, speed: float) -> GraphSolution:
@@ -209,7 +199,7 @@ class SchedulingProblem:
             try:
                 problem = (self.graph, count, discipline, self.max_states)
                 solved = chain.solve(*problem, needs_distribution)
-                return ExactSolution(solved, partial(chain.solve_plain, *problem, False))
+                return ExactSolution(solved, partial(chain.count_states, solved, *problem))
             except ChainTooLarge as error:
                 reason, suggested_fix = error.args
         if self.solver == "exact":

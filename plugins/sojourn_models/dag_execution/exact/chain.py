@@ -32,8 +32,8 @@ class AbsorbingChain:
     ----------
     states
         The number of transient states.
-    lumped
-        Whether some interchangeable tasks were counted, not told apart.
+    groups
+        The tasks that were counted, not told apart.
     tasks_wait
         Whether a ready task ever waits. If not, more processors give the same chain.
     transitions
@@ -41,7 +41,7 @@ class AbsorbingChain:
     """
 
     states: int
-    lumped: bool
+    groups: TaskGroups
     unit: float
     mean: float
     std: float
@@ -66,6 +66,27 @@ def solve_plain(
     """As `solve`, with all tasks told apart."""
     groups = group_tasks(graph, discipline, lump=False)
     return _enumerate(graph, groups, processors, discipline, max_states, keep_transitions)
+
+
+def count_states(
+    solved: AbsorbingChain, graph: TaskGraph, processors: int, discipline: str, max_states: int
+) -> int:
+    """The size of the plain chain, as the paper counts it, or of the lumped one if only that fits."""
+    if not solved.groups.all_single and _plain_chain_may_fit(solved.groups, processors, max_states):
+        with suppress(ChainTooLarge):
+            return solve_plain(graph, processors, discipline, max_states, False).states
+    return solved.states
+
+
+def _plain_chain_may_fit(groups: TaskGroups, processors: int, max_states: int) -> bool:
+    """Any members of a group that fit on the processors may be the only tasks running."""
+    states = 0
+    for size in np.diff(groups.member_starts[:-1]).tolist():
+        for running in range(1, min(size, processors) + 1):
+            states += math.comb(size, running)
+            if states > max_states:
+                return False
+    return True
 
 
 def _suits_small_kernel(groups: TaskGroups, discipline: str) -> bool:
@@ -117,7 +138,7 @@ def _enumerate(
     if keep_transitions:
         _trim(transitions)
     unit, std = float(graph.durations.max()), math.sqrt(variance)
-    return AbsorbingChain(states, not groups.all_single, unit, mean, std, tasks_wait, transitions)
+    return AbsorbingChain(states, groups, unit, mean, std, tasks_wait, transitions)
 
 
 def _allocate_transitions(tasks: int, states: int, fan_out: int, at_random: bool) -> Transitions:

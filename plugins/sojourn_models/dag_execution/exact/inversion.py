@@ -27,8 +27,10 @@ from sojourn_models.dag_execution.exact.chain import AbsorbingChain
 from sojourn_models.dag_execution.exact.groups import MIN_RELATIVE_DURATION
 from sojourn_models.dag_execution.exact.levels import Transitions
 from sojourn_models.numerics.arrays import Floats
-from sojourn_models.numerics.compiling import inline_no_alloc_kernel, kernel_with
+from sojourn_models.numerics.bits import unsigned
+from sojourn_models.numerics.compiling import no_alloc_kernel
 from sojourn_models.numerics.laplace import saddle_lines
+from sojourn_models.numerics.simd import LANES, aligned_empty, broadcast, load, store
 
 _ALIASING = 30.0
 _TAIL_THRESHOLD = 1e-3
@@ -36,10 +38,9 @@ _TOLERANCE = 1e-10
 # The left tail has only absolute accuracy, which bounds the quantiles that can be found in it.
 _MIN_PROBABILITY = 1e-8
 _LOG_UNDERFLOW = -745.0
-_FIRST_TERMS, _MAX_TERMS = 64, 2**16
-# The points s that one sweep takes together, in vector instructions.
-_LANES = 32
-_SWEEP_BYTES = 2**28
+_FIRST_TERMS, _MAX_TERMS = 56, 2**16
+# One sweep takes a vector of points s. With more, two levels would no longer stay in the cache.
+_ROW = 2 * LANES
 _TIMES_PER_CHUNK = 256
 
 
@@ -95,13 +96,22 @@ class PhaseTypeDistribution:
         return np.clip(result, 0, 1)
 
     def _cdf(self, times: Floats) -> Floats:
-        """P(T ≤ t). With a period of 4t or more, no term exceeds exp(30 / 4)."""
+        """P(T ≤ t), for t up to 4 standard deviations past the mean.
+
+        With a period of 4t or more, no term exceeds exp(30 / 4). The latest times need less, and so fewer
+        terms. There G(t + P) is 1 but for less than 1/65 (Cantelli's inequality), so aliasing is known to
+        within exp(-4) of itself, and is subtracted. A period of 18 deviations keeps the terms as small.
+        """
         result = np.zeros(len(times))
         # The longest task alone has mean 1, so P(T ≤ t) ≤ t.
         late = times > MIN_RELATIVE_DURATION
         anchor = self._chain.mean + 4 * self._chain.std
         periods = 4 * anchor * 2 ** np.ceil(np.log2(times[late] / anchor))
-        result[late] = self._invert(times[late], _ALIASING / periods, periods)
+        longest = max(2 * anchor, 18 * self._chain.std)
+        periods = np.minimum(periods, longest)
+        damping = np.where(periods >= 2 * anchor, _ALIASING - 4, _ALIASING)
+        aliasing = np.where(periods >= 2 * anchor, 1 / np.expm1(damping), 0)
+        result[late] = self._invert(times[late], damping / periods, periods) - aliasing
         return result
 
     def _tail(self, times: Floats) -> Floats:
@@ -148,21 +158,19 @@ class PhaseTypeDistribution:
             converged = np.abs(fine - coarse) <= tolerance
             result[unconverged[converged]] = fine[converged]
             unconverged = unconverged[~converged]
-            count += _LANES * max(1, count // (4 * _LANES))
+            count += LANES * (count // (6 * LANES))
         return result
 
     def _log_transform(self, points: NDArray[np.complex128]) -> NDArray[np.complex128]:
-        lanes = min(max(_SWEEP_BYTES // (32 * self._widest), 8), _LANES)
-        values = np.empty((2, self._widest, 2 * lanes))
-        logs = []
-        for first in range(0, len(points), lanes):
-            chunk = np.resize(points[first : first + lanes], lanes)
-            log_scales = _backward_sweep(
-                self._chain.transitions, chunk.real.copy(), chunk.imag.copy(), values
-            )
-            with np.errstate(divide="ignore"):
-                logs.append(np.log(values[0, 0, :lanes] + 1j * values[0, 0, lanes:]) + log_scales)
-        return np.concatenate(logs, dtype=complex)[: len(points)]
+        chunks = np.resize(points, (-(-len(points) // LANES), LANES))
+        rows, scaling = np.hstack([chunks.real, chunks.imag]), np.empty((len(chunks), _ROW))
+        values = aligned_empty(2 * _ROW * self._widest)
+        for row, row_scaling in zip(rows, scaling, strict=True):
+            _backward_sweep(self._chain.transitions, row, values, row_scaling)
+            row[:] = values[:_ROW]
+        with np.errstate(divide="ignore"):
+            logs = np.log(rows[:, :LANES] + 1j * rows[:, LANES:]) + scaling[:, :LANES]
+        return np.asarray(logs, complex).ravel()[: len(points)]
 
 
 @cache
@@ -171,59 +179,46 @@ def _taper(count: int) -> Floats:
     return np.array([0.5 * math.erfc(11.4 * (term / count - 0.5)) for term in range(count)])
 
 
-@kernel_with(fastmath={"contract"})
-def _backward_sweep(transitions: Transitions, real: Floats, imaginary: Floats, values: Floats) -> Floats:
+@no_alloc_kernel
+def _backward_sweep(transitions: Transitions, points: Floats, values: Floats, scaling: Floats) -> None:
     """φ at each point s, from φ(state) = Σ rate · φ(target) / (s + Σ rate), last level first.
 
-    `values` holds two levels, with a row for each state: real parts, then imaginary parts. The
-    result is left in its first row, to be multiplied by the exponential of what is returned.
+    A row is a vector of real parts and one of imaginary parts. `points` is one row, and `values` has room
+    for a row for each state of two levels. The result is left in its first row, to be multiplied by the
+    exponential of the first half of `scaling`. Each level adds a few roundings to its relative error.
     """
-    levels, starts = transitions.levels, transitions.starts
-    lanes = len(real)
-    depth = len(levels) - 1
-    log_scales, scales, sizes = np.zeros(lanes), np.ones(lanes), np.zeros(lanes)
-    inflow = np.zeros(2 * lanes)
-    for lane in range(lanes):
-        values[depth & 1, 0, lane], values[depth & 1, 0, lanes + lane] = 1.0, 0.0
+    levels, starts, targets, rate_indices, rates = transitions
+    depth, half = len(levels) - 1, len(values) // 2
+    zero, one = broadcast(0.0), broadcast(1.0)
+    real, imaginary, scales = load(points, 0), load(points, LANES), one
+    store(scaling, 0, zero)
+    store(values, half * (depth & 1), one)
+    store(values, half * (depth & 1) + LANES, zero)
     for level in range(depth - 1, -1, -1):
-        current, following = values[level & 1], values[1 - (level & 1)]
-        # The first level is the instant of the start, which takes no time.
-        takes_time = 1.0 if level else 0.0
-        for state in range(levels[level + 1] - levels[level]):
-            exit_rate = 0.0
-            first, end = starts[levels[level] + state], starts[levels[level] + state + 1]
-            # Four transitions to a pass over the lanes, as loads and stores are what limits the speed.
-            for index in range(first, end, 4):
-                rate_a, a = _transition(transitions, index, end)
-                rate_b, b = _transition(transitions, index + 1, end)
-                rate_c, c = _transition(transitions, index + 2, end)
-                rate_d, d = _transition(transitions, index + 3, end)
-                exit_rate += rate_a + rate_b + rate_c + rate_d
-                for lane in range(2 * lanes):
-                    flow = rate_a * following[a, lane] + rate_b * following[b, lane]
-                    flow += rate_c * following[c, lane] + rate_d * following[d, lane]
-                    inflow[lane] = flow if index == first else inflow[lane] + flow
-            for lane in range(lanes):
-                other = np.uint64(lanes + lane)
-                x, y = exit_rate + takes_time * real[lane], takes_time * imaginary[lane]
-                factor = scales[lane] / (x * x + y * y)
-                u = (inflow[lane] * x + inflow[other] * y) * factor
-                v = (inflow[other] * x - inflow[lane] * y) * factor
-                current[state, lane], current[state, other] = u, v
-                sizes[lane] += abs(u) + abs(v)
+        place, following = half * (level & 1), half * (1 - (level & 1))
+        if level == 0:
+            # The first level is the instant of the start, which takes no time.
+            real = imaginary = zero
+        sizes = zero
+        for state in range(unsigned(levels[level]), unsigned(levels[level + 1])):
+            exit_rate, flow_real, flow_imaginary = real, zero, zero
+            for index in range(starts[state], starts[state + unsigned(1)]):
+                rate, target = broadcast(rates[rate_indices[index]]), following + _ROW * targets[index]
+                exit_rate = exit_rate + rate
+                flow_real = flow_real + rate * load(values, target)
+                flow_imaginary = flow_imaginary + rate * load(values, target + LANES)
+            factor = scales / (exit_rate * exit_rate + imaginary * imaginary)
+            u = (flow_real * exit_rate + flow_imaginary * imaginary) * factor
+            v = (flow_imaginary * exit_rate - flow_real * imaginary) * factor
+            store(values, place, u)
+            store(values, place + LANES, v)
+            sizes = sizes + (abs(u) + abs(v))
+            place += _ROW
         # A long chain would overflow, so the next level is scaled back when this one drifts far.
-        for lane in range(lanes):
-            scales[lane] = 1.0
-            if level and (sizes[lane] > 1e30 or 1e-250 < sizes[lane] < 1e-30):
-                scales[lane] = 1 / sizes[lane]
-                log_scales[lane] += math.log(sizes[lane])
-            sizes[lane] = 0.0
-    return log_scales
-
-
-@inline_no_alloc_kernel
-def _transition(transitions: Transitions, index: int, end: int) -> tuple[float, np.uint32]:
-    """A transition's rate and target. Past a state's last one, the rate is 0."""
-    place = np.uint64(min(index, end - 1))
-    rate = transitions.rates[transitions.rate_indices[place]] if index < end else 0.0
-    return rate, transitions.targets[place]
+        store(scaling, LANES, sizes)
+        for lane in range(LANES):
+            size, scaling[LANES + lane] = scaling[LANES + lane], 1.0
+            if level and (size > 1e30 or 1e-250 < size < 1e-30):
+                scaling[LANES + lane] = 1 / size
+                scaling[lane] += math.log(size)
+        scales = load(scaling, LANES)

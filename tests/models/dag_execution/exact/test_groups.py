@@ -50,12 +50,13 @@ def stages(*sizes_and_means):
 def assert_matches_plain(graph, processors, discipline):
     problem = (load_graph(graph, "h"), processors, discipline, 10**7, True)
     lumped, plain = chain.solve(*problem), chain.solve_plain(*problem)
-    assert lumped.lumped
+    assert not lumped.groups.all_single
     assert lumped.states <= plain.states
     assert lumped.tasks_wait == plain.tasks_wait
     assert_allclose([lumped.mean, lumped.std], [plain.mean, plain.std], rtol=1e-11)
     times = plain.mean + plain.std * np.array([-0.5, 1, 12])
     assert_allclose(*(PhaseTypeDistribution(each).survival(times) for each in (lumped, plain)), rtol=1e-8)
+    assert chain.count_states(lumped, *problem[:3], plain.states) == plain.states
     # No early refusal may take a chain for larger than it is.
     assert chain.solve(*problem[:3], lumped.states, False).states == lumped.states
 
