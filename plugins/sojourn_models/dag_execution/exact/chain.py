@@ -120,7 +120,7 @@ def _enumerate(
         transitions = _allocate_transitions(count, state_limit, fan_out if keep_transitions else 0, at_random)
         for level_bytes in _LEVEL_BYTES:
             capacity = min(state_limit, level_bytes // (8 * width + 24) + 1)
-            rows, moments = np.zeros((2 * capacity, width), np.int64), np.empty((2 * capacity, 3))
+            rows, moments = np.zeros((2 * capacity, width), np.int64), np.zeros((2 * capacity, 3))
             table = np.zeros(16 << (capacity // 4).bit_length(), np.uint32)
             arguments = (groups, processors, max_states, max_frontier, rows, moments, table, transitions)
             if layout is None:

@@ -12,7 +12,8 @@ where G(t) is P(T ≤ t) for c > 0, and -P(T > t) for c < 0. There are three err
 - Rounding, in proportion to the largest term. In the tail c lies near the saddle point, where the
   terms are hardly larger than the answer, so a miss probability of 1e-100 keeps its leading digits.
 - Truncation of the sum on the right. A smooth taper makes it converge geometrically, as G is
-  analytic for t > 0. Terms are added until two tapers agree; a value that does not converge is NaN.
+  analytic for t > 0. Terms are added until two tapers agree, or until they have died out by themselves,
+  as they soon do in a long chain. A value that does not converge is NaN.
 
 One line serves a whole band of times, and the line used for t depends on t alone.
 """
@@ -155,7 +156,9 @@ class PhaseTypeDistribution:
             coarse = (terms.real[:, :fewer] * _taper(fewer)).sum(axis=1)
             rounding = 1e-15 * math.sqrt(len(self._chain.transitions.levels)) * np.abs(terms).sum(axis=1)
             tolerance = _TOLERANCE * np.minimum(np.abs(fine), 0.1) + rounding + 1e-320
-            converged = np.abs(fine - coarse) <= tolerance
+            died_out = count * np.abs(terms[:, -LANES:]).max(axis=1) <= tolerance
+            fine = np.where(died_out, terms.real.sum(axis=1), fine)
+            converged = died_out | (np.abs(fine - coarse) <= tolerance)
             result[unconverged[converged]] = fine[converged]
             unconverged = unconverged[~converged]
             count += LANES * (count // (6 * LANES))

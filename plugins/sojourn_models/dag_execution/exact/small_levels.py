@@ -17,7 +17,7 @@ from sojourn_models.dag_execution.exact.levels import (
     exit_moments,
 )
 from sojourn_models.numerics.bits import lowest_bit, unsigned
-from sojourn_models.numerics.compiling import kernel, no_alloc_kernel
+from sojourn_models.numerics.compiling import kernel, kernel_with, no_alloc_kernel
 
 MAX_TASKS = 63
 
@@ -25,7 +25,7 @@ MAX_TASKS = 63
 _MIX = (np.uint64(0x9E3779B97F4A7C15), np.uint64(0xC2B2AE3D27D4EB4F))
 
 
-@kernel
+@kernel_with(fastmath={"contract"})
 def enumerate_small_levels(
     tasks: TaskGroups,
     processors: int,
@@ -36,7 +36,7 @@ def enumerate_small_levels(
     table: NDArray[np.uint32],
     transitions: Transitions,
 ) -> tuple[int, float, float, bool]:
-    """As `enumerate_levels`. Here `table` too starts as zeros, and holds the numbers of states.
+    """As `enumerate_levels`. Here `moments` and `table` too start as zeros. The table holds numbers of states.
 
     A number from an earlier level counts as an empty cell, so the table is never cleared.
     """
@@ -95,6 +95,8 @@ def enumerate_small_levels(
                 moments, unsigned(current + state), mean_holding if level else 0.0, shift
             )
             next_shift += first
+            for moment in range(3):
+                flat_moments[unsigned(3 * (current + state) + moment)] = 0.0
             rest = running
             while rest:
                 runner = unsigned(lowest_bit(rest))
@@ -113,13 +115,11 @@ def enumerate_small_levels(
                 # The state is written as if new, and counted only if it is, which spares a branch.
                 row = following + found
                 sets[unsigned(2 * row)], sets[unsigned(2 * row + 1)] = next_unstarted, next_running
-                for moment in range(3):
-                    flat_moments[unsigned(3 * row + moment)] = 0.0
                 while True:
                     entry = np.int64(min(unsigned(table[cell] - base), unsigned(found)))
                     target = following + entry
-                    same_unstarted = sets[unsigned(2 * target)] == next_unstarted
-                    if same_unstarted and sets[unsigned(2 * target + 1)] == next_running:
+                    difference = sets[unsigned(2 * target)] ^ next_unstarted
+                    if difference | (sets[unsigned(2 * target + 1)] ^ next_running) == 0:
                         break
                     cell = (cell + unsigned(1)) & unsigned(cells - 1)
                 table[cell] = base + entry
