@@ -270,7 +270,8 @@ def _edges(tasks: Sequence[TaskRecord], numbers: dict[str, int], file: Path | No
             )
             message = f"task {task.name!r} has the unknown {role} {name!r}; {suggested_fix}"
             raise InputError(message, file=file, line=task.line) from None
-    return np.column_stack(np.divmod(np.array(sorted(set(edge_keys)), dtype=np.int64), size))
+    keys = np.sort(np.array(edge_keys, dtype=np.int64))
+    return np.column_stack(np.divmod(keys[np.diff(keys, prepend=-1) > 0], size))
 
 
 def successor_lists(edges: NDArray[np.int64], tasks: int) -> list[list[int]]:

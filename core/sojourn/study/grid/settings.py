@@ -86,8 +86,9 @@ def _load_file(parameter: Parameter, raw: Any, file: "InputFile", time_unit: str
         keywords = {key: raw[key] for key in parameter.keywords if key in raw}
         read_options = {key: raw[key] for key in raw if key not in ("file", "name", *keywords)} | keywords
     from sojourn.files.input_file import tracking_reads
+    from sojourn.files.process_settings import garbage_collection_paused
 
-    with tracking_reads() as paths:
+    with tracking_reads() as paths, garbage_collection_paused():
         value = parameter.load(file, time_unit, **keywords)
     is_folder = file.path.is_dir()
     if is_folder and not paths:

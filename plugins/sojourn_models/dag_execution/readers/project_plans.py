@@ -127,8 +127,10 @@ def _summaries(table: Table, tasks: list[TaskRecord]) -> dict[str, str]:
 
 
 def _match_link(text: str, known: Collection[str]) -> re.Match[str] | None:
-    matches = (pattern.fullmatch(text) for pattern in (_LINK, _LINK_WITHOUT_TYPE))
-    return next((match for match in matches if match and match[1] in known), None)
+    for pattern in (_LINK, _LINK_WITHOUT_TYPE):
+        if (match := pattern.fullmatch(text)) and match[1] in known:
+            return match
+    return None
 
 
 def _link(text: str, task: TaskRecord, known: Collection[str]) -> _Link:

@@ -166,11 +166,12 @@ def from_data(data: Any, line: LineFinder) -> Workflow:
     ignored: dict[str, None] = {}
     tasks = workflow.tasks
     links = []
+    by_id = isinstance(data, Mapping)
     for key, record in data.items() if isinstance(data, Mapping) else enumerate(data):
         place = partial(line, *keys, key)
-        if isinstance(data, Mapping):
+        if by_id:
             record = {"id": key, **(record if isinstance(record, Mapping) else {"duration": record})}
-        if not isinstance(record, Mapping):
+        if type(record) is not dict and not isinstance(record, Mapping):
             raise InputError(f"expected a task, such as {{id: a, duration: 2}}: {record!r:.60}", line=place())
         if (layout := layouts.get(tuple(record))) is None:
             layout = layouts[tuple(record)] = _keys_of_fields(record, place)
@@ -192,7 +193,8 @@ def from_data(data: Any, line: LineFinder) -> Workflow:
     for name in filter(_DECIMAL.fullmatch, known):
         by_number.setdefault(float(name), []).append(name)
     for task, (after, before) in zip(tasks, links, strict=True):
-        task.after, task.before = (_linked_ids(ids, task, known, by_number) for ids in (after, before))
+        task.after = _linked_ids(after, task, known, by_number)
+        task.before = _linked_ids(before, task, known, by_number)
     workflow.corrected |= any(len(names) > 1 for names in by_number.values())
     return workflow
 
@@ -265,14 +267,18 @@ def _as_id(value: Any) -> str:
         return value.strip()
     if isinstance(value, float) and not hasattr(value, "text"):
         return "" if math.isnan(value) else str(value).removesuffix(".0")
+    if isinstance(value, int):
+        return str(value)
     return "" if value is None or isinstance(value, Iterable) else str(value)
 
 
 def _linked_ids(
     value: Any, task: TaskRecord, known: Collection[str], by_number: Mapping[float, list[str]]
 ) -> list[str]:
+    if value is None:
+        return []
     names = []
-    is_list = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
+    is_list = type(value) is list or (isinstance(value, Iterable) and not isinstance(value, str | Mapping))
     for item in value if is_list else [value]:
         if (name := _as_id(item)) in known:
             names.append(name)
