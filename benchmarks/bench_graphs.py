@@ -116,13 +116,13 @@ def against_peers(graph):
     by_storm = "Storm, from a chain enumerated in Python"
     for what, outputs, peer, theirs, target in (
         ("the mean", mean, "plain Python", plain_python, 50),
-        ("the mean", mean, by_storm, partial(storm, formulas=mean_formula), 100),
+        ("the mean", mean, by_storm, partial(storm, formulas=mean_formula), 250),
         (
             "with a miss probability",
             both,
             by_storm,
             partial(storm, formulas=f'{mean_formula}; P=? [F<={DEADLINE} "done"]'),
-            20,
+            100,
         ),
     ):
         ours(graph, outputs)
@@ -153,6 +153,20 @@ def growths():
                 f"solve({parallel}, {processors}, {output!r})",
                 f"{prepare}\nsolve({parallel}, 1, {output!r})",
             )
+    prepare = "from benchmarks.bench_graphs import solve_two_kinds as solve"
+    for discipline in ("listed", "random"):
+        yield growth(
+            "Exact task graph: all default outputs, interchangeable tasks",
+            f"400 tasks of two kinds, 32 processors, {discipline}",
+            f"solve(32, {discipline!r})",
+            f"{prepare}\nsolve(1, {discipline!r})",
+        )
+
+
+def solve_two_kinds(processors, discipline):
+    graph = {"tasks": [{"id": task, "duration": 1 + 2 * (task % 2)} for task in range(400)]}
+    design = {"processors": processors, "discipline": discipline, "deadline": 40}
+    sojourn.evaluate("dag_execution", graph=graph, solver="exact", **design)
 
 
 def fork_join(parallel):
@@ -167,6 +181,7 @@ def limits(graph):
 
     from sojourn_models.dag_execution.exact import chain, inversion
     from sojourn_models.dag_execution.readers import load_graph
+    from sojourn_models.numerics.simd import LANES
 
     solve = partial(chain.solve, load_graph(graph, "h"), PROCESSORS, "listed", 10**6)
     solved = solve(keep_transitions=True)
@@ -192,7 +207,7 @@ def limits(graph):
     took = timed(partial(inversion.PhaseTypeDistribution(solved)._log_transform, points), repeats=20)[0]
     # Each transition reads, and each state writes, one complex number for each point.
     moved = 16 * len(points) * (count + solved.states)
-    level, other = np.ones((2, widest * 64))
+    level, other = np.ones((2, widest * 2 * LANES))
     copying = timed(lambda: [np.copyto(other, level) for _ in range(50)], repeats=20)[0] / 50
     rate, limit = moved / took / 1e9, 2 * level.nbytes / copying / 1e9
     yield Figure(

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import sojourn
 from benchmarks.bench_graphs import layered_graph
-from benchmarks.harness import Figure, Ratio, growth, timed
+from benchmarks.harness import Figure, Ratio, growth, in_turns
 from sojourn_models.dag_execution.readers import load_graph
 
 ROOT = Path(__file__).parents[1]
@@ -100,13 +100,14 @@ def against_simpy():
     with warnings.catch_warnings(action="ignore", category=sojourn.SojournWarning):
         graph = load_graph(sojourn.InputFile(path), "h")
     simulate(path, 2)
-    our_time, found = timed(partial(simulate, path, RUNS, "simulate"), repeats=10)
     name = f"One simulated run of a workflow of {len(graph):,} tasks on {PROCESSORS} processors"
     for one_run, peer, target in (
         (by_processes, "SimPy, with processes and a priority resource", 100),
-        (by_callbacks, "A scheduler written by hand on SimPy's event queue", None),
+        (by_callbacks, "A scheduler written by hand on SimPy's event queue", 150),
     ):
-        their_time, times = timed(partial(with_simpy, one_run, graph))
+        (their_time, times), (our_time, found) = in_turns(
+            partial(with_simpy, one_run, graph), partial(simulate, path, RUNS, "simulate")
+        )
         error = math.hypot(statistics.stdev(times) / math.sqrt(PEER_RUNS), found.mean_time_error)
         assert abs(statistics.fmean(times) - found.mean_time) < 4 * error
         yield Ratio(name, our_time / RUNS, peer, their_time / PEER_RUNS, target)

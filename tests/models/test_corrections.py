@@ -6,6 +6,7 @@ import pytest
 
 import sojourn
 from sojourn.plugin.registry import installed
+from sojourn_models.dag_execution.exact import chain
 from tests.models.dag_execution.plain import graph_of, series
 
 FLEET = {"machines": 5, "devices": 2, "mtbf": 9, "mttr": 1}
@@ -45,6 +46,21 @@ def test_only_corrected_outputs_are_computed(model, parameters, corrected, tmp_p
         monkeypatch.setattr(model_class, "evaluate", lambda *call: asked.update(call[2]) or evaluate(*call))
         sojourn.run(study, out=tmp_path / "result")
     assert corrected in asked if corrected else not asked
+
+
+@pytest.mark.parametrize(("solver", "solved_exactly"), [("auto", [1, 0]), ("exact", [1, 1])])
+def test_like_tasks_keep_their_estimates_and_retry_their_failures(
+    solver, solved_exactly, tmp_path, monkeypatch
+):
+    parameters = {"graph": graph_of([1] * 100), "processors": [1, 32], "solver": solver, "runs": 100}
+    study = {"model": "dag_execution", "parameters": parameters, "outputs": ["mean_time", "solved_exactly"]}
+    with warnings.catch_warnings(action="ignore"):
+        with monkeypatch.context() as patch:
+            patch.setattr(type(installed().find("dag_execution").model), "version", "1")
+            patch.setattr(chain, "solve", chain.solve_plain)
+            sojourn.run(study, out=tmp_path / "result")
+        result = sojourn.run(study, out=tmp_path / "result")
+    assert result.grid.solved_exactly.values.tolist() == solved_exactly
 
 
 def test_overloaded_candidates_that_had_failed_become_infeasible(tmp_path, monkeypatch):

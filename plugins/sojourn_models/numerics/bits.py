@@ -1,4 +1,4 @@
-"""Two machine-level helpers for kernels."""
+"""Machine-level helpers for kernels."""
 
 from collections.abc import Callable
 from typing import Any, cast
@@ -24,3 +24,5 @@ def _count_trailing_zeros(typing_context: Any, word: Any) -> Any:
 lowest_bit = cast(Callable[[Any], int], _count_trailing_zeros)
 # Indexing by an unsigned number spares numba's test for a negative index.
 unsigned = np.uint64
+# A plain integer. Numba compiles a function once more for each literal that is passed to it.
+signed = cast(Callable[[Any], int], np.int64)

@@ -54,7 +54,7 @@ def next_choice(available: Integers, candidates: int, chosen: Integers, taken: i
 
 @inline_no_alloc_kernel
 def choice_probability(available: Integers, total: int, chosen: Integers, taken: int) -> float:
-    """The multivariate hypergeometric probability of a choice among `total` tasks, to 2 ulp for each taken."""
+    """The multivariate hypergeometric probability of a choice among `total` tasks, to 1 ulp a task taken."""
     probability, scalings, used = 1.0, 0, 0
     for slot in range(taken):
         used = used + 1 if slot and chosen[slot] == chosen[unsigned(slot - 1)] else 0

@@ -7,7 +7,7 @@ levels in memory give the mean and the variance. The only error is rounding.
 
 A state is recognised by a 128-bit Zobrist hash: the sum of a group's random code for each of its tasks that
 has started, and of another for each that has finished. A transition updates it in constant time however
-many tasks there are. The chance of a collision is below 1e-20 for a billion states.
+many tasks there are. The chance of a collision is about 1e-20 for a billion states.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from sojourn_models.dag_execution.exact.choices import choice_probability, choose_by_priority, next_choice
 from sojourn_models.dag_execution.exact.groups import TaskGroups
-from sojourn_models.numerics.bits import lowest_bit, unsigned
+from sojourn_models.numerics.bits import lowest_bit, signed, unsigned
 from sojourn_models.numerics.compiling import inline_no_alloc_kernel, kernel, no_alloc_kernel
 
 # A state is a row of words: the two halves of its hash, the number of groups with tasks running or waiting
@@ -26,6 +26,8 @@ from sojourn_models.numerics.compiling import inline_no_alloc_kernel, kernel, no
 HASH_LOW, HASH_HIGH, FRONTIER, QUEUED, SETS = 0, 1, 2, 3, 4
 # A word of counts has the tasks running in its lower half, and those waiting in its upper half.
 _ONE_WAITING = 2**32
+# Multiples of a code may all end in zeros, so a cell of the hash table comes from the upper half.
+_CELL_SHIFT = 32
 TOO_MANY_STATES, LEVEL_TOO_WIDE, TOO_MANY_TRANSITIONS = -1, -2, -3
 
 Rows = NDArray[np.int64]
@@ -121,7 +123,7 @@ def enumerate_levels(
 
     rows[0, FRONTIER] = 1
     moments[0, 0], moments[0, 1], moments[0, 2] = 1.0, 0.0, 0.0
-    current, following, size = 0, capacity, 1
+    current, following, size = signed(0), capacity, signed(1)
     states, recorded, last_rate, tasks_wait = 0, 0, depth, False
     mean, shift = 0.0, 0.0
     # Words below `low` hold only finished groups, and those from `high` on are still untouched.
@@ -129,7 +131,7 @@ def enumerate_levels(
 
     for level in range(depth):
         levels[level] = states
-        found, next_shift, all_done = 0, 0.0, -1
+        found, next_shift, all_done = signed(0), 0.0, -1
         mask = _rehash(table, rows, following, found, size)
         for state in range(size):
             row = unsigned(current + state)
@@ -147,13 +149,11 @@ def enumerate_levels(
                     ways_to_finish *= members + 1
                     active, busy = active + 1, busy + members
                     bits &= bits - 1
-            # Any numbers of the running tasks may finish first, and each way is another state.
-            if ways_to_finish > max_states + 1:
-                return TOO_MANY_STATES, 0.0, 0.0, True
 
             # Tasks wait only when all processors are busy, so a priority rule needs just the first.
             queued, unseen, word, best_place = 0, rows[row, QUEUED], low, depth
             tasks_wait |= unseen > 0
+            ways_to_start = 1.0
             while unseen:
                 bits = rows[row, unsigned(waiting + word)]
                 while bits and unseen:
@@ -161,6 +161,7 @@ def enumerate_levels(
                     members = _counts(rows, row, columns, group) // _ONE_WAITING
                     place = member_places[unsigned(member_starts[unsigned(group + 1)] - members)]
                     unseen -= members
+                    ways_to_start *= members + 1
                     if at_random or place < best_place:
                         queued = queued + 1 if at_random else 1
                         ready[unsigned(queued - 1)], available[unsigned(queued - 1)] = group, members
@@ -174,6 +175,9 @@ def enumerate_levels(
                     bits &= bits - 1
                 word += 1
             first_available = available[0]
+            # Any numbers of the groups' tasks may finish first, or be drawn first. Each way is another state.
+            if max(ways_to_finish, ways_to_start if at_random else 0.0) > max_states + 1:
+                return TOO_MANY_STATES, 0.0, 0.0, True
 
             mean_holding = 1 / exit_rate
             probability, first, second = exit_moments(moments, row, mean_holding if level else 0.0, shift)
@@ -190,13 +194,13 @@ def enumerate_levels(
                 is_last = members == 1 and rows[row, unsigned(waiting + own_word)] & own_bit == 0
                 if is_last:
                     for edge in range(starts[unsigned(group)], starts[unsigned(group + 1)]):
-                        successor = np.int64(successors[unsigned(edge)])
+                        successor = signed(successors[unsigned(edge)])
                         unmet = 0
                         for index in range(
                             predecessor_starts[unsigned(successor)],
                             predecessor_starts[unsigned(successor + 1)],
                         ):
-                            word = np.int64(predecessor_words[unsigned(index)])
+                            word = signed(predecessor_words[unsigned(index)])
                             finished = rows[row, unsigned(done + word)] | (own_bit if word == own_word else 0)
                             unmet = predecessor_bits[unsigned(index)] & ~finished if word >= low else 0
                             if unmet:
@@ -216,9 +220,11 @@ def enumerate_levels(
                 by_chance = at_random and taken < total
                 if not by_chance:
                     choose_by_priority(groups, ready, available, candidates, chosen, taken)
-                is_first = True
-                while next_choice(available, candidates, chosen, taken, is_first) if by_chance else is_first:
-                    is_first = False
+                tried = signed(0)
+                while (
+                    next_choice(available, candidates, chosen, taken, tried == 0) if by_chance else not tried
+                ):
+                    tried += 1
                     rate = members * rates[unsigned(group)]
                     if by_chance:
                         rate *= choice_probability(available, total, chosen, taken)
@@ -229,9 +235,9 @@ def enumerate_levels(
                         hash_low += zobrist[unsigned(started), 0]
                         hash_high += zobrist[unsigned(started), 1]
                     # Find the target state, or add it.
-                    cell = _home_cell(hash_low, mask)
+                    cell = (hash_low >> _CELL_SHIFT) & mask
                     while True:
-                        entry = np.int64(table[unsigned(cell)])
+                        entry = signed(table[unsigned(cell)])
                         target = unsigned(following + entry - 1)
                         if entry == 0 or (
                             rows[target, HASH_LOW] == hash_low and rows[target, HASH_HIGH] == hash_high
@@ -330,12 +336,6 @@ def _start_one(rows: Rows, row: np.uint64, columns: NDArray[np.int64], words: in
 
 
 @inline_no_alloc_kernel
-def _home_cell(hash_low: int, mask: int) -> int:
-    """Multiples of a code may all end in zeros, so the cell comes from the upper half."""
-    return (hash_low >> 32) & mask
-
-
-@inline_no_alloc_kernel
 def exit_moments(
     moments: NDArray[np.float64], row: np.uint64, mean_holding: float, shift: float
 ) -> tuple[float, float, float]:
@@ -364,7 +364,7 @@ def _rehash(table: NDArray[np.uint32], rows: Rows, first: int, count: int, expec
     for cell in range(cells):
         table[cell] = 0
     for entry in range(count):
-        cell = _home_cell(rows[first + entry, HASH_LOW], cells - 1)
+        cell = (rows[first + entry, HASH_LOW] >> _CELL_SHIFT) & (cells - 1)
         while table[cell]:
             cell = (cell + 1) & (cells - 1)
         table[cell] = entry + 1

@@ -36,7 +36,7 @@ def enumerate_small_levels(
     table: NDArray[np.uint32],
     transitions: Transitions,
 ) -> tuple[int, float, float, bool]:
-    """As `enumerate_levels`. Here `moments` and `table` too start as zeros. The table holds numbers of states.
+    """As `enumerate_levels`. Here `moments` too starts as zeros, and so does `table`, of states' numbers.
 
     A number from an earlier level counts as an empty cell, so the table is never cleared.
     """
