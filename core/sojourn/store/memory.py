@@ -142,7 +142,7 @@ class Store:
         import xarray as xr
 
         variables = {name: (v.dims, self._array(name), v.attrs) for name, v in self.variables.items()}
-        return xr.Dataset(variables, coordinates(self.grid), self._dataset_attrs())
+        return xr.Dataset(variables, coordinates(self.grid) or None, self._dataset_attrs())
 
     def _dataset_attrs(self) -> dict[str, Any]:
         """Structured attributes are JSON text, since NetCDF holds no other kind."""

@@ -111,6 +111,8 @@ class Grid:
 
         A question's axis is an ordinary one if any other input varies along it.
         """
+        if not self.axes:
+            return {}
         shared = {dim for name in self.written_as.values() for dim in self.dims_of([name]) if dim != name}
         questions = {self._written_name(question): question for question in self.signature.questions}
         return {
@@ -150,6 +152,8 @@ class Grid:
 
     def dims_of(self, names: Iterable[str]) -> tuple[str, ...]:
         """The dimensions along which any of these inputs varies."""
+        if not self.axes:
+            return ()
         used = {dim for name in self.sources(names) for dim in self.columns[name].dims}
         return tuple(dim for dim in self.axes if dim in used)
 

@@ -27,7 +27,7 @@ class Location:
     has_steps: bool = False
 
     def __truediv__(self, key: Key) -> "Location":
-        return replace(self, keys=(*self.keys, key))
+        return Location(self.file, self.line_of, (*self.keys, key), self.overridden, self.has_steps)
 
     @property
     def folder(self) -> Path:

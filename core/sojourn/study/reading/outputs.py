@@ -130,7 +130,7 @@ class OutputRequest:
             if not grid.has(name):
                 continue
             if not is_setting(parameter):
-                given[name] = domain.typed(parameter, np.ravel(values[name]))
+                given[name] = domain.typed(parameter, values[name].ravel())
             elif column is not None and column.options is not None:
                 given[name] = [option.value for option in column.options]
             else:
