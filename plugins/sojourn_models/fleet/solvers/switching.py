@@ -12,6 +12,7 @@ import numpy as np
 
 from sojourn_models.fleet.solution import STATES, Fleet, Solution
 from sojourn_models.fleet.solvers.switching_steps import pade, uniformize
+from sojourn_models.fleet.solvers.switching_work import Work
 from sojourn_models.numerics.arrays import Floats
 from sojourn_models.numerics.markov.birth_death import (
     MAX_ORDER_WITHOUT_TAILS,
@@ -25,12 +26,10 @@ from sojourn_models.numerics.markov.stationary import truncation_point
 from sojourn_models.numerics.markov.transient import TOLERANCE, step_factor
 
 MAX_STATES = 1_000_000
-# Work is counted in updates of one state by uniformization.
-MAX_WORK = 2e10
+# A time whose estimated work is more is refused at once. Any other may overrun by this factor.
+MAX_WORK, _OVERRUN = 2e10, 3
 CUTOFF, _TAILS_CUTOFF = 1e-24, 1e-280
 _JUMPS_PER_STEP = 512
-_MAX_BAND_ENTRIES = 4_000_000
-_MIN_IMPLICIT_STEPS = 20
 
 _TOO_LARGE = (
     f"with switching, a finite time is solved exactly up to {MAX_STATES:,} states (failed by switching) "
@@ -91,27 +90,24 @@ class _TruncatedChain:
 def _integrate(
     fleet: Fleet, chain: _TruncatedChain, times: Floats, cutoff: float
 ) -> Iterator[tuple[Floats, Floats]]:
-    """The distribution and the integrals of the means at ascending times, until the work runs out."""
+    """The distribution and the integrals of the means at ascending times, up to one that is too much work."""
     pmf, totals = np.zeros(chain.stationary.shape), np.zeros(len(STATES))
     pmf[int(fleet.switching_at_start), int(fleet.failed_at_start)] = 1
-    now, step_size, converged, budget = 0.0, 0.0, False, MAX_WORK
+    now, step_size, converged, budget = 0.0, 0.0, False, _OVERRUN * MAX_WORK
 
-    band = len(pmf)
-    jump_cost = pmf.size + 64 * band
     # Implicit steps would blur the far tails on which high moments depend.
-    allow_implicit = cutoff == CUTOFF and pmf.size * band <= _MAX_BAND_ENTRIES
-    implicit_cost = 500 + 8 * band**2 if allow_implicit else math.inf  # In jumps.
-    min_convergence_time = 20 / (fleet.failure_rate + min(fleet.repair_rate, fleet.switch_rate))
+    work = Work(fleet, pmf.shape, chain.rate, allow_implicit=cutoff == CUTOFF)
 
     for time in times:
-        min_jumps = min(min(time, min_convergence_time) * chain.rate, _MIN_IMPLICIT_STEPS * implicit_cost)
+        if not converged and work.exceeds(MAX_WORK, float(time)):
+            return
         while now < time and not converged:
-            if budget < 0 or min_jumps * jump_cost > MAX_WORK:
+            if budget < 0:
                 return
-            if min(step_size, time - now) * chain.rate > implicit_cost:
+            if min(step_size, time - now) * chain.rate > work.implicit_jumps:
                 until = min(now + step_size, time)
                 after, average, error = pade(pmf, chain.jump_probabilities, (until - now) * chain.rate)
-                budget -= implicit_cost * jump_cost
+                budget -= work.implicit_jumps * work.jump
                 error_ratio = chain.error_norm(error, after) / TOLERANCE
                 step_size = (until - now) * step_factor(error_ratio)
                 if not error_ratio <= 1:
@@ -119,7 +115,7 @@ def _integrate(
             else:
                 until = min(now + _JUMPS_PER_STEP / chain.rate, time)
                 after, average = uniformize(pmf, chain.jump_probabilities, (until - now) * chain.rate, cutoff)
-                budget -= (2 * (until - now) * chain.rate + 32) * jump_cost
+                budget -= (2 * (until - now) * chain.rate + 32) * work.jump
                 step_size += (until - now) / 4
             totals += (until - now) * chain.means(average)
             pmf, now = np.ascontiguousarray(after / after.sum()), until

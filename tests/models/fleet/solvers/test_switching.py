@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sojourn
+from sojourn_models.fleet.solvers import switching
 from tests.models.fleet.dense import Fleet, assert_matches_dense, log_uniform, random_fleet
 
 
@@ -54,3 +55,40 @@ def test_a_chain_past_the_limit_is_refused_with_a_suggested_fix(asked):
     }
     with pytest.raises(sojourn.InputError, match="solver: simulate"):
         sojourn.evaluate("repair_modes", failed_at_start=40_000, **fleet, **asked)
+
+
+@pytest.mark.parametrize(
+    ("fleet", "time"),
+    [
+        (Fleet(10**5, 10, 1e-4, 1, switch_rate=2), 1e6),
+        (Fleet(20_000, 1, 1e-5, 1, switch_rate=0.5, failed_at_start=20_000), 1e5),
+        (Fleet(10_000, 1, 1e-4, 1, switch_rate=100, failed_at_start=10_000), 1e5),
+    ],
+    ids=["slow to settle", "long backlog", "stiff front"],
+)
+def test_too_much_work_is_refused_before_any_step(fleet, time, monkeypatch):
+    for step in ("uniformize", "pade"):
+        monkeypatch.setattr(switching, step, lambda *_: pytest.fail("a step was taken"))
+    with pytest.raises(sojourn.InputError, match="solver: simulate"):
+        fleet.evaluate("mean_failed", time=time)
+
+
+@pytest.mark.parametrize(
+    "fleet",
+    [
+        Fleet(120, 1, 1 / 120, 1, switch_rate=200),
+        Fleet(130, 6, 0.002, 1, switch_rate=400, failed_at_start=64),
+        Fleet(100, 4, 0.012, 1, switch_rate=2.5, failed_at_start=50),
+        Fleet(100, 2, 0.04, 1, switch_rate=5),
+        Fleet(40, 3, 1, 1, switch_rate=0.05),
+        Fleet(80, 2, 0, 1, switch_rate=3, failed_at_start=80),
+    ],
+)
+def test_the_limit_is_within_a_small_factor_of_the_work_done(fleet, monkeypatch):
+    works, jumps, make = [], [], switching.Work
+    uniformize, pade = switching.uniformize, switching.pade
+    monkeypatch.setattr(switching, "Work", lambda *a, **k: works.append(make(*a, **k)) or works[-1])
+    monkeypatch.setattr(switching, "uniformize", lambda *a: jumps.append(2 * a[2] + 32) or uniformize(*a))
+    monkeypatch.setattr(switching, "pade", lambda *a: jumps.append(works[0].implicit_jumps) or pade(*a))
+    fleet.evaluate("mean_failed", time=1e9)
+    assert 1 / 3 < works[0].estimate(1e9) / (sum(jumps) * works[0].jump) < 1.5
