@@ -1,7 +1,7 @@
 """The distribution of the number failed at a finite time, against SciPy, Storm and BirDePy.
 
-The targets are against peers that are given the model as it is. Further rows give each peer
-a chain cut by hand to the least size that keeps the accuracy, which a user would have to find by trial.
+Each peer is given the model as it is, and then a chain cut by hand to the least size that keeps the
+accuracy, which a user would have to find by trial. The quickest of those also meets a sweep of nearby rates.
 """
 
 import tempfile
@@ -15,10 +15,13 @@ from scipy import sparse
 from scipy.integrate import solve_ivp
 
 import sojourn
-from benchmarks.harness import Ratio, growth, timed
+from benchmarks.harness import Ratio, growth, in_turns, timed
 
 START = 4
 MEAN_ACCURACY, PROBABILITY_ACCURACY = 1e-8, 1e-10
+CUT_TARGET, SWEEP_TARGET = 25, 100
+# The factors on the failure rate in a sweep.
+NEARBY = np.linspace(0.98, 1.02, 200)
 
 
 class Workload(NamedTuple):
@@ -135,35 +138,60 @@ def birdepy_expm(work, size):
     return work.read(pmf[0])
 
 
-def peers(work, setting):
-    """Each peer's name, its solve, and its target."""
+def whole_peers(work, setting):
+    """Each peer's name, and its solve of the whole chain."""
     whole = partial(scipy_ode, work, size=work.machines)
-    cut = f"cut by hand to {setting.cut} failed"
     if setting.bdf:
-        yield "SciPy BDF, sparse Jacobian", partial(whole, "BDF", tolerance=setting.bdf), setting.target
-    yield "SciPy LSODA, banded Jacobian", partial(whole, "LSODA", tolerance=setting.lsoda), setting.target
+        yield "SciPy BDF, sparse Jacobian", partial(whole, "BDF", tolerance=setting.bdf)
+    yield "SciPy LSODA, banded Jacobian", partial(whole, "LSODA", tolerance=setting.lsoda)
     if find_spec("stormpy"):
         import stormpy  # noqa: F401  An import is not part of a solve.
 
-        yield "Storm", partial(storm, work, work.machines), setting.target
-        yield f"Storm, {cut}", partial(storm, work, setting.cut), None
-    yield f"SciPy LSODA, {cut}", partial(scipy_ode, work, "LSODA", setting.cut, setting.cut_lsoda), None
+        yield "Storm", partial(storm, work, work.machines)
+
+
+def cut_peers(work, setting):
+    cut = f"cut by hand to {setting.cut} failed"
+    if find_spec("stormpy"):
+        yield f"Storm, {cut}", partial(storm, work, setting.cut)
+    yield f"SciPy LSODA, {cut}", partial(scipy_ode, work, "LSODA", setting.cut, setting.cut_lsoda)
     if find_spec("birdepy"):
-        import birdepy  # noqa: F401
-
         # Its matrices are dense, so it cannot take the whole chain.
-        yield f"BirDePy, {cut}", partial(birdepy_expm, work, setting.cut), None
+        yield f"BirDePy, {cut}", partial(birdepy_expm, work, setting.cut)
 
 
-def against_peers():
+def require_agreement(work, answer, name, their_answer):
+    allowed = 1e-6 * max(answer, 1) if name.startswith("Storm") else work.accuracy(answer)
+    assert abs(their_answer - answer) <= allowed, (work, name, their_answer, answer)
+
+
+def against_whole_chains():
     for work, setting in SETTINGS.items():
         ours(work)
         seconds, answer = timed(partial(ours, work), repeats=30)
-        for name, solve, target in peers(work, setting):
+        for name, solve in whole_peers(work, setting):
             theirs, their_answer = timed(solve, budget=2)
-            allowed = 1e-6 * max(answer, 1) if name.startswith("Storm") else work.accuracy(answer)
-            assert abs(their_answer - answer) <= allowed, (work, name, their_answer, answer)
-            yield Ratio(str(work), seconds, name, theirs, target)
+            require_agreement(work, answer, name, their_answer)
+            yield Ratio(str(work), seconds, name, theirs, setting.target)
+
+
+def against_cut_chains():
+    """In a sweep, a peer is timed at the middle rate, for which its cut and its tolerance were tuned."""
+    for work, setting in SETTINGS.items():
+        sweep = work._replace(failure_rate=work.failure_rate * NEARBY)
+        peers = dict(cut_peers(work, setting))
+        (seconds, answer), (swept, answers), *results = in_turns(
+            partial(ours, work), partial(ours, sweep), *peers.values(), rounds=3
+        )
+        for name, (theirs, their_answer) in zip(peers, results, strict=True):
+            require_agreement(work, answer, name, their_answer)
+            yield Ratio(str(work), seconds, name, theirs, CUT_TARGET)
+        for end in (0, -1):
+            point = work._replace(failure_rate=sweep.failure_rate[end])
+            require_agreement(point, answers[end], "LSODA", scipy_ode(point, "LSODA", 2 * setting.cut, 1e-11))
+        theirs, name = min((theirs, name) for name, (theirs, _) in zip(peers, results, strict=True))
+        what = f"{work}, for each of {len(NEARBY)} failure rates within 2%"
+        yield Ratio(what, swept / len(NEARBY), name, theirs, SWEEP_TARGET)
 
 
 def axis_of_times():
@@ -177,18 +205,21 @@ def axis_of_times():
 
 def at_ten_times_the_size():
     call = "sojourn.evaluate('repair_modes', outputs=['mean_failed'], repair_rate=1, {})".format
-    warm_up = call("machines=100, devices=1, failure_rate=0.01, time=1000")
+    warm_up = call("machines=100, devices=1, failure_rate=[0.01, 1], time=1000")
     for machines in (10**4, 10**5, 10**6, 10**7):
         given = f"machines={machines}, devices=1, failure_rate={1 / machines}, time={6 * machines}"
         yield growth("Transient mean at saturation, t = 6 N", f"N {machines:,}", call(given), warm_up)
-    for machines in (10**4, 10**5, 10**6):
+    for machines in (10**4, 10**5, 10**6, 10**7):
         given = (
             f"machines={machines}, devices={machines}, failure_rate=1e-4, failed_at_start={machines}, time=1"
         )
         yield growth("Transient mean, all down at the start", f"N {machines:,}", call(given), warm_up)
+    given = "machines=10**7, devices=5 * 10**6, failure_rate=1e-4, failed_at_start=10**7, time=3"
+    yield growth("Transient mean, all down and half of them waiting", "N 10,000,000", call(given), warm_up)
 
 
 def measure():
-    yield from against_peers()
+    yield from against_whole_chains()
+    yield from against_cut_chains()
     yield from axis_of_times()
     yield from at_ten_times_the_size()

@@ -21,7 +21,7 @@ from sojourn_models.numerics.markov.small_probabilities import UNRESOLVED
 
 
 def solve(batch: Batch, times: Floats, wanted: Collection[str]) -> Solution:
-    if np.isinf(times).all():
+    if len(batch) == 1 or np.isinf(times).all():
         # A stationary point takes less time to solve than to recognise as a repeat.
         return _solve_rows(batch, slice(None), times, wanted)
     first, inverse = batch.distinct(*Fleet._fields, "time", *questions_for(wanted))
@@ -52,13 +52,14 @@ def _solve_rows(batch: Batch, rows: Any, times: Floats, wanted: Collection[str])
     solution = Solution(values, measures.failures)
 
     finite = np.isfinite(times)
-    if finite.any() or any(name.startswith("total_") for name in wanted):
+    if np.count_nonzero(finite) or any(name.startswith("total_") for name in wanted):
         values["total_switching"] = np.zeros(times.shape)
         for state, column in (("failed", COUNT), ("working", SOURCES), ("busy", BUSY), ("idle", IDLE)):
             if measures.totals is None:
                 values[f"total_{state}"] = np.full(times.shape, np.nan)
             else:
                 values[f"total_{state}"] = measures.totals[..., column]
+    if np.count_nonzero(switches):
         points = np.arange(len(batch))[rows]
         for row in np.flatnonzero(switches & finite.any(axis=1)).tolist():
             fleet = Fleet.at(batch, points[row])

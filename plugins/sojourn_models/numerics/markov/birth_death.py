@@ -4,15 +4,17 @@ The state is a count k between 0 and `size`. Births come at the rate arrival_rat
 and deaths at min(k, servers) * service_rate. That covers the M/M/c queue (arrivals only, and no limit on
 the size) and the finite-source queue (sources only). With `burst` b, births come b times less often, in
 geometric batches of mean b.
+
+A finite time goes to `contour` first, and to `transient` if that cannot vouch for its answer.
 """
 
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from sojourn_models.numerics.arrays import Floats, Mask
-from sojourn_models.numerics.markov import small_probabilities, transient
+from sojourn_models.numerics.markov import contour, small_probabilities, transient
 from sojourn_models.numerics.markov.chain import UNBOUNDED, Chain, make_chain
 from sojourn_models.numerics.markov.measures import (
     BUSY,
@@ -132,21 +134,18 @@ def solve(
     measures = Measures.unsolved(times.shape, Questions.for_points(points, levels, probabilities, orders))
 
     finite = np.isfinite(times)
-    if not finite.all():
+    num_finite = np.count_nonzero(finite)
+    if num_finite < finite.size:
         _solve_stationary(chains, ~finite, measures)
-    if finite.any():
-        measures.totals = np.full((*times.shape, NUM_MEANS), np.nan)
-        starts = np.broadcast_to(np.asarray(start, float), points)
-        for point in np.flatnonzero(finite.any(axis=1)).tolist():
-            questions = measures.questions.at(point)
-            rows, totals = measures.rows[point], measures.totals[point]
-            _solve_transient(chains[point], starts[point], times[point], questions, rows, totals)
-            if len(questions.levels) and not any(questions.orders > MAX_ORDER_WITHOUT_TAILS):
-                chain = make_chain(chains[point])
-                measures.unresolved |= not _refine(chain, starts[point], times[point], questions.levels, rows)
+    if num_finite:
+        starts = np.empty(points)
+        starts[:] = start
+        _solve_finite(chains, starts, np.array(times, float, order="C"), measures)
 
     unsolved = np.isnan(measures.mean)
-    measures.failures += [(unsolved & ~finite, _NO_STATIONARY_DISTRIBUTION), (unsolved & finite, _TOO_LONG)]
+    if np.count_nonzero(unsolved):
+        measures.failures.append((unsolved & ~finite, _NO_STATIONARY_DISTRIBUTION))
+        measures.failures.append((unsolved & finite, _TOO_LONG))
     if orders is not None:
         underflow = np.isnan(measures.raw_moment).any(axis=-1) | np.isnan(measures.central_moment).any(
             axis=-1
@@ -167,12 +166,46 @@ def _solve_stationary(chains: Floats, where: Mask, measures: Measures) -> None:
         np.copyto(measures.rows, rows[:, None], where=where[..., None])
 
 
-def _solve_transient(
-    numbers: Floats, start: float, times: Floats, questions: Questions, rows: Floats, totals: Floats
+def _solve_finite(chains: Floats, starts: Floats, times: Floats, measures: Measures) -> None:
+    """Invert the transform where that is safe, integrate elsewhere, and then refine small probabilities."""
+    rows, questions = measures.rows, measures.questions
+    measures.totals = totals = np.full((*times.shape, NUM_MEANS), np.nan)
+    # The contour's bound does not cover higher moments.
+    if not questions.orders.size:
+        contour.invert(chains, starts, times, questions.levels, questions.probabilities, rows, totals)
+
+    # A kernel cannot be interrupted, so one that may take long is called once for each point.
+    finite = np.isfinite(times)
+    pending = np.isnan(measures.mean) & finite
+    for point in _points_with(pending):
+        chain, columns = make_chain(chains[point]), np.flatnonzero(pending[point])
+        _integrate(
+            chain, starts[point], times[point], columns, questions.at(point), rows[point], totals[point]
+        )
+    if levels := questions.levels.shape[1]:
+        small = rows[..., NUM_BASIC : NUM_BASIC + 2 * levels] < small_probabilities.SMALL
+        for point in _points_with(small & finite[..., None]):
+            if not any(questions.orders[point] > MAX_ORDER_WITHOUT_TAILS):
+                chain = make_chain(chains[point])
+                resolved = _refine(chain, starts[point], times[point], questions.levels[point], rows[point])
+                measures.unresolved |= not resolved
+
+
+def _points_with(mask: Mask) -> list[int]:
+    return np.flatnonzero(mask.reshape(len(mask), -1).any(axis=1)).tolist() if np.count_nonzero(mask) else []
+
+
+def _integrate(
+    chain: Chain,
+    start: float,
+    times: Floats,
+    columns: NDArray[np.intp],
+    questions: Questions,
+    rows: Floats,
+    totals: Floats,
 ) -> None:
-    """Solve one point. A kernel cannot be interrupted, so a long sweep calls it once for each."""
-    chain = make_chain(numbers)
-    pending = np.argsort(times)[: np.isfinite(times).sum()]
+    """Solve one point at some columns of its times."""
+    pending = columns[np.argsort(times[columns])]
     keep_tails = any(questions.orders > MAX_ORDER_WITHOUT_TAILS)
     while len(pending):
         new_rows, new_totals = np.empty((len(pending), rows.shape[1])), np.empty((len(pending), NUM_MEANS))

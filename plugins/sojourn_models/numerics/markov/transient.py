@@ -3,6 +3,7 @@
 Uniformization is cheap for each jump of the chain and takes any start, so it comes first. Once the
 distribution is smooth, implicit Padé steps take over wherever they can pass many jumps at once. They grow
 with the time, so that a long horizon costs its logarithm. Integration stops at the stationary distribution.
+A step moves the distribution by about one deviation, so one that has far to go leaps instead: see `fronts`.
 
 The forward equations never amplify an error, so local errors add up at worst. An implicit step is accepted
 when its lower order is right to 2e-11, in total probability and relative to the mean; the higher order,
@@ -11,12 +12,14 @@ Far tails thus have absolute accuracy only. Where a measure depends on them, a r
 uniformization throughout and keeps probabilities down to 1e-300.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
 from sojourn_models.numerics.arrays import Floats
 from sojourn_models.numerics.compiling import kernel, kernel_with
-from sojourn_models.numerics.markov import steps
+from sojourn_models.numerics.markov import fronts, steps
 from sojourn_models.numerics.markov.chain import Chain, death_rate, peak, upcrossing_rate
 from sojourn_models.numerics.markov.measures import (
     COUNT,
@@ -40,9 +43,12 @@ _MAX_DECAY = 1e-3
 MAX_WORK = 6e10
 _IMPLICIT_COST, _BURST_COST, _STEP_COST = 64, 4, 1e4
 _MAX_WIDTH = 10**6
+# The work of the time steps before a leap is considered again. It doubles until there is one.
+_FIRST_SPELL = 1e7
+# What a spell of time steps hands to the next, beside the distribution and the integrals.
+_NOW, _STEP_SIZE, _MAX_SCALE = range(3)
 
 
-@kernel
 def integrate(
     chain: Chain,
     start: float,
@@ -58,11 +64,58 @@ def integrate(
     Returns the status of each time. Those not reached within the `budget` of work are TOO_LONG.
     """
     status = np.full(len(times), TOO_LONG, np.int8)
-    distribution, converged = Distribution(start, np.ones(1), 0.0), False
-    means, integrals = np.empty(NUM_BASIC), np.zeros(NUM_BASIC)
-    now, step_size, next_time = 0.0, 0.0, 0
-    margin_below, margin_above = 32.0, 32.0
-    max_scale, scratch = 0.0, np.empty((0, steps.SCRATCH_ROW))
+    distribution, integrals, state = Distribution(start, np.ones(1), 0.0), np.zeros(NUM_MEANS), np.zeros(3)
+    done, spell = 0, _FIRST_SPELL
+    while done < len(times) and budget >= 0:
+        span = float(times[done] - state[_NOW])
+        leap = None if keep_tails else fronts.plan(chain, distribution, span)
+        if leap and leap.work <= budget:
+            distribution, increase = fronts.leap(chain, distribution, leap.span)
+            integrals += increase
+            state[_NOW] = times[done] if leap.span == span else state[_NOW] + leap.span
+            # With no work allowed, the time is only recorded.
+            budget, allowed, spell = budget - leap.work, -1.0, _FIRST_SPELL
+        else:
+            allowed, spell = min(spell, budget), 2 * spell
+        low, weights, reached, work = _take_steps(
+            chain,
+            distribution,
+            integrals,
+            state,
+            times[done:],
+            questions,
+            keep_tails,
+            allowed,
+            rows[done:],
+            totals[done:],
+            status[done:],
+        )
+        distribution, done, budget = Distribution(low, weights, 0.0), done + reached, budget - work
+    return status
+
+
+@kernel
+def _take_steps(
+    chain: Chain,
+    distribution: Distribution,
+    integrals: Floats,
+    state: Floats,
+    times: Floats,
+    questions: Questions,
+    keep_tails: bool,
+    budget: float,
+    rows: Floats,
+    totals: Floats,
+    status: NDArray[np.int8],
+) -> tuple[float, Floats, int, float]:
+    """Step on until the last time, or until the work exceeds `budget`.
+
+    Returns the lowest count and the weights by then, how many times were reached, and the work done.
+    """
+    now, step_size, max_scale = state[_NOW], state[_STEP_SIZE], state[_MAX_SCALE]
+    next_time, work, converged = 0, 0.0, False
+    margin_below = margin_above = 32.0 + len(distribution.weights) // 8
+    means, scratch = np.empty(NUM_BASIC), np.empty((0, steps.SCRATCH_ROW))
 
     while True:
         # Record the times that have been reached.
@@ -80,8 +133,11 @@ def integrate(
                 status[next_time] = DONE
             next_time += 1
         low, weights = _widened(chain, distribution, margin_below, margin_above)
-        if next_time == len(times) or not budget >= 0 or len(weights) > _MAX_WIDTH:
-            return status
+        if len(weights) > _MAX_WIDTH:
+            work = math.inf
+        if next_time == len(times) or not work <= budget:
+            state[_NOW], state[_STEP_SIZE], state[_MAX_SCALE] = now, step_size, max_scale
+            return distribution.low, distribution.weights, next_time, work
 
         # Try one step.
         births, deaths, rate = steps.jump_probabilities(chain, low, len(weights))
@@ -95,13 +151,13 @@ def integrate(
             shifts = steps.pade_shifts(jumps, steps.LOW_POLES, jumps)
             steps.solve_shifted(weights, births, deaths, chain.continuation, shifts, scratch)
             after, average = steps.pade_result(weights, scratch, 0)
-            budget -= _IMPLICIT_COST * len(weights) + _STEP_COST
+            work += _IMPLICIT_COST * len(weights) + _STEP_COST
         else:
             until = min(now + (512 if keep_tails else 128) / rate, times[next_time])
             jumps = (until - now) * rate
             after, average = steps.uniformize(weights, births, deaths, chain.continuation, jumps, cutoff)
             sweeps = 3 * (until - now) * rate if keep_tails else 2 * (until - now) * rate
-            budget -= (sweeps + 32) * (_BURST_COST if chain.continuation else 1) * len(weights) + _STEP_COST
+            work += (sweeps + 32) * (_BURST_COST if chain.continuation else 1) * len(weights) + _STEP_COST
         fill_means(chain, Distribution(low, after, 0.0), means)
         if not keep_tails:
             cutoff *= _scale(means)

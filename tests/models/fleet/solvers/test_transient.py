@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import sojourn
-from sojourn_models.numerics.markov import transient
+from sojourn_models.numerics.markov import birth_death, transient
 from tests.models.fleet.dense import Dense, Fleet, assert_matches_dense, log_uniform, random_fleet
 
 
@@ -75,10 +75,12 @@ def test_only_the_times_past_the_limit_fail(monkeypatch):
 
 
 def test_prices_do_not_repeat_a_solve(monkeypatch):
-    solves, integrate = [], transient.integrate
-    monkeypatch.setattr(transient, "integrate", lambda *given: solves.append(given) or integrate(*given))
+    solves, solve = [], birth_death.solve
+    monkeypatch.setattr(
+        birth_death, "solve", lambda times, **more: solves.extend(times) or solve(times, **more)
+    )
     fleet, prices = Fleet(60, 2, 0.024, 0.7), np.arange(1.0, 201)
     found = fleet.evaluate("loss_rate", model="cost_income", time=3, machine_price=prices, device_cost=0)
     dense = Dense(fleet)
     assert_allclose(found.loss_rate, prices * (dense.at(3)[0] @ dense.failed), rtol=1e-9)
-    assert len(solves) < 10
+    assert 0 < len(solves) < 10
