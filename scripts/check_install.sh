@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs Sojourn outside the checkout, with only its own dependencies, and runs a starter study.
+# Installs Sojourn outside the checkout, with only its own dependencies, and runs and serves a starter study.
 #   scripts/check_install.sh wheel    from a built wheel
 #   scripts/check_install.sh git      from a git+file:// URL, so from what is committed
 set -euo pipefail
@@ -26,3 +26,20 @@ esac
 venv/bin/sojourn new cost_income >s.yaml
 venv/bin/sojourn run s.yaml
 test -s results/s/report.html
+
+# The page, its scripts and one answer, from the installed files.
+coproc server { exec venv/bin/sojourn serve s.yaml --no-browser; }
+trap 'kill "$server_PID" && wait; rm -rf "$scratch"' EXIT
+read -r address <&"${server[0]}"
+venv/bin/python - "$address" <<'PYTHON'
+import json, re, sys
+from urllib.request import HTTPCookieProcessor, ProxyHandler, build_opener
+
+browser = build_opener(ProxyHandler({}), HTTPCookieProcessor())
+page, site = browser.open(sys.argv[1]).read().decode(), sys.argv[1].partition("/?")[0]
+for path in ["/static/plotly.js", "/static/form/form.js", *re.findall(r'"(/static/[^"]+)"', page)]:
+    assert browser.open(site + path).read(), path
+study = {"folder": "0" * 8, "text": open("s.yaml").read()}
+last = json.loads(browser.open(site + "/api/study", json.dumps(study).encode()).readlines()[-1])
+assert last["answer"]["verdict"]["text"] == "Proven optimum", last
+PYTHON

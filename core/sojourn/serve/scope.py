@@ -68,14 +68,16 @@ class Confinement(PathPolicy):
         self._uploads = uploads
 
     def admit(self, path: Path) -> Path:
-        real = os.path.realpath(path)
-        is_upload = Path(real).is_relative_to(self._uploads)
-        if real in self._files or (is_upload and os.path.lexists(path)):
-            return path
+        # Without its `..`, a path cannot tell whether the folders that it passes through exist.
+        plain = Path(os.path.normpath(path))
+        if plain.is_relative_to(self._uploads) and os.path.lexists(plain):
+            return plain
         name = path.relative_to(self._uploads) if path.is_relative_to(self._uploads) else path
         # A request's paths start at its uploads, and those of the given study at that study's folder.
-        if self._scope.folder and os.path.realpath(beside := Path(self._scope.folder, name)) in self._files:
-            return beside
+        beside = Path(self._scope.folder, name)
+        for candidate in (os.path.abspath(beside), os.path.realpath(beside)):  # noqa: PTH100
+            if os.path.realpath(candidate) in self._files:
+                return Path(candidate)
         raise InputError(
             f"{name} was not uploaded; the page reads only what is dropped on it, and what the study on "
             "the command line names"

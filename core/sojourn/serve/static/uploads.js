@@ -48,7 +48,13 @@ async function upload(offered, target) {
   // A build's folder is mostly its products, which no model reads.
   const isWanted = ({ name }) => WANTED_IN_FOLDERS.some((pattern) => pattern.test(name.split("/").pop()));
   const isBuild = offered.some((each) => each.name.includes("/") && isWanted(each));
-  const files = isBuild ? offered.filter(isWanted) : offered;
+  // The paths in one folder's files start inside it.
+  const top = `${offered[0].name.split("/")[0]}/`;
+  const start = offered.every(({ name }) => name.startsWith(top)) ? top.length : 0;
+  const files = (isBuild ? offered.filter(isWanted) : offered).map((each) => ({
+    ...each,
+    name: each.name.slice(start),
+  }));
   const earlier = target?.earlier ?? [];
   const folder = target?.folder ?? newFolder();
   try {

@@ -65,8 +65,9 @@ def main() -> None:
         request, cancelled = requests.get()
         reply = json_text(_reply(session, request, _Reporter(replies, cancelled)))
         # Messages name a file as the user knows it, without the folder that it was uploaded to.
-        folder = json.dumps(request["folder"] + os.sep)[1:-1]
-        print("last", reply.replace(folder, ""), file=replies, flush=True)
+        for path, shown in ((request["folder"] + os.sep, ""), (request["folder"], "the uploaded files")):
+            reply = reply.replace(json.dumps(path)[1:-1], shown)
+        print("last", reply, file=replies, flush=True)
 
 
 def _listen(incoming: TextIO, requests: queue.Queue[Any]) -> None:

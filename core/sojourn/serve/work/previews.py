@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from enum import IntEnum, auto
 from pathlib import Path
 from typing import Any
 
@@ -39,9 +40,20 @@ class _Kind:
         return [f"{model.name}.{self.parameter.name}" for model in self.models]
 
 
+class _Stage(IntEnum):
+    """How far a reading got. The further, the likelier that the file is of its kind."""
+
+    REFUSED = auto()
+    CORRECTABLE = auto()  # with keywords, though none was found
+    FAULT_AT_A_LINE = auto()
+    RECOGNIZED = auto()  # some keywords were found, and others need correcting
+    LOADED = auto()
+    PREVIEWED = auto()
+
+
 @dataclass
 class _Reading:
-    """One attempt to read a file as a kind of input. `progress` is higher the further it got."""
+    """One attempt to read a file as a kind of input. `progress` is its stage, and how many files it read."""
 
     kind: _Kind
     value: dict[str, Any]
@@ -106,13 +118,19 @@ def _read(kind: _Kind, value: dict[str, Any], folder: Path, time_unit: str) -> _
                 preview = parameter.preview(file, time_unit, **keywords)
             else:
                 preview = _plain_preview(kind, file, time_unit, keywords)
-            stage = 1 if preview.problem else 4 if parameter.preview else 3
+            stage = _stage(preview, declared=parameter.preview is not None)
         except Exception as error:
             preview = Preview(problem=reason_for(error), keywords=_plain_keywords(parameter))
-            # An error at a line of the file shows that its format was right.
-            stage = 2 if (getattr(error, "line", None) or 0) > 1 else 0
+            stage = _Stage.FAULT_AT_A_LINE if (getattr(error, "line", None) or 0) > 1 else _Stage.REFUSED
     notes = [str(warning.message) for warning in caught if warning.category is SojournWarning]
     return _Reading(kind, value, preview, list(dict.fromkeys(notes)), (stage, len(paths)))
+
+
+def _stage(preview: Preview, declared: bool) -> _Stage:
+    if not preview.problem:
+        return _Stage.PREVIEWED if declared else _Stage.LOADED
+    is_recognized = any(keyword.default not in (None, REQUIRED) for keyword in preview.keywords)
+    return _Stage.RECOGNIZED if is_recognized else _Stage.CORRECTABLE
 
 
 def _plain_preview(kind: _Kind, file: InputFile, time_unit: str, keywords: dict[str, Any]) -> Preview:

@@ -69,4 +69,5 @@ def _examples(graph: TaskGraph) -> dict[str, Any]:
 
 
 def _rounded(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}")
+    short = float(f"{value:.{digits}g}")
+    return int(short) if short.is_integer() and short < 1e15 else short

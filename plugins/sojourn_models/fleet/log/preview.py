@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from sojourn import InputError, InputFile, Parameter, Preview, SojournWarning
 from sojourn_models.fleet.log.loading import fleet_of, reading_options, without_flags
 from sojourn_models.fleet.log.logged_fleet import LoggedFleet
+from sojourn_models.fleet.log.reading.layout import find_columns
 from sojourn_models.fleet.log.reading.log import MAX_MACHINES, FailureLog, read_log
 from sojourn_models.fleet.log.reading.source import read_source
 
@@ -43,11 +45,16 @@ _OTHER_KEYWORDS = (
 
 def preview_log(file: InputFile, time_unit: str, keywords: Mapping[str, Any]) -> Preview:
     options = reading_options(keywords)
-    table = read_source(file, [options[role] for role in _COLUMN_LABELS if role in options]).table
+    named = {role: options[role] for role in _COLUMN_LABELS if role in options}
+    source = read_source(file, named.values())
+    table = source.table
     head = table.rows(np.arange(len(table)) < _ROWS_SHOWN)
     cells = zip(*map(head.texts, table.columns), strict=True)
     rows = [dict(zip(table.columns, row, strict=True)) for row in cells]
-    preview = Preview(rows=rows, keywords=_keywords(table.columns, {}))
+    found: Mapping[str, str] = {}
+    with suppress(InputError):  # Reading the log says why.
+        found = find_columns(table, named, source.roles, (), ())
+    preview = Preview(rows=rows, keywords=_keywords(table.columns, found))
     try:
         # All but the rates can be shown before the fleet's size is known.
         unsized = {key: value for key, value in options.items() if key != "machines"}

@@ -163,8 +163,8 @@ function helpText({ declared, parameter, name, step }) {
 function limitsText({ low, high, excluded }) {
   const number = (limit) => rounded(limit, 6).toLocaleString("en", { maximumSignificantDigits: 6 });
   const isNotable = (limit) => limit !== null && (limit === 0 || Math.abs(Math.log10(Math.abs(limit))) < 9);
-  const lower = isNotable(low) && `${excluded.includes(low) ? "above" : "from"} ${number(low)}`;
-  const upper = isNotable(high) && `${excluded.includes(high) ? "below" : "up to"} ${number(high)}`;
+  const lower = isNotable(low) && `${excluded.includes(low) ? "above" : "at least"} ${number(low)}`;
+  const upper = isNotable(high) && `${excluded.includes(high) ? "below" : "at most"} ${number(high)}`;
   const text = [lower, upper].filter(Boolean).join(", ");
   return text && element("span", { class: "limits" }, `${capitalized(text)}. `);
 }

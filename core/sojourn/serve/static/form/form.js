@@ -128,7 +128,7 @@ export class Form {
       {},
       element("legend", {}, step.name ? `Step ${index + 1}: ${step.name}` : "Inputs"),
       step.name &&
-        element("p", { class: "remark" }, element("code", {}, step.model.name), ` ${step.model.summary}`),
+        element("p", { class: "remark" }, element("code", {}, step.model.name), ` · ${step.model.summary}`),
       main.map(draw),
       more.length > 0 && this.#folded(`more-${step.name}`, `More inputs (${more.length})`, more.map(draw)),
     );

@@ -96,7 +96,7 @@ class FileView {
     fill(this.kind, preview.problem ? `Not yet readable as ${preview.label}` : `Read as ${preview.label}`);
     fill(this.title, preview.value.file);
     fill(this.found, findings(preview));
-    const key = JSON.stringify([preview.kind, preview.value.file, preview.keywords]);
+    const key = JSON.stringify([preview.kind, preview.value.file, preview.keywords, preview.problem]);
     const isFirst = !this.#formBuiltFor;
     if (key !== this.#formBuiltFor) keepingFocus(() => fill(this.keywords, this.#form(preview)));
     this.#formBuiltFor = key;
@@ -117,14 +117,17 @@ class FileView {
       element("div", { class: "keyword" }, element("label", { for: id }, text), control);
     const kinds = preview.kinds.map((kind) => [kind.name, kind.label]);
     const files = drop.files.map((name) => [name, name]);
-    const isMain = (keyword) => keyword.required || keyword.default !== null || keyword.name in drop.value;
+    const isMain = (keyword) =>
+      keyword.required ||
+      keyword.default !== null ||
+      keyword.name in drop.value ||
+      isBlamed(keyword, preview);
     const more = [...preview.keywords.filter((keyword) => !isMain(keyword)), ...FILE_OPTIONS];
-    const isOpen =
-      this.keywords.querySelector("details")?.open || (preview.problem && preview.keywords.length > 0);
+    const isOpen = this.keywords.querySelector("details")?.open;
     const added = { ...drop.target, folder: drop.folder, earlier: drop.files };
     return [
       element("h2", {}, "Check and correct"),
-      preview.keywords.filter(isMain).map((keyword) => this.#keyword(keyword)),
+      preview.keywords.filter(isMain).map((keyword) => this.#keyword(keyword, isBlamed(keyword, preview))),
       !drop.target &&
         labelled(
           "Read it as",
@@ -147,7 +150,7 @@ class FileView {
     ];
   }
 
-  #keyword(keyword) {
+  #keyword(keyword, isAtFault = false) {
     const id = `keyword-${keyword.name}`;
     const current = shown(this.drop.value[keyword.name]);
     const change = (text, delay) => {
@@ -169,7 +172,7 @@ class FileView {
         });
     return element(
       "div",
-      { class: keyword.required ? "keyword needed" : "keyword" },
+      { class: `keyword${keyword.required ? " needed" : ""}${isAtFault ? " blamed" : ""}` },
       element("label", { for: id }, capitalized(keyword.label)),
       control,
       keyword.meaning && element("p", { id: `${id}-help`, class: "help" }, keyword.meaning),
@@ -216,6 +219,11 @@ class FileView {
       });
     }
   }
+}
+
+/** Whether the problem names a keyword, as in "name it with log.end". */
+function isBlamed(keyword, { problem, kind }) {
+  return problem.split(/[^\w.]+|\.(?!\w)/).includes(`${kind.split(".").pop()}.${keyword.name}`);
 }
 
 function findings({ problem, facts, dropped, notes, columns, rows, lines }) {

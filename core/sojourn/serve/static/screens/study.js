@@ -29,7 +29,7 @@ class StudyView {
     const oninput = () => this.#replaceText(this.yaml.value, TYPING_MS);
     this.yaml = element(
       "textarea",
-      { id: "yaml", spellcheck: "false", autocapitalize: "off", oninput },
+      { id: "yaml", spellcheck: "false", wrap: "off", autocapitalize: "off", oninput },
       study.text,
     );
     this.exports = [
