@@ -57,5 +57,7 @@ def describe(parameter: Parameter, refused: float = 0) -> str:
     if parameter.type is int and parameter.at_most is None and MAX_EXACT_INTEGER < abs(refused) < math.inf:
         limits["at most"] = MAX_EXACT_INTEGER
     parts = ["a whole number" if parameter.type is int else "a number"]
-    parts += [f"{words} {limit:,.16g}" for words, limit in limits.items() if limit is not None]
+    # One over a limit has noise in its 16th digit, which only the largest integers need.
+    digits = 16 if parameter.type is int else 15
+    parts += [f"{words} {limit:,.{digits}g}" for words, limit in limits.items() if limit is not None]
     return ", ".join([*parts, "or inf"] if parameter.infinite else parts)

@@ -26,16 +26,16 @@ class Shelf(sojourn.Model):
         sojourn.Parameter("spares", "In stock", type=int, at_least=1, example=[1, 2, 4]),
         sojourn.Parameter("demand", "Requests in a year", above=0, example=100),
         sojourn.Parameter("history", "Past requests", load=load_demand, default=None, supplies=("demand",)),
-        sojourn.Parameter("mood", "How it behaves", choices=("fine", "slow", "hang", "crash"), default="fine"),
+        sojourn.Parameter("mood", "Behaviour", choices=("fine", "slow", "hang", "crash"), default="fine"),
     )
     outputs = (sojourn.Output("cost", "Of holding and of waiting"),)
     example_optimize = {"minimize": "cost", "over": {"spares": {"from": 1, "to": 60}}}
 
     def evaluate(self, batch, outputs):
-        print("what a model prints must not reach the page")
-        if batch["mood"] == "crash":
+        print("last {}")  # which must not reach the page
+        if batch.setting("mood") == "crash":
             os._exit(7)
-        time.sleep({"fine": 0, "slow": 0.1 * len(batch["spares"]), "hang": 3600}[batch["mood"]])
+        time.sleep({"fine": 0, "slow": 0.1 * len(batch["spares"]), "hang": 3600}[batch.setting("mood")])
         return {"cost": batch["spares"] + batch["demand"] / batch["spares"]}
 
 shelf = Shelf()
@@ -91,7 +91,7 @@ class Tab:
 
     def __init__(self, page, server):
         self.page, self.troubles = page, []
-        page.set_default_timeout(120_000)  # The first use of a model compiles its kernels.
+        page.set_default_timeout(30_000)
         page.on("console", lambda message: message.type == "error" and self.troubles.append(message.text))
         page.on("pageerror", lambda error: self.troubles.append(str(error)))
         page.on(
@@ -104,7 +104,10 @@ class Tab:
 
     def settled(self):
         """Wait for the answer to the inputs as they stand, and give its verdict."""
-        self.page.wait_for_selector("#answer:is([data-state=ready], [data-state=error])", state="attached")
+        # The first use of a model compiles its kernels.
+        self.page.wait_for_selector(
+            "#answer:is([data-state=ready], [data-state=error])", state="attached", timeout=180_000
+        )
         return self.page.inner_text("#verdict")
 
     def figure(self, name):

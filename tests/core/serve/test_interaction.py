@@ -16,8 +16,8 @@ DRAG = """async () => {
         await new Promise((resolve) => setTimeout(resolve, move % 10 ? 1 : 300));
     }
     while (answer.dataset.state !== "ready") await new Promise((resolve) => setTimeout(resolve, 10));
-    const spans = performance.getEntriesByName(`${origin}/api/study`).map((e) => [e.startTime, e.responseEnd]);
-    return {claims, spans};
+    const requests = performance.getEntriesByName(`${origin}/api/study`);
+    return {claims, spans: requests.map((each) => [each.startTime, each.responseEnd])};
 }"""
 
 

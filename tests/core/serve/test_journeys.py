@@ -2,6 +2,7 @@
 
 import json
 
+import pandas as pd
 import pytest
 
 from sojourn.plugin.registry import installed
@@ -25,7 +26,10 @@ def check_against_run(command, tmp_path):
         assert tab.page.locator(".sentences p").all_inner_texts() == ran["answer"].split("\n")
         part = "best" if ran["best"] else "grid"
         assert command("export", ran["out"], "ran.csv", "--part", part, "--overwrite")[0] == 0
-        assert csv.read_text() == (tmp_path / "ran.csv").read_text()
+        assert csv.name not in dict(files)
+        # Rounding depends on how a grid was cut into batches, and that on the clock.
+        tables = pd.read_csv(csv), pd.read_csv(tmp_path / "ran.csv")
+        pd.testing.assert_frame_equal(*tables, rtol=1e-12, atol=0)
 
     return check
 
@@ -107,7 +111,7 @@ def test_a_joined_study_shows_each_step(open_tab, empty_server, check_against_ru
     assert tab.field("fleet.machine_price").input_value() == "prices.machine_price"
     tab.field("fleet.mttr").fill("-1")
     assert tab.settled() == "No answer"
-    assert "above 0" in tab.field("fleet.mttr", "error").inner_text()
+    assert tab.field("fleet.mttr", "error").inner_text() == "must be a number, at least 1e-50, but is -1"
     tab.field("fleet.mttr").fill("4 d")
     tab.field("prices.depreciation", "slider").press("ArrowRight")
     assert "depreciation: 64000" in tab.yaml()

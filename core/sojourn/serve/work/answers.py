@@ -56,11 +56,11 @@ def answer_data(study: Study, result: Result, selected: Mapping[str, str]) -> di
 def _verdict(result: Result) -> dict[str, str]:
     """How far the answer can be trusted, in a word or two. The sentences give the reasons."""
     best, grid = result.best, result.grid
+    if result.any_failed:
+        return {"kind": "bad", "text": "Some points failed"}
     if best is not None and not best["feasible"].values.all():
         words = "Not always feasible" if best["feasible"].values.any() else "No feasible choice"
         return {"kind": "bad", "text": words}
-    if result.any_failed:
-        return {"kind": "bad", "text": "Some points failed"}
     if best is None:
         has_errors = any(str(name).endswith(ERROR_SUFFIX) and (grid[name] > 0).any() for name in grid)
         return {"kind": "plain", "text": "Computed, with stated errors" if has_errors else "Computed"}

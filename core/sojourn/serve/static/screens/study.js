@@ -120,7 +120,8 @@ class StudyView {
 
   async #export(part) {
     const { folder, name, text } = this.runner.study;
-    const ending = part === "report" ? ".html" : part === this.result.mainPart ? ".csv" : `-${part}.csv`;
+    // The study is named after the user's own file, which may be a CSV too and must not be replaced.
+    const ending = part === "report" ? "-report.html" : `-${part}.csv`;
     notify(`Writing ${name}${ending}…`);
     for await (const { file, error } of messages("/api/study", { folder, name, text, part })) {
       if (file) saveFile(`/api/exports/${file}`, name + ending);
