@@ -102,6 +102,8 @@ def _compute(study: Study, notes: set[str], folder: Folder, sweeper: Sweeper) ->
         sweeper.corrections.apply(grid)
         _reuse_evaluations(grid, candidates, stores[BEST], optima)
     sweeper.sweep(grid)
+    # A correction outdates the stored notes, but not those on the study's own text.
+    grid.add_texts({}, notes)
     if study.uncertainty:
         from sojourn.sensitivity.analysis import sensitivity
 

@@ -76,6 +76,8 @@ class PointJournal:
         self._distributions = {v.name: _dashboard_distribution(v) for v in self._variables}
         self._known: dict[str, Trial] = {}
         self._versions: dict[str, str] = {}
+        # The trials of the first release, in which rounding could decide a derived parameter.
+        self._unguarded: set[str] = set()
         for stored in study.get_trials(deepcopy=False):
             attrs = stored.user_attrs
             if self._is_intact(attrs) and not (journal.retry_failed and attrs["reason"]):
@@ -84,20 +86,25 @@ class PointJournal:
                     outputs, attrs["reason"], tuple(attrs["notes"]), attrs.get("infeasible", False)
                 )
                 self._versions[attrs["candidate"]] = attrs.get("version", journal.first_version)
+                if "version" in attrs:
+                    self._unguarded.discard(attrs["candidate"])
+                else:
+                    self._unguarded.add(attrs["candidate"])
 
     def find(self, choice: Choice) -> Trial | None:
         """The stored trial of a candidate, unless a later version of the model has corrected it."""
         key, history = self._candidate_key(choice), self._history
         trial = self._known.get(key)
-        if trial is None or self._versions[key] == self._version:
+        if trial is None or (self._versions[key] == self._version and key not in self._unguarded):
             return trial
-        space = history.space
+        space, corrections = history.space, self._journal.corrections
         columns = space.columns(np.array([history.point]), by_variable(space, [choice]))
-        point = Points(1, columns, history.outputs)
-        affected = self._journal.corrections.affect(
-            space.endpoint_grid, point, self._versions[key], failed=bool(trial.reason)
-        )
-        return None if affected else trial
+        grid, point, version = space.endpoint_grid, Points(1, columns, history.outputs), self._versions[key]
+        if key in self._unguarded and corrections.rounding_affects(grid, point).any():
+            return None
+        if version != self._version and corrections.affect(grid, point, version, failed=bool(trial.reason)):
+            return None
+        return trial
 
     def add(self, choice: Choice, trial: Trial) -> None:
         found = self._history.candidates([choice], [trial])

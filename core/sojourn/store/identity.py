@@ -9,6 +9,7 @@ A result stores its *identity*, which is all that decides the value at a given g
 - `gained`: the defaults of parameters that the model has gained since the first run. Earlier values
   count as computed at these defaults.
 - `first_version`: the model's version at the first run.
+- `guards_rounding`: whether rounding decided no derived value of this store, as it could in early results.
 - `origin`: a random mark of the first run, which all its stores and trials bear. Empty in early results.
 - `code`: the fingerprint of a model that is not built in.
 
@@ -18,7 +19,6 @@ The keys and their texts are part of the stored format.
 
 import json
 from collections.abc import Iterator, Mapping
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -28,11 +28,7 @@ from sojourn.plugin.declaration import REQUIRED, is_setting
 from sojourn.store.fingerprint.walk import defining_module, of_step
 from sojourn.study.grid.axes import positions
 from sojourn.study.grid.grid import CASE, Column, Grid
-from sojourn.study.grid.tiles import tile_sizes, tiles
-from sojourn.study.optimization.space import MAX_CANDIDATES
 from sojourn.study.study import Study
-
-_POINTS_A_CHECK, _MAX_CHECKS = 2**17, 100
 
 VERSION = "the model's version"
 _PLUGINS = "the code of the local plugins"
@@ -163,10 +159,6 @@ def differences(old: Mapping[str, Any], old_axes: Mapping[str, NDArray[Any]], st
         if new["whole"][what] != was:
             yield f"{what} was {was or 'none'} and is now {new['whole'][what] or 'none'}"
 
-    if not old.get("guards_rounding"):
-        for name in _tipped_by_rounding(study):
-            yield f"{name} was computed with a rounding error that is now corrected"
-
     for name in sorted({*old["fixed"], *new["fixed"], *old_axes, *axes}):
         was, now = old["fixed"].get(name), new["fixed"].get(name)
         # A value that all the cases shared may now be set case by case. It is compared with the contents.
@@ -193,28 +185,6 @@ def differences(old: Mapping[str, Any], old_axes: Mapping[str, NDArray[Any]], st
 
     if dropped := [name for name in old["outputs"] if name not in new["outputs"]]:
         yield f"the output {dropped[0]} is no longer asked for"
-
-
-def _tipped_by_rounding(study: Study) -> Iterator[str]:
-    """The derived parameters that plain floating point gets wrong, as it does `ceil(0.07 * 100)`."""
-    grid = study.grid
-    if study.space:
-        is_listable = 0 < (study.space.candidate_count or 0) <= MAX_CANDIDATES
-        grid = study.space.candidate_grid() if is_listable else study.space.endpoint_grid
-    stepped = [name for name, expression in grid.derived.items() if expression.has_steps]
-    if not stepped:
-        return
-    sizes = {dim: grid.sizes[dim] for dim in grid.dims_of(stepped)}
-    for tile in islice(tiles(sizes, tile_sizes(sizes, _POINTS_A_CHECK)), _MAX_CHECKS):
-        exact, plain = grid.numbers(grid.mesh(tile)), grid.numbers(grid.mesh(tile))
-        for name, expression in grid.derived.items():
-            plain[name] = expression.unguarded(plain)
-            if not np.allclose(plain[name], exact[name], rtol=1e-9, atol=0, equal_nan=True):
-                if name in stepped:
-                    yield name
-                    return
-            elif grid.signature.inputs[name].type is int:
-                plain[name] = exact[name]
 
 
 def _default_labels(grid: Grid) -> dict[str, Any]:

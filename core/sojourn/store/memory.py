@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 # A model may put a point's numbers in its texts, so their number needs a limit.
 MAX_REASONS = 10_000
 _MAX_NOTES = 100
+_OUTDATED = "Of the values from before the correction: "
 
 
 class Store:
@@ -38,6 +39,8 @@ class Store:
         Whether nothing has been written, so that nothing need be read.
     earlier_version
         The version of the model that computed the values, until a later one's corrections are applied.
+    has_rounding_errors
+        Whether rounding may have decided a derived parameter, until such points have been reset.
     has_gaps
         Whether some tile has `gaps`.
     """
@@ -53,6 +56,7 @@ class Store:
         self.notes: set[str] = set()
         self.empty = True
         self.earlier_version: str | None = None
+        self.has_rounding_errors = False
         self.has_gaps = False
         self._arrays: dict[str, Any] = {}
 
@@ -113,13 +117,19 @@ class Store:
 
     def add_texts(self, reason_texts: Mapping[int, str], notes: set[str]) -> None:
         """Save the reasons and notes that go with some values. Call it before writing those values."""
-        before = len(self.reason_texts), len(self.notes)
+        before = len(self.reason_texts), set(self.notes)
         if len(self.reason_texts) < MAX_REASONS:
             self.reason_texts |= reason_texts
         if len(self.notes) < _MAX_NOTES:
             self.notes |= notes
-        if before != (len(self.reason_texts), len(self.notes)):
+            self.notes -= {_OUTDATED + note for note in self.notes}
+        if before != (len(self.reason_texts), self.notes):
             self.save_attrs()
+
+    def outdate_notes(self, entirely: bool) -> None:
+        """Call it when values are corrected, with whether all are. A note does not say which it is about."""
+        kept = () if entirely else self.notes
+        self.notes = {_OUTDATED + note.removeprefix(_OUTDATED) for note in kept}
 
     def save_attrs(self) -> None:
         """Persist `attrs`, the reasons and the notes. In memory there is nothing to do."""
@@ -148,6 +158,8 @@ class Store:
         """Structured attributes are JSON text, since NetCDF holds no other kind."""
         reasons = {str(code): self.reason_texts[code] for code in sorted(self.reason_texts)}
         attrs = self.attrs | {"reasons": json.dumps(reasons), "notes": json.dumps(sorted(self.notes))}
+        if self.has_rounding_errors:
+            attrs["identity"] = json.dumps(json.loads(attrs["identity"]) | {"guards_rounding": False})
         return attrs if self.earlier_version is None else attrs | {"model_version": self.earlier_version}
 
     def _reset(self, name: str, where: NDArray[np.bool_], dims: tuple[str, ...]) -> None:

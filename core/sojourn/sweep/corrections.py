@@ -2,11 +2,13 @@
 
 They are set to NaN and their points made pending, so a sweep computes them as it does anything missing.
 A store keeps its old `model_version` until that is done, so after a kill it is done again.
+The same goes for points at which the first release let rounding decide a derived parameter.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,15 +32,18 @@ class Corrections:
 
     versions: set[str] = field(default_factory=set)
     changed: set[str] = field(default_factory=set)
+    misrounded: set[str] = field(default_factory=set)
 
     def apply(self, store: Store) -> None:
         """Make pending what has changed since the store was written. Its choices must be set already."""
-        if (version := store.earlier_version) is None:
+        if store.earlier_version is None and not store.has_rounding_errors:
             return
-        for tile in store.tiles():
-            self._reset(store, tile, version)
+        counts = [self._reset(store, tile) for tile in store.tiles()]
+        reset, kept = np.sum(counts, axis=0)
+        if reset:
+            store.outdate_notes(entirely=not kept)
         store.commit_reset()
-        store.earlier_version = None
+        store.earlier_version, store.has_rounding_errors = None, False
         store.save_attrs()
 
     def affect(self, grid: Grid, point: Points, version: str, failed: bool) -> bool:
@@ -49,8 +54,31 @@ class Corrections:
             self._record(version, name)
         return bool(changed)
 
+    def rounding_affects(self, grid: Grid, points: Points) -> NDArray[np.bool_]:
+        """Where plain floating point gets a derived parameter wrong, as it does `ceil(0.07 * 100)`."""
+        affected = np.zeros(points.size, dtype=bool)
+        exact, plain = grid.numbers(points.columns), grid.numbers(points.columns)
+        for name, expression in grid.derived.items():
+            plain[name] = expression.unguarded(plain)
+            agrees = np.isclose(plain[name], exact[name], rtol=1e-9, atol=0, equal_nan=True)
+            if grid.signature.inputs[name].type is int:
+                plain[name] = np.where(agrees, exact[name], plain[name])
+            if expression.has_steps and not agrees.all():
+                affected |= ~agrees
+                self.misrounded.add(name)
+        return affected
+
     def summary(self, grid: Grid) -> str:
-        """A sentence on what was computed again; empty if nothing was."""
+        """Some sentences on what was computed again; empty if nothing was."""
+        return " ".join(filter(None, [self._summary_of_rounding(), self._summary_of_versions(grid)]))
+
+    def _summary_of_rounding(self) -> str:
+        if not self.misrounded:
+            return ""
+        names = " and ".join(sorted(self.misrounded))
+        return f"The stored result had a rounding error in {names} at some points. They were recomputed."
+
+    def _summary_of_versions(self, grid: Grid) -> str:
         if not self.changed:
             return ""
         stored = [grid.signature.versions_in(version) for version in self.versions]
@@ -65,19 +93,24 @@ class Corrections:
         sentences.append(f"So these were recomputed where they changed: {', '.join(sorted(self.changed))}.")
         return " ".join(dict.fromkeys(sentences))
 
-    def _reset(self, store: Store, tile: Region, version: str) -> None:
-        grid, dims = store.grid, tuple(store.grid.axes)
+    def _reset(self, store: Store, tile: Region) -> tuple[int, int]:
+        """Reset a tile. Returns how many finished points are now pending, and how many keep a value."""
+        grid, dims, version = store.grid, tuple(store.grid.axes), store.earlier_version
         block = Block(tile, range(math.prod(grid.shape(tile, grid.point_dims))), store.outputs, {})
-        masks = _changed(grid, block.points(grid), version, store.outputs)
-        masks = {name: block.in_tile(grid, mask, False, dims) for name, mask in masks.items() if mask.any()}
-        if not masks:
-            return
-        status = store.read(STATUS, tile)
+        points, status = block.points(grid), store.read(STATUS, tile)
+        changed = _changed(grid, points, version, store.outputs) if version else {}
+        masks = {name: block.in_tile(grid, mask, False, dims) for name, mask in changed.items() if mask.any()}
         pending = np.zeros(status.shape, dtype=bool)
         for name, mask in masks.items():
-            if (affected := mask & (status == (FAILED if name == STATUS else DONE))).any():
+            if version and (affected := mask & (status == (FAILED if name == STATUS else DONE))).any():
                 pending |= affected
                 self._record(version, name)
+        if store.has_rounding_errors and (rows := self.rounding_affects(grid, points)).any():
+            mask = np.zeros(points.shape, dtype=bool)
+            mask[rows] = True
+            mask = block.in_tile(grid, mask, False, dims)
+            pending |= mask & (status != PENDING)
+            masks |= {name: masks.get(name, False) | mask for name in store.outputs}
         if pending.any():
             # The status goes first, so that no point is ever done without its values.
             store.write(STATUS, tile, np.where(pending, PENDING, status))
@@ -86,6 +119,11 @@ class Corrections:
             ignored = tuple(axis for axis, dim in enumerate(dims) if dim not in store.variables[name].dims)
             outdated = masks[name].any(axis=ignored)
             store.write(name, tile, np.where(outdated, np.nan, store.read(name, tile)))
+        outputs = (name for name in store.outputs if name != ESTIMATED.name)
+        kept = (status == DONE) & ~reduce(
+            np.logical_and, (masks.get(name, False) for name in outputs), np.True_
+        )
+        return int(pending.sum()), int(kept.sum())
 
     def _record(self, version: str, name: str) -> None:
         self.versions.add(version)

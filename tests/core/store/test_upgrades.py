@@ -184,3 +184,21 @@ def test_an_interrupted_correction_goes_on(name, tmp_path, monkeypatch):
                 run(Corrected, STUDIES[name], tmp_path)
         assert json.loads(sojourn.load(tmp_path).grid.attrs["identity"])["first_version"] == "1"
         assert_same(run(Corrected, STUDIES[name], tmp_path), run(Corrected, STUDIES[name]))
+
+
+@pytest.mark.parametrize(
+    ("n", "notes"), [([7, 8], []), ([6, 7], ["Of the values from before the correction: A guess."])]
+)
+def test_a_correction_outdates_the_notes_that_the_model_no_longer_makes(n, notes, tmp_path):
+    def noting(model, *texts):
+        def values(self, batch):
+            for text in texts:
+                batch.note(text)
+            return model.values(self, batch)
+
+        return type(model.__name__, (model,), {"values": values})
+
+    with quietly():
+        run(noting(Faulty, "A guess.", "Round."), {"outputs": ["cost"]}, tmp_path, n=n)
+        after = run(noting(Corrected, "Round."), {"outputs": ["cost"]}, tmp_path, n=n)
+    assert after.notes == [*notes, "Round."]

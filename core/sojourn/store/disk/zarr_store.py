@@ -53,7 +53,10 @@ class ZarrStore(Store):
             old = zarr_io.open_dataset(path)
             if old.attrs["model_version"] != attrs["model_version"]:
                 self.earlier_version = old.attrs["model_version"]
-        if old is not None and self._has_layout_of(old):
+            was_guarded = json.loads(old.attrs["identity"]).get("guards_rounding")
+            self.has_rounding_errors = not was_guarded and any(e.has_steps for e in grid.derived.values())
+        # With rounding errors, the coordinates of derived parameters must be written anew.
+        if old is not None and self._has_layout_of(old) and not self.has_rounding_errors:
             self._resume(old)
             own = [file for file in earlier_chunks if file.is_relative_to(path)]
             self._earlier_chunks = {file: earlier_chunks.pop(file) for file in own}

@@ -152,20 +152,35 @@ def test_a_derived_value_must_be_of_its_parameters_kind():
         sojourn.evaluate("repair_modes", **FLEET, devices={"expr": "3 h"})
 
 
-@pytest.mark.parametrize(("machines", "refused"), [(100, True), (90, False)])
-def test_values_stored_with_a_rounding_error_are_not_resumed(tmp_path, monkeypatch, machines, refused):
-    from sojourn.store import identity, provenance
+@pytest.mark.filterwarnings("ignore:The best machines lies on")
+@pytest.mark.parametrize("method", [None, "grid", "optuna"])
+def test_values_stored_with_a_rounding_error_are_recomputed(tmp_path, monkeypatch, method):
+    from sojourn.search.journal import PointJournal
+    from sojourn.store import identity
+    from sojourn.study.grid.grid import Numbers
 
-    parameters = FLEET | {"machines": machines, "devices": {"expr": "ceil(0.07 * machines)"}}
-    study = {"model": "repair_modes", "parameters": parameters}
+    parameters = FLEET | {"machines": [90, 100], "devices": {"expr": "ceil(0.07 * machines)"}}
+    study = {"model": "repair_modes", "parameters": parameters, "outputs": ["mean_busy", "occupancy"]}
+    if method:
+        over = {"machines": parameters.pop("machines")}
+        study["optimize"] = {"maximize": "occupancy", "over": over, "method": method}
+
+    def checksum_without_version(journal, attrs, checksum=PointJournal._checksum):
+        attrs.pop("version", None)
+        return checksum(journal, attrs)
+
     with monkeypatch.context() as patch:
-        patch.setattr(
-            provenance, "identity", lambda study: identity.identity(study) | {"guards_rounding": None}
-        )
+        unguarded = lambda study, of=identity.identity: of(study) | {"guards_rounding": None}  # noqa: E731
+        patch.setattr("sojourn.store.provenance.identity", unguarded)
+        patch.setattr(Numbers, "_derived", lambda self, name: self._grid.derived[name].unguarded(self))
+        patch.setattr(PointJournal, "_checksum", checksum_without_version)
         stored = sojourn.run(study, out=tmp_path)
     assert not json.loads(stored.grid.attrs["identity"])["guards_rounding"]
-    if refused:
-        with pytest.raises(sojourn.InputError, match="devices was computed with a rounding error"):
-            sojourn.run(study, out=tmp_path)
-    else:
-        assert sojourn.run(study, out=tmp_path).grid.devices == 7
+    right = sojourn.run(study)
+    assert not stored.grid.occupancy.equals(right.grid.occupancy)
+    with pytest.warns(sojourn.SojournWarning, match="rounding error in devices"):
+        assert sojourn.run(study, out=tmp_path).grid.equals(right.grid)
+    monkeypatch.setattr("sojourn.sweep.runner.LocalRunner.run", None)
+    again = sojourn.run(study, out=tmp_path)
+    assert again.grid.equals(right.grid)
+    assert ((again.best if method else again.grid).devices == 7).all()
