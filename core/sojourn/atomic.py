@@ -3,7 +3,7 @@
 A file is written under a temporary name and then renamed over its target, which is atomic. A folder
 cannot be renamed over another, so replacing one takes two renames:
 
-    build x.new;  x -> x.old;  x.new -> x;  remove x.old
+    build .x.new;  x -> .x.old;  .x.new -> x;  remove .x.old
 
 After a kill at any step, `recover_folder` gives a complete `x` again. All this holds against a killed
 process. Against a power cut it takes `sync_to_disk` too.
@@ -81,17 +81,37 @@ def atomic_folder(folder: Path) -> Iterator[Path]:
 def recover_folder(folder: Path) -> None:
     """Complete or roll back an `atomic_folder` that was killed."""
     staging, backup = _staging_path(folder), _backup_path(folder)
-    # The first rename happens only once the new folder is complete.
-    if backup.exists() and staging.exists() and not folder.exists():
-        staging.rename(folder)
+    if backup.exists() and not folder.exists():
+        # The first rename happens only once the new folder is complete.
+        (staging if staging.exists() else backup).rename(folder)
     for leftover in (staging, backup):
         shutil.rmtree(leftover, ignore_errors=True)
 
 
+def recover_released_folder(folder: Path) -> None:
+    """Complete, by a copy, a replacement that was killed under the first release. See `readable_folder`."""
+    recover_folder(folder)
+    if (backup := readable_folder(folder)) != folder:
+        newer = folder.with_suffix(".new")
+        with atomic_folder(folder) as staging:
+            shutil.copytree(newer if (newer / "zarr.json").is_file() else backup, staging)
+
+
 def readable_folder(folder: Path) -> Path:
     """Where to read `folder` without changing anything: between the two renames, that is its backup."""
-    backup = _backup_path(folder)
-    return backup if not folder.exists() and backup.exists() else folder
+    if folder.exists():
+        return folder
+    if (backup := _backup_path(folder)).exists():
+        return backup
+    # The first release swapped through `grid.new` and `grid.old`. A user's own copy may have such a
+    # name too, so these are read but never removed.
+    visible = folder.with_suffix(".old")
+    return visible if (visible / "zarr.json").is_file() else folder
+
+
+def folders_being_replaced(parent: Path, pattern: str) -> list[Path]:
+    """The folders in those that match `pattern` whose replacement was stopped after the first rename."""
+    return [backup.with_name(backup.stem[1:]) for backup in parent.glob(f"{pattern}/.*.old")]
 
 
 def atomic_remove(path: Path) -> None:
@@ -117,8 +137,8 @@ def sync_to_disk(path: Path) -> None:
 
 
 def _staging_path(folder: Path) -> Path:
-    return folder.with_suffix(".new")
+    return folder.with_name(f".{folder.name}.new")
 
 
 def _backup_path(folder: Path) -> Path:
-    return folder.with_suffix(".old")
+    return folder.with_name(f".{folder.name}.old")

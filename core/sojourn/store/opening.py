@@ -11,7 +11,7 @@ from typing import Any
 
 import xarray as xr
 
-from sojourn.atomic import atomic_remove, recover_folder
+from sojourn.atomic import atomic_remove, recover_folder, recover_released_folder
 from sojourn.errors import InputError, SojournWarning
 from sojourn.plugin.registry import current
 from sojourn.store.disk.axes import restored_axes
@@ -72,9 +72,11 @@ def open_folder(
     with locked(out):
         if overwrite:
             begin_run(out)
-            recover_folder(out / f"{GRID}.zarr")
             for entry in ENTRIES:
+                recover_folder(out / entry)
                 atomic_remove(out / entry)
+        else:
+            recover_released_folder(out / f"{GRID}.zarr")
         _check_format(out / f"{GRID}.zarr")
         repair = Repair(out)
         if repair.grid is None:

@@ -209,6 +209,32 @@ def test_a_kill_while_a_grown_store_is_swapped_in_loses_nothing(tmp_path):
     xr.testing.assert_equal(grid, whole)
 
 
+@pytest.mark.parametrize("backup", ["grid.old", ".grid.zarr.old"])
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_a_grid_that_is_left_only_as_its_backup_resumes_or_is_overwritten(tmp_path, backup, overwrite):
+    whole, _ = run(tmp_path)
+    (tmp_path / "grid.zarr").rename(tmp_path / backup)
+    xr.testing.assert_equal(sojourn.load(tmp_path).grid, whole)
+    if overwrite:
+        study = {"model": Decay(), "parameters": BASE | {"amount": [7]}}
+        with quietly():
+            assert sojourn.run(study, out=tmp_path, overwrite=True).grid.amount.values.tolist() == [7]
+    else:
+        assert run(tmp_path)[1] == []
+
+
+def test_a_users_own_folders_beside_the_grid_are_kept(tmp_path):
+    files = [tmp_path / name / "mine.txt" for name in ("grid.old", "grid.new", "best.old")]
+    for file in files:
+        file.parent.mkdir()
+        file.touch()
+    run(tmp_path, amount=[1])
+    run(tmp_path)
+    with quietly():
+        sojourn.run({"model": Decay(), "parameters": BASE}, out=tmp_path, overwrite=True)
+    assert all(file.exists() for file in files)
+
+
 def test_a_later_format_is_refused_with_advice(tmp_path):
     run(tmp_path)
     metadata = tmp_path / "grid.zarr/zarr.json"

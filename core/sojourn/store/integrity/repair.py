@@ -12,7 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.atomic import atomic_remove, recover_folder, remove_partial_files, sync_to_disk
+from sojourn.atomic import (
+    atomic_remove,
+    folders_being_replaced,
+    recover_folder,
+    remove_partial_files,
+    sync_to_disk,
+)
 from sojourn.errors import SojournWarning
 from sojourn.store.disk.metadata import BACKUP, METADATA, GroupMetadata, arrays_on_disk, write_file
 from sojourn.store.disk.zarr_store import EarlierChunks
@@ -53,11 +59,11 @@ class Repair:
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._grid_path = folder, folder / f"{GRID}.zarr"
-        for leftover in (
-            *folder.glob(f"{WORK}/*/*.old"),
-            *(folder / name for name in (GRID, BEST, CANDIDATES)),
+        for path in (
+            *folders_being_replaced(folder, f"{WORK}/*"),
+            *(folder / f"{name}.zarr" for name in (GRID, BEST, CANDIDATES)),
         ):
-            recover_folder(leftover.with_suffix(".zarr"))
+            recover_folder(path)
         manifest = read_manifest(folder) or {}
         self._expected = {folder / name: checksums for name, checksums in manifest.items()}
         self._paths = [p for p in groups(folder) if p.stem in (GRID, BEST, CANDIDATES) or p.parent != folder]
