@@ -8,7 +8,6 @@ The same goes for points at which the first release let rounding decide a derive
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -119,11 +118,10 @@ class Corrections:
             ignored = tuple(axis for axis, dim in enumerate(dims) if dim not in store.variables[name].dims)
             outdated = masks[name].any(axis=ignored)
             store.write(name, tile, np.where(outdated, np.nan, store.read(name, tile)))
-        outputs = (name for name in store.outputs if name != ESTIMATED.name)
-        kept = (status == DONE) & ~reduce(
-            np.logical_and, (masks.get(name, False) for name in outputs), np.True_
-        )
-        return int(pending.sum()), int(kept.sum())
+        keeps_value = np.zeros(status.shape, dtype=bool)
+        for name in set(store.outputs) - {ESTIMATED.name}:
+            keeps_value |= np.logical_not(masks.get(name, False))
+        return int(pending.sum()), int((keeps_value & (status == DONE)).sum())
 
     def _record(self, version: str, name: str) -> None:
         self.versions.add(version)

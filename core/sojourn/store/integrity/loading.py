@@ -111,7 +111,8 @@ def _checked_store(
         files = _CheckedFiles(folder, group, group_checksums(group.path) if finished else None)
         damaged = next(_inconsistent_files(group, finished), None)
     else:
-        expected = manifest.get(group.path.name, {})
+        # The grid alone may be read from its backup.
+        expected = manifest.get(group.path.name if group.path.suffix == ".zarr" else f"{GRID}.zarr", {})
         files = _CheckedFiles(folder, group, expected)
         damaged = next((group.path / key for key in mismatches(group_checksums(group.path), expected)), None)
     if damaged:
