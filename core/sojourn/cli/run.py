@@ -130,7 +130,11 @@ def _print_answer(result: "Result", page: Path) -> None:
         table.drop_zero_errors()
     keys = (result.grid if result.best is None else result.best)["status"].ndim
     keys += len(search.variables) if search else 0
-    print(table.text(table.computed(search), shutil.get_terminal_size((_WIDTH, 24)).columns, keys))
+    computed, width = table.computed(search), shutil.get_terminal_size((_WIDTH, 24)).columns
+    if search and all(table.columns.get("proven", [False])):
+        # The answer says so too.
+        table.drop_if_alone("proven", computed, width, keys)
+    print(table.text(computed, width, keys))
     if hidden:
         print_paragraph(f"(also stored: {', '.join(hidden)})")
     print()

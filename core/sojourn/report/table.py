@@ -5,7 +5,7 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -104,6 +104,12 @@ class ResultTable:
             if not any(self.columns.get(error, ())):
                 self.columns.pop(error, None)
 
+    def drop_if_alone(self, name: str, computed: Collection[str], width: float, keys: int) -> None:
+        """Drop a column for which `text` would need a further block."""
+        without = replace(self, columns={key: values for key, values in self.columns.items() if key != name})
+        if len(without._blocks(computed, width, keys)) < len(self._blocks(computed, width, keys)):
+            self.columns = without.columns
+
     def join_range_columns(self, search: SearchSummary) -> None:
         """Join the ends of a near-optimal range in one column after its variable."""
         name = next((name for name in search.variables if f"{name}_low" in self.columns), None)
@@ -128,6 +134,11 @@ class ResultTable:
         Without `computed`, every number has six digits. Columns past `width` go to a further block, which
         repeats the first `keys` columns.
         """
+        text = "\n\n".join(map(_lines, self._blocks(computed, width, keys)))
+        shown = len(next(iter(self.columns.values())))
+        return f"{text}\n({shown:,} of {self.total:,} rows)" if shown < self.total else text
+
+    def _blocks(self, computed: Collection[str] | None, width: float, keys: int) -> list[list[list[str]]]:
         units = {name: unit for name, unit in self.units.items() if not name.startswith(unit)}
         columns = []
         for name, values in self.columns.items():
@@ -141,9 +152,7 @@ class ResultTable:
             if sum(len(other[0]) + 2 for other in blocks[-1]) + len(column[0]) > width:
                 blocks.append(columns[:keys])
             blocks[-1].append(column)
-        text = "\n\n".join(map(_lines, blocks))
-        shown = len(columns[0]) - 2
-        return f"{text}\n({shown:,} of {self.total:,} rows)" if shown < self.total else text
+        return blocks
 
 
 def _lines(columns: list[list[str]]) -> str:

@@ -119,7 +119,10 @@ def _table_cases(raw: Any, reader: ParameterReader) -> list[_Case]:
         if name == "name" or is_setting(inputs[name]):
             cells[name] = [text or None for text in table.texts(header)]
         else:
-            found = table.numbers(header, inputs[name].unit, reader.time_unit)
+            try:
+                found = table.numbers(header, inputs[name].unit, reader.time_unit)
+            except InputError as error:
+                raise InputError(error.message, file=error.file, line=error.line, key=name) from None
             cells[name] = [None if np.isnan(number) else number for number in found.tolist()]
     cases: list[_Case] = []
     for row, line in enumerate(table.lines.tolist()):

@@ -27,7 +27,7 @@ from sojourn.study.reading.parameters import (
 from sojourn.study.reading.schema import StepSection, StudyFile
 from sojourn.study.reading.validation import validated
 from sojourn.study.steps.declaration import Declarer
-from sojourn.study.steps.dimensions import Dimension, check_target, dimension_of
+from sojourn.study.steps.dimensions import Dimension, check_target, dimension_of, dimension_of_derived
 from sojourn.study.steps.model import JoinedModel
 from sojourn.study.steps.signature import JoinedSignature
 from sojourn.study.steps.wiring import Step, Wiring
@@ -66,7 +66,7 @@ def read_steps(
 
     order = _in_order_of_use(names, expressions, derived, location)
     wiring = Wiring(steps, _links(names, expressions, derived, order), derived)
-    dimensions = _checked_dimensions(wiring, expressions, order, location)
+    dimensions = _checked_dimensions(wiring, expressions, order, time_unit, location)
     with location.locating():
         signature = JoinedSignature(JoinedModel(Declarer(wiring, dimensions, tuple(parameters))))
     parameters |= {name: {"expr": expression} for name, expression in expressions.items()}
@@ -225,7 +225,11 @@ def _links(
 
 
 def _checked_dimensions(
-    wiring: Wiring, expressions: Mapping[str, Expression], order: list[str], location: Location
+    wiring: Wiring,
+    expressions: Mapping[str, Expression],
+    order: list[str],
+    time_unit: str,
+    location: Location,
 ) -> dict[str, Dimension | None]:
     """The dimension of every name. An expression within one step is as free as in a study of one model."""
     dimensions: dict[str, Dimension | None] = {
@@ -237,7 +241,7 @@ def _checked_dimensions(
     for name in order:
         if name in wiring.derived:
             with (location / "derived" / name).locating():
-                dimensions[name] = dimension_of(wiring.derived[name].tree, dimensions)
+                dimensions[name] = dimension_of_derived(wiring.derived[name].tree, dimensions, time_unit)
             continue
         step = wiring.owner[name][0]
         if name in wiring.links or any(wiring.owner[used][0] is not step for used in expressions[name].names):

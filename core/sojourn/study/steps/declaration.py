@@ -4,6 +4,7 @@ Its parameters are the steps' own, less the links. Its outputs are the steps' ow
 names. Each depends on what its step or its expression does, and so has only those dimensions.
 """
 
+import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -121,6 +122,7 @@ class Declarer:
         return FormulaOutput(
             name,
             str(wiring.derived[name]),
+            label=_label_of_derived(name),
             unit=unit or "",
             has_unit=unit is not None,
             cheap=all(step.signature.outputs[own].cheap for step, own in sources),
@@ -141,6 +143,13 @@ class Declarer:
     @cached_property
     def _label_counts(self) -> Counter[str]:
         return Counter(label for step in self.wiring.steps.values() for label in self._labels(step))
+
+
+def _label_of_derived(name: str) -> str:
+    """`yearly_loss` reads as "a yearly loss". A symbol, a plural or a clause reads better as it is."""
+    words = name.split("_")
+    is_noun = all(re.fullmatch(r"[a-z]{3,}", word) and not re.search(r"[^s]s$", word) for word in words)
+    return " ".join(words) if is_noun else ""
 
 
 @dataclass(frozen=True)

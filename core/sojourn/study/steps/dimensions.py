@@ -15,6 +15,7 @@ from sojourn.errors import InputError
 from sojourn.plugin.declaration import Output, Parameter
 from sojourn.plugin.signature import Signature
 from sojourn.study.grid.quantities import Quantity, kind_of
+from sojourn.units import convert
 
 _TIME = "time"
 _FACTOR = re.compile(r"([*/]?)\s*([^*/^]+)(?:\^(-?\d+))?")
@@ -53,6 +54,11 @@ class Dimension:
         return self.powers.get(_TIME, 0)
 
     @property
+    def labels(self) -> set[str]:
+        """Its units other than time."""
+        return {label for label, power in self.powers.items() if power and label != _TIME}
+
+    @property
     def unit(self) -> str | None:
         """As a model would declare it; None if it is not known, or has no such form."""
         powers = {label: power for label, power in self.powers.items() if power}
@@ -82,6 +88,18 @@ def check_target(tree: ast.expr, names: Mapping[str, Dimension | None], target: 
         raise InputError(
             f"{ast.unparse(tree)!r} is {kind_of(found.time)}, but {target} is {kind_of(wanted.time)}{hint}"
         )
+
+
+def dimension_of_derived(
+    tree: ast.expr, names: Mapping[str, Dimension | None], time_unit: str
+) -> Dimension | None:
+    """As `dimension_of`, but a bare number that is a year, as in `loss_rate * 8766`, is a time."""
+    if isinstance(tree, ast.BinOp) and isinstance(tree.op, ast.Mult):
+        years = [convert(f"{days} d", "time", time_unit) for days in (365, 365.25)]
+        for rate, factor in ((tree.left, tree.right), (tree.right, tree.left)):
+            if _constant(factor) in years and (found := dimension_of(rate, names)) and found.time == -1:
+                return found.times(Dimension({_TIME: 1}))
+    return dimension_of(tree, names)
 
 
 def dimension_of(node: ast.expr, names: Mapping[str, Dimension | None]) -> Dimension | None:
@@ -150,6 +168,8 @@ def _common(terms: list[ast.expr], names: Mapping[str, Dimension | None]) -> Dim
     first, *others = fixed or [dimension for dimension in dimensions if dimension.time] or dimensions
     if any(other.time != first.time for other in others):
         return None
-    if any(other.unit != first.unit for other in others):
+    # A weighted sum, such as `10 * devices + mean_tasks`, is not in the unit of its unweighted term.
+    is_weighted = "money" not in first.labels and any(each.labels - first.labels for each in dimensions)
+    if is_weighted or any(other.unit != first.unit for other in others):
         return Dimension({_TIME: first.time}, free=True)
     return first

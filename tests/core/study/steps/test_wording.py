@@ -1,0 +1,45 @@
+"""How a joined study's names and units reach its reader."""
+
+import pytest
+
+import sojourn
+
+FLEET = {"machines": 40, "mtbf": "100 h", "mttr": "5 h", "machine_price": 3, "device_cost": 2}
+STEPS = {"steps": {"fleet": {"model": "cost_income", "parameters": FLEET}}}
+CREW = {"optimize": {"minimize": "yearly_loss", "over": {"fleet.devices": {"from": 1, "to": 9}}}}
+
+
+@pytest.mark.parametrize(
+    ("text", "time_unit", "units"),
+    [
+        ("fleet.loss_rate * 8766", "h", "money"),
+        ("365 * fleet.loss_rate", "d", "money"),
+        ("fleet.loss_rate * 8766", "d", "1"),
+        ("10 * fleet.devices + fleet.mean_failed", "h", "1"),
+        ("2 * fleet.mean_working + fleet.mean_failed", "h", "machines"),
+        ("10 * fleet.devices + fleet.loss_rate", "h", "money/h"),
+    ],
+)
+def test_a_derived_name_has_a_unit_only_where_it_is_clear(text, time_unit, units):
+    study = STEPS | {"derived": {"x": text}, "cases": [{"fleet.devices": 3}], "time_unit": time_unit}
+    assert sojourn.run(study).grid["x"].attrs["units"] == units
+
+
+def test_the_answer_speaks_of_a_derived_name_in_words():
+    study = STEPS | CREW | {"derived": {"yearly_loss": "fleet.loss_rate * 8766"}, "currency": "USD"}
+    assert "a yearly loss of 82,610 USD" in sojourn.run(study).answer
+
+
+def test_a_bad_cell_of_the_cases_is_named_by_its_parameter(tmp_path):
+    (tmp_path / "cases.csv").write_text("fleet.devices,fleet.mttr\n1,3 h\n2,oops\n")
+    with pytest.raises(sojourn.InputError, match=r"cases\.csv:3: fleet\.mttr: expected a time"):
+        sojourn.run(STEPS | {"cases": str(tmp_path / "cases.csv")})
+
+
+@pytest.mark.parametrize(("width", "has_column"), [(200, True), (98, False)])
+def test_the_column_proven_gets_no_block_of_its_own(command, monkeypatch, request, width, has_column):
+    monkeypatch.setenv("COLUMNS", str(width))
+    _, printed, _ = command("run", request.config.rootpath / "studies/ledger_crew.yaml")
+    (header,) = (line for line in printed.splitlines() if line.startswith("prices.useful_time"))
+    assert header.endswith("proven") == has_column
+    assert "This is proven" in " ".join(printed.split())
