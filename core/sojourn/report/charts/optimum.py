@@ -19,7 +19,6 @@ from sojourn.report.charts.candidate_traces import (
     infeasible_remark,
     infeasible_traces,
     objective_axis,
-    range_without_outliers,
     variable_axis,
 )
 from sojourn.report.charts.chart import Chart, Figure, Selector
@@ -49,6 +48,8 @@ from sojourn.study.grid.quantities import Units
 from sojourn.text import listing, number
 
 _MAX_ROWS = 30
+# Colours reach no further than this factor from the best value.
+_COLOUR_RATIO = 1000
 _COMPARISON = re.compile(r" [<>=]=? ")
 
 
@@ -258,8 +259,8 @@ def _candidate_map(search: SearchView, point: GridPoint) -> Figure:
     feasible = rows[rows["feasible"]]
     # The best are drawn last, on top.
     feasible = feasible.sort_values("objective", ascending=search.sign < 0)
-    log = spans_decades(feasible["objective"], 10)
-    colouring, colour_axis = colour_scale(feasible["objective"], search.objective, log)
+    shades = _with_worst_clipped(search, feasible["objective"].to_numpy(float))
+    colouring, colour_axis = colour_scale(shades, search.objective, spans_decades(shades, 10))
     marker = {"color": colouring, "coloraxis": "coloraxis", "size": 8}
     trace = candidate_trace(search, feasible, x, y, marker=marker)
     trace["hovertext"] = list(map(label, feasible["objective"]))
@@ -269,16 +270,27 @@ def _candidate_map(search: SearchView, point: GridPoint) -> Figure:
         "yaxis": variable_axis(search, y, rows[y], point.best[y]),
         "coloraxis": colour_axis | {"reversescale": search.sign < 0},
     }
-    if "cmin" not in colour_axis and (ends := range_without_outliers(search, feasible["objective"])):
-        layout["coloraxis"] |= {"cmin": ends[0], "cmax": ends[1]}
     total = point.best["evaluations"]
     caption = sentences(
         search.objective.definition,
         "Darker is better.",
+        "The worst lie off the scale." if (shades != feasible["objective"]).any() else "",
         f"These are {len(rows):,} of the {total:,} candidates evaluated." if len(rows) < total else "",
     )
     data = [*infeasible_traces(search, rows, x, y), trace, best_trace(search, point, x, y, point.best[y])]
     return Figure(f"The candidates, over {listing(search.texts([x, y]))}", caption, data, layout)
+
+
+def _with_worst_clipped(search: SearchView, values: Any) -> Any:
+    """Values to colour by, where the worst would leave all the good ones in one shade."""
+    if not len(values):
+        return values
+    costs = search.sign * values
+    least = costs.min()
+    if len(costs) >= FEW_VALUES and 0 < 3 * (reach := 2 * np.median(costs - least)) < np.ptp(costs):
+        values = search.sign * np.minimum(costs, least + reach)
+    best = search.sign * least
+    return values.clip(best / _COLOUR_RATIO, best * _COLOUR_RATIO) if values.min() > 0 else values
 
 
 def _ranked_choices(search: SearchView, point: GridPoint) -> Figure:

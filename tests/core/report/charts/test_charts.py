@@ -172,3 +172,14 @@ def test_any_shape_of_result_can_be_shown(seed, tmp_path):
     assert ('id="failures"' in page) == result.any_failed
     assert json.loads(result.plot().to_json())["data"]
     assert "<table" in result._repr_html_()
+
+
+@pytest.mark.parametrize("sense", ["minimize", "maximize"])
+def test_a_few_terrible_candidates_do_not_swamp_the_colours(sense):
+    cost = "(loss + 1e16 / size ** 16)"
+    over = {"size": {"from": 1, "to": 40}, "wage": [0.01, 0.02]}
+    result = shop(optimize={sense: cost if sense == "minimize" else f"1e4 / {cost}", "over": over})
+    figure = chart_titled(result, "The candidates").first()
+    shades = figure.data[0]["marker"]["color"]
+    assert 70 < min(shades) < max(shades) < 130
+    assert "off the scale" in figure.caption

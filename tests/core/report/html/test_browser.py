@@ -86,3 +86,14 @@ def test_the_reader_notices_errors_and_requests(reader, tmp_path):
     file.write_text('<script src="absent.js"></script><script>console.error("oh")</script>')
     reader.open(file)
     assert {"oh", (tmp_path / "absent.js").as_uri()} <= set(reader.troubles)
+
+
+def test_the_toolbar_is_clear_of_the_legend(reader, tmp_path):
+    phone = reader.page.viewport_size
+    reader.page.set_viewport_size({"width": 1000, "height": 800})
+    try:
+        plot = reader.open(shop(tmp_path, optimize=least_loss()).report()).locator(".plot").first
+        toolbar, legend = (plot.locator(part).bounding_box() for part in (".modebar", ".legend"))
+    finally:
+        reader.page.set_viewport_size(phone)
+    assert toolbar["y"] + toolbar["height"] <= legend["y"]
