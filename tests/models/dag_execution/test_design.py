@@ -150,6 +150,11 @@ def test_a_large_graph_is_drawn_in_part(monkeypatch):
     assert bars.layout.yaxis.ticktext[:3] == ("merge", "stage_in", "publish")
 
 
+def test_a_task_that_is_never_critical_gets_no_bar():
+    _, bars, *_ = DagExecution().figures(design(graph_of([9] + [1] * 70), task_cv=0.0))
+    assert bars["data"][0]["x"] == [1]
+
+
 def test_the_survey_workflow_is_what_its_script_writes():
     rows = (ROOT / "studies/data/survey1000.csv").read_text().splitlines()[1:]
     assert rows == [",".join(map(str, row)) for row in survey()]

@@ -21,7 +21,8 @@ def draw(graph: TaskGraph, criticality: Floats, time_unit: str) -> list[dict[str
     ranked = np.lexsort((-graph.durations, -criticality))
     figures = [_network(graph, criticality, np.sort(ranked[:_MAX_TASKS_DRAWN]), time_unit)]
     if len(graph) > _MAX_TASKS_NAMED:
-        figures.append(_bars(graph, criticality, ranked[graph.durations[ranked] > 0][:_MAX_BARS], time_unit))
+        critical = ranked[(graph.durations[ranked] > 0) & (criticality[ranked] > 0)]
+        figures.append(_bars(graph, criticality, critical[:_MAX_BARS], time_unit))
     return figures
 
 
@@ -127,7 +128,7 @@ def _bars(graph: TaskGraph, criticality: Floats, tasks: NDArray[np.intp], time_u
     names = [short_label(graph, task, 40) for task in tasks]
     layout = {
         "title": {"text": "The tasks most often on the critical path"},
-        "height": 460,
+        "height": 130 + 22 * max(len(tasks), 3),
         "xaxis": {"title": {"text": "Share of runs"}, "tickformat": ".0%"},
         "yaxis": {"tickvals": places, "ticktext": names, "autorange": "reversed", "automargin": True},
     }
