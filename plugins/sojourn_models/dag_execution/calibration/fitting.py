@@ -43,19 +43,19 @@ class Fit(NamedTuple):
         finite = {name: value for name, value in self.overheads._asdict().items() if value < math.inf}
         return finite | {"task_cv": self.task_cv} | ({"speed": self.speed} if self.speed != 1 else {})
 
-    def predict(self, run: Run, work: int = _WORK) -> float:
-        """The mean time of a run's graph on its processors."""
-        cvs = run.graph.cvs_with_default(self.task_cv)
+    def predict(self, run: Run, work: int = _WORK, processors: int | None = None) -> float:
+        """The mean time of a run's graph, by default on its own processors."""
+        cvs, processors = run.graph.cvs_with_default(self.task_cv), processors or run.processors
         if not cvs.any():
-            return self.at_fixed_durations(run)
+            return self._mean_time(run.at_fixed_durations, processors, 1)
         runs = min(max(work // len(run.graph), 2), 2000)
-        return self._mean_time(Simulator(run.graph, cvs, "listed"), run, runs)
+        return self._mean_time(Simulator(run.graph, cvs, "listed"), processors, runs)
 
     def at_fixed_durations(self, run: Run) -> float:
-        return self._mean_time(run.at_fixed_durations, run, 1)
+        return self._mean_time(run.at_fixed_durations, run.processors, 1)
 
-    def _mean_time(self, simulator: Simulator, run: Run, runs: int) -> float:
-        times = simulator.completion_times(run.processors, self.overheads, runs, self.speed)
+    def _mean_time(self, simulator: Simulator, processors: int, runs: int) -> float:
+        times = simulator.completion_times(processors, self.overheads, runs, self.speed)
         return self.overheads.start_overhead + float(times.sum()) / runs / self.speed
 
 

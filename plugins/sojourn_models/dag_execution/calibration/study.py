@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from sojourn import InputError
 from sojourn_models.dag_execution.calibration.summary import headline, parameter_rows
 from sojourn_models.dag_execution.calibration.validation import Calibration
@@ -9,7 +11,8 @@ from sojourn_models.dag_execution.overheads import FAR
 from sojourn_models.writing import path_from, yaml_value
 
 # Simulated tasks for each number of processors.
-_WORK = 2_000_000
+_WORK = 1_000_000
+_MARGIN = 0.05
 
 
 def study_text(calibration: Calibration, folder: Path) -> str:
@@ -22,6 +25,7 @@ def study_text(calibration: Calibration, folder: Path) -> str:
     ]
     least, most = ranges["processors"]
     counts = _processor_counts(least, most, run.processors)
+    shortest = min(calibration.fit.predict(run, processors=count) for count in counts)
     indented = "\n  ".join(settings)
     return f"""\
 # How many processors pay?
@@ -36,15 +40,21 @@ parameters:
   # The study warns of processors or tasks over {FAR} times outside these.
   calibrated_on: {{{", ".join(f"{name}: {value}" for name, value in ranges.items())}}}
 outputs: [mean_time, speedup, utilization]
-# For the fewest processors that meet a deadline, move processors from above to here:
-# optimize:
-#   minimize: processors
-#   over: {{processors: {{from: {counts[0]}, to: {counts[-1]}}}}}
-#   subject_to: [mean_time <= {1.1 * calibration.fitted[-1]:.4g}]
+# The fewest processors that come within {_MARGIN:.0%} of the shortest of those times, {_plain(shortest)} s.
+# If you have a deadline, or change the graph, put your own limit here.
+optimize:
+  minimize: processors
+  over: [processors]
+  subject_to: [mean_time <= {_plain((1 + _MARGIN) * shortest)} s]
 """
 
 
+def _plain(seconds: float) -> str:
+    """Four digits, with no exponent."""
+    return np.format_float_positional(seconds, precision=4, fractional=False, trim="-")
+
+
 def _processor_counts(least: int, most: int, recorded: int) -> list[int]:
-    """Steps of about √2 from the recorded number, as far as the study goes without a warning."""
-    counts = {round(recorded * 2 ** (step / 2)) for step in range(-40, 41)}
+    """Steps of about a fifth from the recorded number, as far as the study goes without a warning."""
+    counts = {round(recorded * 2 ** (step / 4)) for step in range(-80, 81)}
     return sorted(count for count in counts if least / FAR <= count <= most * FAR)

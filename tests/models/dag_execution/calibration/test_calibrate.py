@@ -115,6 +115,16 @@ def test_the_study_runs_and_warns_far_from_the_runs(tmp_path, capsys):
         command.calibrate(runs, study=runs[1], force=True)
 
 
+def test_the_study_names_the_fewest_processors_that_pay(tmp_path):
+    record(tmp_path / "run.json", graph_of([10_000] * 8), 4, 20_000)
+    command.calibrate([tmp_path / "run.json"], study=tmp_path / "study.yaml")
+    result = sojourn.run(tmp_path / "study.yaml")
+    assert result.best.processors == 8
+    assert "Keep 8 processors" in result.answer
+    assert "e+0" not in result.answer
+    assert result.grid.mean_time.sel(processors=[1, 16]).values == pytest.approx([80_000, 10_000], rel=0.03)
+
+
 @pytest.mark.parametrize(
     ("name", "text", "said"),
     [
