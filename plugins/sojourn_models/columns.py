@@ -36,13 +36,18 @@ class Columns:
         self.cells: dict[str, list[Any]] = {}
         if self._file and self._file.path.suffix.lower() in (".yaml", ".yml", ".json"):
             data = self._file.document().data
-            source = data if isinstance(data, Mapping) and data.keys() & set(known) else source
+            source = (
+                data if isinstance(data, Mapping) and set(map(_column_name, data)) & set(known) else source
+            )
         if isinstance(source, InputFile):
             self._table = source.table(list(known))
             present = self._table.columns
         elif isinstance(source, Mapping) or hasattr(source, "columns"):
-            present = [str(name) for name in source]
-            self.cells = self._of_one_length({name: source[name] for name in known if name in present})
+            present = [_column_name(name) for name in source]
+            if twice := [name for name in known if present.count(name) > 1]:
+                raise self.error(f"the column {twice[0]!r} is given twice")
+            given = {name: source[key] for name, key in zip(present, source, strict=True) if name in known}
+            self.cells = self._of_one_length(given)
         else:
             raise self.error(
                 f"expected a table file or a mapping of columns, but got {type(source).__name__}"
@@ -106,12 +111,22 @@ class Columns:
 
     def _of_one_length(self, given: Mapping[str, Any]) -> dict[str, list[Any]]:
         lists = {name: list(value) for name, value in given.items() if _is_column(value)}
+        # pandas writes each column to JSON as a mapping from the row's label to its cell.
+        by_label = {name: value for name, value in given.items() if isinstance(value, Mapping)}
+        if len(by_label) == len(given):
+            labels = dict.fromkeys(label for column in by_label.values() for label in column)
+            lists = {name: list(map(column.get, labels)) for name, column in by_label.items()}
         length = max(map(len, lists.values()), default=1)
         for name, column in lists.items():
             if len(column) < length:
                 problem = f"is missing: that column has {len(column)} values, and another has {length}"
                 raise self.cell_error(len(column), name, problem)
         return {name: lists[name] if name in lists else [value] * length for name, value in given.items()}
+
+
+def _column_name(written: Any) -> str:
+    """As in a table file, letter case and spaces do not matter."""
+    return "_".join(str(written).lower().split())
 
 
 def _is_column(value: Any) -> bool:

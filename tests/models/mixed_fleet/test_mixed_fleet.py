@@ -3,6 +3,7 @@ import math
 
 import mpmath
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -216,3 +217,15 @@ def test_a_list_of_rows_is_not_taken_for_one_fleet_in_silence():
     rows = [{"name": name, "machines": 5, "mtbf": 9, "mttr": 1} for name in "ab"]
     with pytest.warns(sojourn.SojournWarning, match="each of these classes has a crew of its own"):
         sojourn.evaluate("mixed_fleet", classes=rows, devices=1)
+
+
+def test_a_data_frame_and_its_json_are_read_like_its_csv(tmp_path):
+    table = pd.DataFrame({"Name": ["a", "b"], "Machines": [3, 4], "MTBF": ["2 d", 90], "Repair Rate": [1, 2]})
+    table.to_csv(tmp_path / "classes.csv", index=False)
+    table.to_json(tmp_path / "classes.json")
+    forms = [tmp_path / "classes.csv", tmp_path / "classes.json", table, table.to_dict("list")]
+    for form in forms:
+        found = sojourn.evaluate("mixed_fleet", classes=form, devices=7).mean_failed
+        assert found == pytest.approx(3 / 49 + 4 / 181, rel=1e-12)
+    with pytest.raises(sojourn.InputError, match="'mtbf' is given twice"):
+        sojourn.evaluate("mixed_fleet", classes=table.assign(mtbf=1), devices=7)
