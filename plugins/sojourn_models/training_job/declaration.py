@@ -196,6 +196,22 @@ _at_interval = partial(_share, depends_on=_ANY_INTERVAL, cheap=False)
 
 OUTPUTS = (
     _share("goodput", "Useful work over elapsed time, also called ETTR", label="goodput", percent=True),
+    # Early, since answers name the first outputs, and these are what a study with `work` asks for.
+    _finite("mean_time", "Mean time to finish the work", label="mean completion time", unit="time"),
+    _finite(
+        "time_quantile",
+        "Time that suffices with `probability`",
+        label="completion time quantile",
+        unit="time",
+        questions=("probability",),
+    ),
+    _finite(
+        "miss_probability",
+        "Probability of finishing after the deadline",
+        label="miss probability",
+        percent=True,
+        questions=("deadline",),
+    ),
     _share(
         "fleet_goodput",
         "Goodput for each machine of the fleet, spares included",
@@ -205,32 +221,34 @@ OUTPUTS = (
     _share(
         "share_waiting",
         "Share of the time spent waiting for machines",
-        label="time waiting for machines",
+        label="waiting share",
         percent=True,
     ),
     _share(
         "share_restarting",
         "Share of the time spent detecting and restarting",
-        label="time restarting",
+        label="restart share",
         percent=True,
     ),
-    _share("share_saving", "Share of the time spent on saves that lasted", label="time saving", percent=True),
+    _share(
+        "share_saving", "Share of the time spent on saves that lasted", label="checkpoint share", percent=True
+    ),
     _share(
         "share_lost",
         "Share of the time spent on work and saves that were undone",
-        label="time undone",
+        label="lost-work share",
         percent=True,
     ),
     _share(
         "share_slowed",
         "Share of the time given up to the slowdown",
-        label="time lost to the slowdown",
+        label="slowdown share",
         percent=True,
     ),
     _share(
         "share_shrunk",
         "Share of the time given up by running below full size",
-        label="time lost below full size",
+        label="reduced-size share",
         percent=True,
     ),
     _long_run("interruption_rate", "Interruptions of the job", label="interruption rate", unit="1/time"),
@@ -248,21 +266,6 @@ OUTPUTS = (
         label="cost of useful time",
         unit="money/time",
         depends_on=(*_LONG_RUN, *_PRICES),
-    ),
-    _finite("mean_time", "Mean time to finish the work", label="mean completion time", unit="time"),
-    _finite(
-        "time_quantile",
-        "Time that suffices with `probability`",
-        label="completion time quantile",
-        unit="time",
-        questions=("probability",),
-    ),
-    _finite(
-        "miss_probability",
-        "Probability of finishing after the deadline",
-        label="miss probability",
-        percent=True,
-        questions=("deadline",),
     ),
     _interval("young_interval", "Young's estimate of the best checkpoint_interval", label="Young's interval"),
     _interval("daly_interval", "Daly's estimate of the best checkpoint_interval", label="Daly's interval"),

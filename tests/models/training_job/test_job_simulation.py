@@ -121,3 +121,9 @@ def test_the_unit_of_time_changes_no_answer(seed):
     for name in hours.data_vars:
         scale = 3600 if name.startswith(("mean_time", "time_")) else 1
         np.testing.assert_allclose(seconds[name], hours[name] * scale, rtol=1e-6, err_msg=name)
+
+
+def test_the_answer_for_finite_work_says_when_it_ends():
+    job = {"job_machines": 4, "failure_rate": 0, "mttr": 1, "checkpoint_time": 0.5, "restart_time": 1}
+    study = {"model": "training_job", "parameters": job | {"checkpoint_interval": 2, "work": 10}}
+    assert "a mean completion time of 12.5 h" in sojourn.run(study).answer
