@@ -1,5 +1,6 @@
 """Values with which a model runs, for its starter study and its checks."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,24 @@ from sojourn.plugin.signature import Signature
 
 
 def example_parameters(signature: Signature) -> dict[str, Any]:
-    """The model's examples, and a valid value for each required parameter that has no example."""
+    """The model's examples, and a valid value for each other parameter that its main answer needs."""
     searched = (signature.model.example_optimize or {}).get("over", ())
-    values = {}
+    needed, values = _needed_by_main_answer(signature), {}
     for parameter in signature.model.parameters:
-        required = parameter.default is REQUIRED and not parameter.question
+        required = parameter.default is REQUIRED and not parameter.question and parameter.name in needed
         if parameter.example is not None:
             values[parameter.name] = parameter.example
         elif required and parameter.load is None and parameter.name not in searched:
             values[parameter.name] = value_in_domain(parameter)
     return values
+
+
+def _needed_by_main_answer(signature: Signature) -> set[str]:
+    """The parameters behind the first default output that asks no question, and behind the example search."""
+    outputs = signature.model.outputs
+    main = [output.name for output in outputs if output.cheap and not output.questions][:1]
+    named = {*(main or signature.outputs), *re.findall(r"\w+", str(signature.model.example_optimize))}
+    return named.union(*(signature.depends(name) for name in named if name in signature.outputs))
 
 
 def value_in_domain(parameter: Parameter) -> Any:

@@ -90,7 +90,11 @@ def starter_study(signature: Signature, plugins: list[str]) -> str:
         else:
             default = "" if p.default in (REQUIRED, None) else _yaml(p.default)
             lines.append(_with_comment(f"  # {p.name}: {default}", note))
-    cheap = [output.name for output in signature.model.outputs if output.cheap]
+    lacking = {p.name for p in signature.model.parameters if p.default is REQUIRED} - set(examples)
+    lacking -= set((optimize or {}).get("over", ()))
+    cheap = [
+        o.name for o in signature.model.outputs if o.cheap and lacking.isdisjoint(signature.depends(o.name))
+    ]
     lines += [
         "",
         "# Without this list, you get the cheap outputs whose inputs are at hand.",

@@ -108,6 +108,18 @@ def test_every_starter_study_runs_as_it_is(command, tmp_path, model):
     assert (code, strict(out)["failed"]) == (0, 0)
 
 
+def test_a_starter_study_makes_up_no_value_for_a_side_question(command):
+    assert "work" not in strict(command("new", "training_job", "--json")[1])["parameters"]
+    assert "# work:" in command("new", "training_job")[1]
+
+
+def test_a_limit_that_is_a_reciprocal_reads_as_a_round_number(command, tmp_path):
+    (tmp_path / "s.yaml").write_text(
+        command("new", "training_job")[1].replace("repair_rate: 0.02", "mttr: 0")
+    )
+    assert "at least 1e-50," in command("run", "s.yaml")[2]
+
+
 def test_a_starter_study_as_json_runs_too(command, tmp_path):
     (tmp_path / "s.json").write_text(command("new", "repair_modes", "--json")[1])
     assert strict((tmp_path / "s.json").read_text())["model"] == "repair_modes"

@@ -34,7 +34,9 @@ def load_log(source: Any, time_unit: str, keywords: Mapping[str, Any]) -> Logged
         message, key = without_flags(error.message), error.key and without_flags(error.key)
         raise InputError(message, file=error.file or source.path, line=error.line, key=key) from None
     # A study has no table of counts, as `fit` does.
-    left_out = [f"left out {count} rows: {reason}" for reason, count in log.not_outages.items()]
+    left_out = [
+        f"left out {count:,} row{'s' * (count != 1)}: {why}" for why, count in log.not_outages.items()
+    ]
     for message in left_out + check_log(log):
         warnings.warn(f"{source.path.name}: {without_flags(message)}", SojournWarning, stacklevel=2)
     return fleet
