@@ -1,6 +1,6 @@
 """Writers of CSV, Parquet and NetCDF. Each holds one piece of the dataset at a time."""
 
-import re
+import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from sojourn.report.export.csv_rows import csv_text, row_formatter
 from sojourn.report.variables import is_text
 from sojourn.store.failures import UNKNOWN_REASON, stored_reason_texts
 from sojourn.store.schema import REASON, STATUS
@@ -16,21 +17,16 @@ from sojourn.study.grid.grid import align
 from sojourn.study.grid.tiles import tile_sizes, tiles
 
 _PIECE_POINTS = 2**17
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-# Some spreadsheets trim a cell first, and some take the full-width signs too.
-_FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@－＝＋＠]")
-_NEEDS_NO_QUOTES = re.compile(r"[\w.+-]*")
 
 
 def write_csv(dataset: xr.Dataset, file: Path) -> None:
     names = _column_names(dataset)
-    with file.open("w", encoding="utf-8", newline="") as stream:
-        stream.write(",".join(map(_csv_text, names)) + "\n")
+    whole = [dataset[name].attrs.get("type") in ("int", "bool") for name in names]
+    format_rows = row_formatter(math.prod(dataset.sizes.values()))
+    with file.open("wb") as stream:
+        stream.write((",".join(map(csv_text, names)) + "\n").encode())
         for shape, piece in _pieces(dataset):
-            # Formatted before they are broadcast, so that an axis's labels are formatted once.
-            cells = (_csv_cells(values, dataset[name].attrs) for name, values in piece.items())
-            columns = [np.broadcast_to(texts, shape).ravel().tolist() for texts in cells]
-            stream.writelines(f"{row}\n" for row in map(",".join, zip(*columns, strict=True)))
+            stream.write(format_rows(shape, list(zip(piece.values(), whole, strict=True))))
 
 
 def write_parquet(dataset: xr.Dataset, file: Path) -> None:
@@ -128,23 +124,3 @@ def _attrs(dataset: xr.Dataset, name: str) -> dict[str, Any]:
 
 def _as_metadata(attrs: Mapping[Any, Any]) -> dict[str, str]:
     return {str(key): str(value) for key, value in attrs.items()}
-
-
-def _csv_cells(values: NDArray[Any], attrs: Mapping[Any, Any]) -> NDArray[Any]:
-    flat = values.ravel().tolist()
-    if values.dtype == object:
-        quoted = {text: _csv_text(text) for text in set(flat)}
-        cells = [quoted[text] for text in flat]
-    elif attrs.get("type") in ("int", "bool"):
-        cells = [repr(value).removesuffix(".0") for value in flat]
-    else:
-        cells = list(map(repr, flat))
-    texts = np.array(cells, dtype=object).reshape(values.shape)
-    return np.where(np.isnan(values), "", texts) if values.dtype.kind == "f" else texts
-
-
-def _csv_text(text: str) -> str:
-    """Text that a spreadsheet will neither run as a formula nor split at a semicolon or a space."""
-    if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
-        text = f"'{text}"
-    return text if _NEEDS_NO_QUOTES.fullmatch(text) else '"' + text.replace('"', '""') + '"'
