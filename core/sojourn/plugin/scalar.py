@@ -2,10 +2,10 @@
 
 import inspect
 import sys
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import chain, compress, repeat
-from operator import attrgetter, itemgetter
+from itertools import chain, islice, repeat
+from operator import attrgetter, countOf, itemgetter
 from pkgutil import resolve_name
 from typing import Any, overload
 
@@ -22,6 +22,8 @@ from sojourn.plugin.returned import as_floats, in_order, one_value
 _Function = Callable[..., Any]
 _TYPES = {kind.__name__: kind for kind in (float, int, bool, str)}
 _REAL_TYPES = {float, int, bool, np.float64, np.float32, np.int64, np.bool_}
+# Answers are read in groups that stay in the processor's cache, and too few to start the garbage collector.
+_GROUP = 600
 
 
 @overload
@@ -126,21 +128,20 @@ class _ScalarModel(Model):
 
     def evaluate(self, batch: Batch, outputs: Collection[str]) -> Mapping[str, ArrayLike]:
         names = [output.name for output in self.outputs]
-        answers, failures = self._call_at_each_point(batch)
         table = np.full((len(batch), len(names)), np.nan)
-        succeeded = np.ones(len(batch), dtype=bool)
-        succeeded[list(chain.from_iterable(failures.values()))] = False
-        answers = list(compress(answers, succeeded)) if failures else answers
-        if (plain := _plain_numbers(answers, names)) is not None:
-            table[succeeded] = plain
-        else:
-            self._read_one_by_one(
-                dict(zip(np.flatnonzero(succeeded), answers, strict=True)),
-                table,
-                failures,
-                outputs,
-                batch.time_unit,
-            )
+        failures: dict[str, list[int]] = {}
+        unread: dict[int, Any] = {}
+        for group, answers in self._call_at_each_point(batch, failures):
+            if (plain := _plain_numbers(answers, names)) is not None:
+                table[group.start : group.stop] = plain
+            else:
+                unread.update(zip(group, answers, strict=True))
+        for point in chain.from_iterable(failures.values()):
+            del unread[point]
+        if unread and (plain := _plain_numbers(list(unread.values()), names)) is not None:
+            table[list(unread)] = plain
+        elif unread:
+            self._read_one_by_one(unread, table, failures, outputs, batch.time_unit)
         for reason, points in failures.items():
             batch.fail(np.isin(np.arange(len(batch)), points), reason)
         return {name: table[:, column] for column, name in enumerate(names) if name in outputs}
@@ -170,23 +171,28 @@ class _ScalarModel(Model):
             for reason, where in not_real.items():
                 failures.setdefault(reason, []).extend(points[where].tolist())
 
-    def _call_at_each_point(self, batch: Batch) -> tuple[list[Any], dict[str, list[int]]]:
-        """Each point's answer, or None where the function raised, and those points by their reason."""
+    def _call_at_each_point(
+        self, batch: Batch, failures: dict[str, list[int]]
+    ) -> Iterator[tuple[range, list[Any]]]:
+        """Groups of points and their answers. Where the function raised, None, and an entry in `failures`."""
         columns = [_column(batch, parameter) for parameter in self.parameters]
-        calls = map(self._function if self._by_position else self._call_by_name, *(columns or [()]))
-        answers: list[Any] = []
-        failures: dict[str, list[int]] = {}
+        calls = map(self._function if self._by_position else self._call_by_name, *columns)
         estimated = np.zeros(len(batch), dtype=bool)
-        # This keeps the loop in C: `extend` keeps what came before an exception, and `map` goes on after one.
-        with on_inner_estimate(lambda: estimated[len(answers) :][:1].fill(True)):
-            while len(answers) < len(batch):
-                try:
-                    answers.extend(calls if columns else [self._function()])
-                except Exception as error:
-                    failures.setdefault(reason_for(error), []).append(len(answers))
-                    answers.append(None)
+        with on_inner_estimate(lambda: estimated[first + len(answers) :][:1].fill(True)):
+            for first in range(0, len(batch), _GROUP):
+                points = range(first, min(first + _GROUP, len(batch)))
+                answers: list[Any] = []
+                # The loop stays in C: `extend` keeps what came before an exception, and `map` goes on.
+                while missing := len(points) - len(answers):
+                    try:
+                        answers.extend(islice(calls, missing) if columns else [self._function()])
+                        if columns and len(answers) < len(points):
+                            raise StopIteration  # The function's, which `extend` took for the end.
+                    except Exception as error:
+                        failures.setdefault(reason_for(error), []).append(first + len(answers))
+                        answers.append(None)
+                yield points, answers
         batch.mark_estimated(estimated)
-        return answers, failures
 
     def _call_by_name(self, *values: Any) -> Any:
         return self._function(**{p.name: value for p, value in zip(self.parameters, values, strict=True)})
@@ -194,22 +200,28 @@ class _ScalarModel(Model):
 
 def _plain_numbers(answers: list[Any], names: list[str]) -> NDArray[np.float64] | None:
     """A row for each answer, if all are plain numbers, or tuples or dicts of them: the fast path."""
-    kinds = set(map(type, answers))
+    kinds = _types(answers)
     try:
         if kinds == {dict}:
             answers = list(map(itemgetter(*names), answers))
-            kinds = set(map(type, answers))
+            kinds = _types(answers)
         elif len(kinds) == 1 and sorted(getattr(answers[0], "_fields", ())) == sorted(names):
             answers = list(map(attrgetter(*names), answers))
-            kinds = set(map(type, answers))
+            kinds = _types(answers)
         if kinds <= {tuple, list} and set(map(len, answers)) == {len(names)}:
             answers = list(chain.from_iterable(answers))
-            kinds = set(map(type, answers))
+            kinds = _types(answers)
         elif len(names) > 1:
             return None
         return np.array(answers, dtype=float).reshape(-1, len(names)) if kinds <= _REAL_TYPES else None
     except (KeyError, OverflowError):
         return None
+
+
+def _types(values: list[Any]) -> set[type]:
+    # Counting is faster than making a set.
+    first = type(values[0])
+    return {first} if countOf(map(type, values), first) == len(values) else set(map(type, values))
 
 
 def _declare(argument: inspect.Parameter, declared: Parameter | None) -> Parameter:

@@ -39,3 +39,17 @@ def test_it_is_still_a_function_and_pickles_by_name():
 def test_the_wrong_number_of_answers_is_an_error():
     with pytest.raises(sojourn.InputError, match="a number for each of its outputs"):
         sojourn.evaluate(sojourn.model(lambda x: (x, x)), x=[1, 2])
+
+
+def test_failures_and_odd_answers_keep_their_places_among_thousands_of_points():
+    @sojourn.model(outputs=["same", "half"])
+    def patchy(n: int):
+        if n % 1500 == 7:
+            raise StopIteration if n > 7 else ValueError
+        return {"half": n / 2, "same": n} if n == 2400 else (n, 1j if n == 3900 else n / 2)
+
+    with quietly():
+        found = sojourn.evaluate(patchy, n=range(5000))
+    failed = found.status == 2
+    assert found.n[failed].values.tolist() == [7, 1507, 3007, 3900, 4507]
+    np.testing.assert_array_equal(found.half[~failed], found.n[~failed] / 2)
