@@ -29,7 +29,8 @@ def main(topics: list[str]) -> int:
         with tempfile.NamedTemporaryFile() as file:
             command = [sys.executable, "-m", "benchmarks", "--one", topic, file.name]
             # Or a peer's CPU time would count BLAS threads that only spin.
-            if subprocess.run(command, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}).returncode:
+            environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "SOJOURN_KERNELS": "compiled"}
+            if subprocess.run(command, env=environment).returncode:
                 broken.append(topic)
             else:
                 rows += pickle.load(file)

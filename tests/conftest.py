@@ -1,8 +1,11 @@
+import os
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
+# Which way a kernel runs must not depend on the tests before it. test_interpreting.py compares the two.
+os.environ.setdefault("SOJOURN_KERNELS", "compiled")
 
 
 @pytest.fixture(scope="session")
@@ -12,6 +15,14 @@ def public_data():
     if not folder.is_dir():
         pytest.skip("the published data files are not in ../shared/data")
     return folder
+
+
+@pytest.fixture
+def interpret_kernels(monkeypatch):
+    """After a call of this, every kernel is interpreted, whichever way it ran before."""
+    from sojourn_models.numerics.compiling import Kernel
+
+    return lambda: monkeypatch.setattr(Kernel, "__call__", Kernel.interpret)
 
 
 @pytest.fixture

@@ -126,6 +126,11 @@ class BlockSizer:
         """Start on this many points, and keep the estimate of their cost."""
         self._total = self._remaining = points
 
+    @property
+    def seconds_ahead(self) -> float:
+        """What the points that no block has yet would take, at the last block's pace."""
+        return self._remaining * self._seconds_per_point
+
     def take(self, available: int) -> int:
         """The size of the next block, which is at most `available`."""
         size: float = self._size

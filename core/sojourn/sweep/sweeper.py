@@ -13,6 +13,7 @@ from functools import reduce
 import numpy as np
 from numpy.typing import NDArray
 
+from sojourn.plugin.calls.warm_up import kernel_mode
 from sojourn.plugin.local import LocalPlugin
 from sojourn.plugin.nesting import report_estimate
 from sojourn.progress import Progress
@@ -29,6 +30,8 @@ from sojourn.sweep.runner import LocalRunner, Runner
 # Buffer blocks that are cheaper than one write, as the first few of a sweep are.
 _WRITE_SECONDS = 0.003
 _MAX_BUFFERED_BLOCKS = 6
+# With this much work ahead, compiling pays. A block shorter than the second says little of that work.
+_SECONDS_WORTH_COMPILING, _TELLING_SECONDS = 1.0, 0.02
 
 
 @dataclass
@@ -97,7 +100,8 @@ class _Sweep:
         if pending:
             answers_per_solve = math.prod(grid.shape({}, grid.question_dims))
             self._sizer.expect(max(pending // answers_per_solve, 1))
-            self._sweeper.runner.run(self._sweeper.job(grid), self._blocks(), self._on_done)
+            with kernel_mode() as self._set_kernel_mode:
+                self._sweeper.runner.run(self._sweeper.job(grid), self._blocks(), self._on_done)
             self._flush()
         if self._estimated:
             report_estimate()
@@ -134,6 +138,8 @@ class _Sweep:
 
     def _on_done(self, block: Block, outcome: Outcome) -> None:
         self._sizer.record(block.size, outcome.seconds)
+        if outcome.seconds > _TELLING_SECONDS:
+            self._set_kernel_mode("eager" if self._sizer.seconds_ahead > _SECONDS_WORTH_COMPILING else "auto")
         self._estimated |= outcome.estimated
         if self._buffer and self._buffer[0][0].tile != block.tile:
             self._flush()

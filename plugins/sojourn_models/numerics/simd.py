@@ -1,35 +1,17 @@
 """A SIMD vector of eight floats, for kernels whose inner loop is too short for the compiler to vectorise.
 
 Vectors take `+`, `-`, `*`, `/` and `abs`, lane by lane, and a product may be fused with a sum. LLVM splits
-them to fit whatever registers the processor has. Only kernels can call these functions.
+them to fit whatever registers the processor has. In an interpreted kernel, a vector is an array.
 """
 
-import operator
-from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from sojourn_models.numerics.arrays import Floats
+from sojourn_models.numerics.compiling import intrinsic
 
 LANES = 8
-_MACHINE_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-
-
-class _VectorType(types.Type):
-    pass
-
-
-_VECTOR = _VectorType("SimdVector")
-
-
-@register_model(_VectorType)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _MACHINE_VECTOR)
 
 
 def aligned_empty(size: int) -> Floats:
@@ -38,71 +20,18 @@ def aligned_empty(size: int) -> Floats:
     return padded[-(padded.ctypes.data // 8) % LANES :][:size]
 
 
-def _is_plain_floats(array: Any) -> bool:
-    return isinstance(array, types.Array) and array.dtype == types.float64 and array.layout == "C"
-
-
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.bitcast(builder.gep(data, [arguments[1]]), _MACHINE_VECTOR.as_pointer())
+@intrinsic
+def load(array: Floats, index: Any) -> Any:
+    """The eight floats of a contiguous array from a flat index on. Compiled, it checks no bounds."""
+    return array.flat[index : index + LANES]
 
 
 @intrinsic
-def _load(typing_context: Any, array: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=8)
-
-    return (_VECTOR(array, types.int64), generate) if _is_plain_floats(array) else None
+def store(array: Floats, index: Any, vector: Any) -> None:
+    array.flat[index : index + LANES] = vector
 
 
 @intrinsic
-def _store(typing_context: Any, array: Any, index: Any, vector: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
-        return context.get_dummy_value()
-
-    return (types.void(array, types.int64, _VECTOR), generate) if _is_plain_floats(array) else None
-
-
-@intrinsic
-def _broadcast(typing_context: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_MACHINE_VECTOR(None), arguments[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
-
-    return _VECTOR(types.float64), generate
-
-
-def _define_operator(function: Callable[[Any, Any], Any], instruction: str) -> None:
-    @type_callable(function)
-    def result_type(context: Any) -> Any:
-        return lambda left, right: _VECTOR if left == right == _VECTOR else None
-
-    @lower_builtin(function, _VectorType, _VectorType)
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return getattr(builder, instruction)(*arguments, flags=("contract",))
-
-
-_define_operator(operator.add, "fadd")
-_define_operator(operator.sub, "fsub")
-_define_operator(operator.mul, "fmul")
-_define_operator(operator.truediv, "fdiv")
-
-
-@type_callable(abs)
-def _type_of_abs(context: Any) -> Any:
-    return lambda vector: _VECTOR if vector == _VECTOR else None
-
-
-@lower_builtin(abs, _VectorType)
-def _generate_abs(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    words = ir.VectorType(ir.IntType(64), LANES)
-    unsigned = builder.and_(builder.bitcast(arguments[0], words), words([2**63 - 1] * LANES))
-    return builder.bitcast(unsigned, _MACHINE_VECTOR)
-
-
-# The eight floats of a contiguous array from a flat index on. Bounds are not checked.
-load = cast(Callable[[Floats, Any], Any], _load)
-store = cast(Callable[[Floats, Any, Any], None], _store)
-# One float in every lane.
-broadcast = cast(Callable[[float], Any], _broadcast)
+def broadcast(value: float) -> Any:
+    """One float in every lane."""
+    return np.full(LANES, value, float)

@@ -3,6 +3,7 @@
 The models here advance a made-up clock, so that no test waits or depends on the machine's speed.
 """
 
+import os
 import time
 
 import numpy as np
@@ -170,3 +171,23 @@ def test_a_search_says_when_it_replaces_an_optimum_of_other_ranges(tmp_path, met
         "This search, over n from 1 to 9, replaces the stored one over n from 1 to 100. "
         "The optimum at centre = 40 was n = 40 and is now n = 9."
     ) in [str(warning.message) for warning in caught]
+
+
+def test_no_proof_is_given_up_for_the_pace_of_uncompiled_kernels(costly, monkeypatch):
+    modes = set()
+
+    def seconds(n):
+        modes.add(os.environ["SOJOURN_KERNELS"])
+        return 1e-5 if "compiled" in modes else 0.02
+
+    monkeypatch.setenv("SOJOURN_KERNELS", "auto")
+    assert searched(costly(seconds), over=up_to(20_000)).best.proven
+    assert os.environ["SOJOURN_KERNELS"] == "auto"
+
+
+@pytest.mark.parametrize(("chosen", "seen"), [("auto", {"auto", "eager"}), ("interpreted", {"interpreted"})])
+def test_a_long_sweep_asks_kernels_to_compile_unless_the_user_chose(costly, monkeypatch, chosen, seen):
+    modes = set()
+    monkeypatch.setenv("SOJOURN_KERNELS", chosen)
+    sojourn.evaluate(costly(lambda n: modes.add(os.environ["SOJOURN_KERNELS"]) or 0.03), n=range(100))
+    assert (modes, os.environ["SOJOURN_KERNELS"]) == (seen, chosen)

@@ -68,6 +68,6 @@ def test_numbas_private_option_still_turns_reference_counts_off(decorator):
 
 @pytest.mark.parametrize("dtype", [np.int64, np.uint64])
 def test_lowest_bit_counts_trailing_zeros(dtype):
-    count = numba.njit(lambda word: lowest_bit(word))
+    count = kernel(lambda word: lowest_bit(word))
     words = [dtype(-1 << shift) if dtype is np.int64 else dtype(2**64 - 2**shift) for shift in range(64)]
     assert [count(word) for word in [*words, dtype(0)]] == list(range(65))

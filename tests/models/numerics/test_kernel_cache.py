@@ -35,7 +35,7 @@ def package(tmp_path, monkeypatch):
 def forget():
     for name in [name for name in sys.modules if name.partition(".")[0] == "probe"]:
         del sys.modules[name]
-    kernel_cache._sources_digest.cache_clear()
+    kernel_cache.sources_digest.cache_clear()
     kernel_cache._read.cache_clear()
 
 
@@ -43,11 +43,11 @@ def as_a_new_process():
     """The kernel's answer at 1, and whether it came from the cache."""
     forget()
     twice = importlib.import_module("probe.outer").twice
-    return twice(1), bool(twice.stats.cache_hits)
+    return twice(1), bool(twice.dispatcher.stats.cache_hits)
 
 
 def cache_files(suffix):
-    folder = Path(sys.modules["probe.outer"].twice.stats.cache_path)
+    folder = Path(sys.modules["probe.outer"].twice.dispatcher.stats.cache_path)
     return list(folder.glob(f"outer.*{suffix}"))
 
 
@@ -86,3 +86,19 @@ def test_a_full_disk_costs_a_compile_and_leaves_no_old_kernel(package, monkeypat
         assert as_a_new_process() == (6, False)
     assert as_a_new_process() == (6, False)
     assert as_a_new_process() == (6, True)
+
+
+def test_a_cached_kernel_is_used_at_once_and_a_stale_one_is_interpreted(package, monkeypatch):
+    as_a_new_process()
+    monkeypatch.setenv("SOJOURN_KERNELS", "auto")
+    assert as_a_new_process() == (4, True)
+    (package / "constants.py").write_text("STEP = 5\n")
+    assert as_a_new_process() == (12, False)
+    assert not sys.modules["probe.outer"].twice.dispatcher.signatures
+
+
+def test_a_source_replaced_after_its_import_is_not_interpreted(package, monkeypatch):
+    monkeypatch.setenv("SOJOURN_KERNELS", "auto")
+    twice = importlib.import_module("probe.outer").twice
+    (package / "outer.py").write_text(FILES["outer"].replace("2 * step", "3 * step"))
+    assert twice(1) == 4

@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from sojourn_models.numerics.compiling import kernel
 from sojourn_models.numerics.simd import LANES, aligned_empty, broadcast, load, store
 
 
-@numba.njit
+@kernel
 def mix(values, result):
     left, right = load(values, 1), load(values, 1 + LANES)
     store(result, 3, abs(left * right - broadcast(0.25)) / right + left)

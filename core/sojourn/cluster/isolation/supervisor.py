@@ -26,6 +26,7 @@ from sojourn.cluster.isolation.protocol import (
     TIMED_OUT,
     Reply,
 )
+from sojourn.plugin.calls.warm_up import KERNELS_VARIABLE
 
 # A child that dies before the clock first runs has not reached the model, so no point is to blame.
 _CRASHED_AT_START = "crashed at start"
@@ -100,12 +101,14 @@ class _Child:
 
         Linux kills the child when the thread that started it ends, so one thread does both.
         """
+        # The clock pauses while a kernel compiles, but would count the time of running it uncompiled.
+        environment = python_environment() | {"TMPDIR": self._scratch, KERNELS_VARIABLE: "compiled"}
         try:
             process = subprocess.Popen(
                 [sys.executable, "-u", *python_arguments("sojourn.cluster.isolation.child")],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env=python_environment() | {"TMPDIR": self._scratch},
+                env=environment,
                 # Ctrl-C is for the parent to act on.
                 start_new_session=True,
             )

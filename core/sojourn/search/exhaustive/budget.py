@@ -12,6 +12,7 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import NDArray
 
+from sojourn.plugin.calls.warm_up import kernel_mode, kernels_may_be_uncompiled
 from sojourn.search.trials import TrialEvaluator
 from sojourn.store.memory import Store
 from sojourn.store.schema import PENDING, STATUS
@@ -27,6 +28,8 @@ _SHARE_FOR_BOUNDS, _WIDE_MARGIN = 0.5, 10
 _SAMPLED_SHARE, _GROWTH, _MAX_SAMPLE = 32, 4, 2**17
 # A shorter sample measures mostly overhead.
 _SECONDS_TO_MEASURE = 0.05
+# Kernels compile by themselves in a sample this long.
+_SECONDS_SURELY_COMPILED = 4.0
 
 Indices = NDArray[np.intp]
 """Candidates at grid points, as flat indices into the shape (points, candidates)."""
@@ -123,5 +126,10 @@ class Budget:
                 # The time may have gone into loading or compiling the model, which happens only once.
                 seconds = min(seconds, measure(sample))
             if not fits(seconds / size) and (seconds > _SECONDS_TO_MEASURE or size == sizes[-1]):
+                if seconds < _SECONDS_SURELY_COMPILED and kernels_may_be_uncompiled():
+                    # No proof is given up for the pace of kernels that have not been compiled yet.
+                    with kernel_mode() as set_mode:
+                        set_mode("compiled")
+                        return self._fits(count, measure, fits, surely_fits)
                 return False
         return True
