@@ -3,7 +3,8 @@
 The misfit of a run is log(predicted / recorded), so small runs count as much as large ones. Its loss is
 Cauchy's: past 25% it levels off, and one odd run cannot take over. Each unknown is scaled to the
 share of a run that it explains. A ridge penalty on these shares spreads the time over the overheads that the
-runs cannot tell apart, which predicts other runs better than picking one.
+runs cannot tell apart, which predicts other runs better than picking one. A very slow link is penalised
+too: runs that move few bytes would get one, and a run with large files would then seem to take for ever.
 """
 
 import math
@@ -25,6 +26,8 @@ _RUNS_TO_JUDGE_NOISE = 7
 # Wide enough to step over the small jumps of a list schedule.
 _DIFFERENCE_STEP = 0.004
 _NEGLIGIBLE_SHARE = 0.001
+# In bytes a second: about Fast Ethernet.
+_SLOW_LINK = 1e7
 # Simulated tasks for one prediction, and for one made while fitting.
 _WORK, _WORK_WHILE_FITTING = 200_000, 20_000
 # Runs of the same tasks whose work differs by more than this factor had other inputs.
@@ -127,7 +130,8 @@ class _LeastSquares:
         misfits = self._misfits(shares)
         # SciPy's own robust loss would apply to the penalty too.
         robust = np.sign(misfits) * _LOSS_SCALE * np.sqrt(np.log1p(np.square(misfits / _LOSS_SCALE)))
-        return np.concatenate([robust, self._ridge * shares])
+        slowness = math.log1p(_SLOW_LINK * shares[3] * self._scales[3])
+        return np.concatenate([robust, self._ridge * np.append(shares, slowness)])
 
 
 def estimate_task_cv(runs: Sequence[Run]) -> float | None:

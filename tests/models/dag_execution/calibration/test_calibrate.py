@@ -85,6 +85,28 @@ def test_runs_that_outran_their_processors_get_a_speed(tmp_path):
     assert "speed is fitted" in " ".join(calibration.warnings())
 
 
+def run_with_files(path, shape, task_bytes, **overheads):
+    size, processors = shape
+    graph = graph_of([1 + task % 7 for task in range(size)])
+    for task in graph["tasks"]:
+        task["bytes_read"] = task_bytes
+    return record(path, graph, processors, time_with_overheads(graph, processors, "listed", **overheads))
+
+
+def test_runs_with_tiny_files_do_not_get_an_absurdly_slow_link(tmp_path):
+    sizes = [(SHAPES[3], 100), (SHAPES[5], 100), (SHAPES[7], 1e7)]
+    *small, large = read_runs(
+        [run_with_files(tmp_path / f"{n}.json", *size, bandwidth=1e9, **TRUE) for n, size in enumerate(sizes)]
+    )
+    assert fit_runs(small).predict(large) == pytest.approx(large.time, rel=0.2)
+
+
+def test_a_slow_link_is_found_where_the_runs_show_it(tmp_path):
+    for n, shape in enumerate(SHAPES):
+        run_with_files(tmp_path / f"{n}.json", shape, 1e5 * 3 ** (n % 4), bandwidth=1e5, **TRUE)
+    assert fit_runs(read_runs([tmp_path])).overheads.bandwidth == pytest.approx(1e5, rel=0.05)
+
+
 def test_task_cv_comes_from_repeats_alone(tmp_path):
     draw = random.Random(0)
     for repeat, scale in enumerate([1, 1, 1, 1, 10]):
