@@ -19,7 +19,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from sojourn.plugin.declaration import ERROR_SUFFIX
+from sojourn.plugin.declaration import ERROR_SUFFIX, FormulaOutput
+from sojourn.plugin.signature import ESTIMATED
 from sojourn.search.best import best_attrs
 from sojourn.search.optima import NamedArrays, Optima
 from sojourn.search.refinement import TOLERANCE
@@ -93,7 +94,10 @@ def _with_samples(grid: Grid, samples: Mapping[str, NDArray[Any]]) -> Grid:
 
 
 def _sample_outputs(grid: Grid, outputs: tuple[str, ...], folder: Folder, sweeper: Sweeper) -> _SampledValues:
-    store = folder.store("samples", grid, outputs)
+    # A formula may cancel, so only its own error says how much of it is rounding.
+    errors = [name + ERROR_SUFFIX for name in outputs if _is_formula_with_error(grid, name)]
+    extras = [*errors, ESTIMATED.name] if errors else []
+    store = folder.store("samples", grid, tuple(dict.fromkeys([*outputs, *extras])))
     sweeper.sweep(store, "Sampling the ranges")
     variables = {
         name: (store.variables[name].dims, store.read(name, {}), output_attrs(grid, name)) for name in outputs
@@ -108,11 +112,19 @@ def _sample_outputs(grid: Grid, outputs: tuple[str, ...], folder: Folder, sweepe
     return _SampledValues(variables, responses, {name: _noise(store, name) for name in responses}, notes)
 
 
+def _is_formula_with_error(grid: Grid, name: str) -> bool:
+    output = grid.signature.outputs[name]
+    return isinstance(output, FormulaOutput) and output.error and name not in grid.signature.estimate_of
+
+
 def _noise(store: Store, name: str) -> NDArray[np.float64]:
     """The numerical error of an output. Its own `_error` may be a standard error, so it counts if tiny."""
     values, error = store.read_broadcast(name, {}), None
     if name + ERROR_SUFFIX in store.outputs:
-        error = np.minimum(store.read_broadcast(name + ERROR_SUFFIX, {}), TOLERANCE * np.abs(values))
+        limit = TOLERANCE * np.abs(values)
+        if _is_formula_with_error(store.grid, name):
+            limit = np.where(store.read_broadcast(ESTIMATED.name, {}) > 0, limit, np.inf)
+        error = np.minimum(store.read_broadcast(name + ERROR_SUFFIX, {}), limit)
     grid = store.grid
     return Interval.of_output(grid.signature.outputs[name], values, error, grid.numbers(grid.mesh({}))).radius
 

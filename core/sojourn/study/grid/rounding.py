@@ -27,9 +27,11 @@ class Rounded(NamedTuple):
     error: Any
 
     @classmethod
-    def of_input(cls, value: Any) -> "Rounded":
+    def of_input(cls, value: Any, rtol: float = _INPUT_ERROR) -> "Rounded":
+        if isinstance(value, Rounded):
+            return value
         value = np.asarray(value, dtype=float)
-        return cls(value, np.where(_is_whole(value), 0, _finite(_INPUT_ERROR * np.abs(value))))
+        return cls(value, np.where(_is_whole(value), 0, _finite(rtol * np.abs(value))))
 
 
 def apply(function: Callable[..., Any], *operands: Rounded) -> Rounded:

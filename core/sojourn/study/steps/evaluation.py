@@ -22,7 +22,7 @@ from sojourn.plugin.calls.inputs import Inputs, Rows
 from sojourn.plugin.declaration import ERROR_SUFFIX
 from sojourn.plugin.examples import value_in_domain
 from sojourn.study.grid import rounding
-from sojourn.study.grid.interval import Floats, Interval, enclose
+from sojourn.study.grid.interval import ROUNDING, Floats, Interval, enclose
 from sojourn.study.steps.solver import StepSolver
 from sojourn.study.steps.wiring import Step, Wiring
 
@@ -97,7 +97,7 @@ class JoinedEvaluation:
 
     def _run_formula(self, name: str, with_error: bool) -> None:
         wiring, expression = self._wiring, self._wiring.formulas[name]
-        values = self._with_all_axes(expression(self.values))
+        values = self._with_all_axes(self._values_of(name))
         if name in wiring.links:
             values = self._valid_link(name, values)
         elif np.isnan(values.min()):
@@ -116,6 +116,16 @@ class JoinedEvaluation:
             interval = Interval(*ends)
         self._intervals[name] = interval
         self.errors[name] = _radius_about(values, interval)
+
+    def _values_of(self, name: str) -> Floats:
+        """A formula's values. A model rounds more than a typed number is, and that tips no `ceil` either."""
+        expression = self._wiring.formulas[name]
+        if not expression.has_steps:
+            return expression(self.values)
+        operands = {used: self.values[used] for used in expression.names}
+        for used in self._wiring.uses(name):
+            operands[used] = rounding.Rounded.of_input(operands[used], ROUNDING)
+        return expression(operands)
 
     def _valid_link(self, name: str, values: Floats) -> Floats:
         """A link's values with rounding undone. The points where they are outside its domain fail."""
