@@ -143,7 +143,10 @@ def _factor(parameter: Parameter, units: str, time_unit: str) -> float:
     power = -1 if match[1] else 1
     wanted = time_power(parameter.unit)
     if parameter.unit and power != wanted:
-        raise InputError(f"the array is in {units}, which is {kind_of(power)}, but this is {kind_of(wanted)}")
+        raise InputError(
+            f"the array is in {units}, which is {kind_of(power)}, but this is {kind_of(wanted)}. "
+            "If it was computed, xarray has kept its operand's `units`: set them with assign_attrs"
+        )
     return float((seconds_in(match[2]) / seconds_in(time_unit)) ** power)
 
 

@@ -68,7 +68,8 @@ def _range_of(array: xr.DataArray, held: list[Any], grid: xr.Dataset) -> str:
     if times and array.ndim > 1:
         # Curves over time are alike at the start, and those over a deadline at both ends.
         order = array[times[0]].values.argsort()
-        shown = order[-1 if times[0] == "time" else len(order) // 2]
+        is_time = str(times[0]).rpartition(".")[2] == "time"
+        shown = order[-1 if is_time else len(order) // 2]
         array, held = array.isel({times[0]: shown}), [*held, times[0]]
     if not (ends := [array.isel(index).compute() for index in extremes(array)]):
         return sentence_at(array, held, f"no point has a finite value of {term.subject}.")

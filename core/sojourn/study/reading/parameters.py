@@ -79,6 +79,8 @@ class ParameterReader:
                 refuse_both_forms(self.signature, name, parameters)
                 if isinstance(raw, Mapping) and "expr" in raw and not is_setting(parameter):
                     derived[name] = self._expression(name, raw)
+                elif isinstance(raw, str) and not is_setting(parameter) and self._is_name(raw):
+                    raise InputError(f"to take the value of {raw}, write {{expr: {raw}}}")
                 else:
                     columns[name] = self.column(parameter, with_shared_keywords(parameter, raw, parameters))
                     if columns[name].dims:
@@ -86,6 +88,9 @@ class ParameterReader:
         return Grid(
             self.signature, self.time_unit, axes, columns, self._topologically_sorted(derived, location)
         )
+
+    def _is_name(self, text: str) -> bool:
+        return text in self.signature.inputs or text in self.signature.outputs
 
     def _expression(self, name: str, raw: Mapping[str, Any]) -> Expression:
         if isinstance(text := expression_text(raw), Expression):

@@ -43,3 +43,15 @@ def test_the_column_proven_gets_no_block_of_its_own(command, monkeypatch, reques
     (header,) = (line for line in printed.splitlines() if line.startswith("prices.useful_time"))
     assert header.endswith("proven") == has_column
     assert "This is proven" in " ".join(printed.split())
+
+
+def test_a_lone_step_over_time_has_the_answer_of_its_model():
+    step = {"model": "cost_income", "parameters": FLEET | {"devices": [1, 2], "time": [1, 5, 10]}}
+    joined = sojourn.run({"steps": {"fleet": step}, "outputs": ["fleet.mean_failed"]})
+    assert joined.answer == sojourn.run(step | {"outputs": ["mean_failed"]}).answer
+
+
+def test_a_name_in_place_of_a_value_is_told_of_expr():
+    second = {"model": "cost_income", "parameters": FLEET | {"mttr": "fleet.mean_downtime"}}
+    with pytest.raises(sojourn.InputError, match=r"write \{expr: fleet\.mean_downtime\}"):
+        sojourn.run({"steps": STEPS["steps"] | {"second": second}})
