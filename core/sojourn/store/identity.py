@@ -156,8 +156,13 @@ def differences(old: Mapping[str, Any], old_axes: Mapping[str, NDArray[Any]], st
     new, axes = identity(study), study.grid.axes
     per_case = case_columns(study.grid)
     for what, was in old["whole"].items():
-        if new["whole"][what] != was:
-            yield f"{what} was {was or 'none'} and is now {new['whole'][what] or 'none'}"
+        now = new["whole"][what]
+        if isinstance(was, dict):
+            for name in sorted({*was, *now}):
+                if (before := was.get(name, "none")) != (after := now.get(name, "none")):
+                    yield f"the derived parameter {name} was {before} and is now {after}"
+        elif now != was:
+            yield f"{what} was {was or 'none'} and is now {now or 'none'}"
 
     for name in sorted({*old["fixed"], *new["fixed"], *old_axes, *axes}):
         was, now = old["fixed"].get(name), new["fixed"].get(name)

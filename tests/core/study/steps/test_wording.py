@@ -55,3 +55,14 @@ def test_a_name_in_place_of_a_value_is_told_of_expr():
     second = {"model": "cost_income", "parameters": FLEET | {"mttr": "fleet.mean_downtime"}}
     with pytest.raises(sojourn.InputError, match=r"write \{expr: fleet\.mean_downtime\}"):
         sojourn.run({"steps": STEPS["steps"] | {"second": second}})
+
+
+def test_a_changed_link_is_named(tmp_path):
+    def run(text):
+        parameters = FLEET | {"devices": 2, "mttr": {"expr": text}}
+        steps = STEPS["steps"] | {"second": {"model": "cost_income", "parameters": parameters}}
+        sojourn.run({"steps": steps, "cases": [{"fleet.devices": 3}]}, out=tmp_path)
+
+    run("fleet.mean_downtime")
+    with pytest.raises(sojourn.InputError, match=r"second\.mttr was fleet\.mean_downtime and is now 2 \*"):
+        run("2 * fleet.mean_downtime")
