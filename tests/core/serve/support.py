@@ -35,6 +35,8 @@ class Shelf(sojourn.Model):
         print("last {}")  # which must not reach the page
         if batch.setting("mood") == "crash":
             os._exit(7)
+        if batch.setting("mood") == "slow" and 2000 in batch["demand"]:
+            time.sleep(3600)
         time.sleep({"fine": 0, "slow": 0.1 * len(batch["spares"]), "hang": 3600}[batch.setting("mood")])
         return {"cost": batch["spares"] + batch["demand"] / batch["spares"]}
 
@@ -63,7 +65,8 @@ class Server:
     def send(self, method, path, body=None, headers=None, authorized=True):
         connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=120)
         credentials = {"Authorization": f"token {self.token}"} if authorized else {}
-        connection.request(method, path, body, credentials | (headers or {}))
+        # The response then owns the socket, and closes it with itself.
+        connection.request(method, path, body, {"Connection": "close"} | credentials | (headers or {}))
         return connection.getresponse()
 
     def upload(self, name, content, folder=FOLDER):

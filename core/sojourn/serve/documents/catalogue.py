@@ -50,6 +50,7 @@ def describe_parameter(parameter: Parameter) -> dict[str, Any]:
         "some_value": None if parameter.load else as_texts(value_in_domain(parameter)),
         "reciprocal": parameter.reciprocal,
         "supplies": list(parameter.supplies),
+        "has_preview": parameter.preview is not None,
         "folder_files": list(parameter.folder_files),
     }
 

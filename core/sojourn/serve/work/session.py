@@ -3,10 +3,13 @@
 import os
 import warnings
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import dask.config
 
 from sojourn.paths import applying
 from sojourn.progress import Progress
@@ -22,6 +25,7 @@ from sojourn.study.grid.load_cache import LoadCache
 from sojourn.study.reading.location import Location
 from sojourn.study.reading.source import StudySource
 from sojourn.study.study import Study
+from sojourn.sweep.runner import usable_cores
 
 
 @dataclass(frozen=True)
@@ -74,7 +78,9 @@ class Session:
             studies.append(study)
 
         source = StudySource.of_text(request["text"], folder / f"{request['name']}.yaml")
-        with self.confined_to(folder):
+        # Leaving the pool waits for its threads. So a cancelled run in which one is stuck does not reply,
+        # and its process is replaced before that thread can hold up the next run.
+        with self.confined_to(folder), ThreadPoolExecutor(usable_cores()) as pool, dask.config.set(pool=pool):
             result = run_study(source, None, progress=progress, on_read=on_read)
         self._latest = _Run(key, studies[0], result)
         return self._latest

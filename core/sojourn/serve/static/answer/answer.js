@@ -234,7 +234,11 @@ function reportTable({ title, headings, rows, remark }) {
   const kinds = headings.map(({ kind }, column) => (isWordy(column) ? `${kind} wraps` : kind));
   return [
     element("h2", {}, title),
-    table(title, headings.map(heading), rows, kinds),
+    element(
+      "div",
+      { class: headings[0].kind === "name" && "terms" },
+      table(title, headings.map(heading), rows, kinds),
+    ),
     remark && element("p", { class: "remark" }, remark),
   ];
 }

@@ -49,7 +49,18 @@ export class ChartView {
     fill(this.caption, chart.caption);
     this.#showSelectors(chart.selectors);
     this.plot.style.height = `${layout.height ?? HEIGHT}px`;
-    await Plotly.react(this.plot, [...data, ...pinned], { template: catalogue.template, ...layout }, CONFIG);
+    try {
+      await Plotly.react(
+        this.plot,
+        [...data, ...pinned],
+        { template: catalogue.template, ...layout },
+        CONFIG,
+      );
+    } catch (error) {
+      // A plugin's own figure may be malformed, and the answer stands without it.
+      Plotly.purge(this.plot);
+      fill(this.caption, `This figure could not be drawn: ${error?.message}`);
+    }
     this.root.classList.remove("undrawn");
   }
 

@@ -2,7 +2,7 @@
 
 import { element, textBox } from "../dom.js";
 import { flow, isMapping, remove, set, shown } from "../yaml.js";
-import { slider } from "./numbers.js";
+import { quantity, slider } from "./numbers.js";
 
 export const TYPING_MS = 300;
 
@@ -61,7 +61,7 @@ export function rangeControl(context, path, range, { id, label, unit, hasPoints 
       "aria-label": `${label}, ${key}`,
       placeholder: key === "points" ? "all" : "",
     };
-    const caption = key === "points" || !unit ? key : `${key} (${unit})`;
+    const caption = key === "points" || !unit || quantity(current[key])?.unit ? key : `${key} (${unit})`;
     return element(
       "label",
       {},

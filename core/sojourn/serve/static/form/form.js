@@ -75,6 +75,7 @@ export class Form {
         box.setAttribute("aria-invalid", node === faulty);
     }
     faulty?.closest("details")?.setAttribute("open", "");
+    if (faulty?.contains(document.activeElement)) faulty.scrollIntoView({ block: "nearest" });
     return faulty?.querySelector("input[type=text], select:not(.role), button");
   }
 

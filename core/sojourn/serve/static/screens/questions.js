@@ -54,8 +54,12 @@ export function card(question, summary, name, open, attributes = {}) {
 
 function dropZone() {
   const inputs = catalogue.models.flatMap((model) => Object.values(model.inputs));
-  const kinds = new Set(inputs.filter((input) => input.kind === "structure").map((input) => input.label));
-  const readable = new Intl.ListFormat("en", { type: "disjunction" }).format([...kinds, "study"]);
+  const kinds = new Set(inputs.filter((input) => input.has_preview).map((input) => input.label));
+  const readable = new Intl.ListFormat("en", { type: "disjunction" }).format([
+    ...kinds,
+    "study",
+    "other file that a model reads",
+  ]);
   return element(
     "section",
     { class: "drop", "aria-labelledby": "drop-title" },

@@ -87,6 +87,8 @@ class StudyView {
   }
 
   progress(progress) {
+    // Work has begun, so the inputs were accepted.
+    this.form.showError({});
     this.result.progress(progress);
   }
 
