@@ -8,6 +8,8 @@ import { save } from "../state.js";
 import { ChartView } from "./charts.js";
 import { comparison, MAX_PINS, scenarioOf } from "./pins.js";
 
+// A timer, since a CSS transition costs frames at every move, even when the answer comes before it shows.
+const FADE_AFTER_MS = 120;
 const HIDE_AFTER_MS = 450;
 // The figures below the first wait for a slider to rest.
 const REST_MS = 200;
@@ -20,6 +22,7 @@ const PART_NAMES = {
 
 export class AnswerView {
   #charts = new Map();
+  #fadeTimer = 0;
   #hideTimer = 0;
   #restTimer = 0;
   #latest = null;
@@ -108,6 +111,12 @@ export class AnswerView {
   }
 
   #setState(state, verdict, kind = "plain") {
+    if (state !== this.root.dataset.state) {
+      clearTimeout(this.#fadeTimer);
+      this.root.classList.remove("faded");
+      if (state === "outdated")
+        this.#fadeTimer = setTimeout(() => this.root.classList.add("faded"), FADE_AFTER_MS);
+    }
     this.root.dataset.state = state;
     this.root.setAttribute("aria-busy", state === "outdated");
     this.verdict.className = kind;
