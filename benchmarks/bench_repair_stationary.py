@@ -69,7 +69,7 @@ def against_peers():
         ours(SAMPLE, folder)
         peers = [("A loop over a NumPy solver", numpy_loop, 100)]
         if find_spec("xyzpy"):
-            peers.append(("xyzpy over a NumPy solver", lambda: xyzpy_sweep(folder), 300))
+            peers.append(("xyzpy over a NumPy solver", lambda: xyzpy_sweep(folder), 800))
         (seconds, result), *others = in_turns(lambda: ours(AXES, folder), *(peer[1] for peer in peers))
         sampled = result.grid.sel(SAMPLE, method="nearest").transpose(*AXES)
         answers = [sampled[name].values.ravel() for name in OUTPUTS]

@@ -5,116 +5,196 @@ are independent and the count is binomial. Where servers are hardly ever idle, t
 the queue is Poisson, with the mean `sustained` = servers * service_rate / source_rate. In between, the states
 with a queue are summed by a continued fraction or a series. Each way is accurate to 1e-11 relative, and is
 not used on a chain for which it cannot be.
+
+Those sums are taken for several points at once, one in each lane of the processor's vectors. A lane that has
+converged stands still, so a point's value does not depend on the points beside it.
 """
 
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sojourn_models.numerics.arrays import Floats
-from sojourn_models.numerics.compiling import kernel
-from sojourn_models.numerics.markov.chain import Chain, birth_rate, death_rate
+from sojourn_models.numerics.compiling import kernel, no_alloc_kernel
+from sojourn_models.numerics.markov.chain import UNBOUNDED
 from sojourn_models.numerics.markov.measures import BUSY, COUNT, IDLE, SOURCES, VARIANCE
 
-_CONVERGED = 1e-14
+_CONVERGED, _MAX_TERMS = 1e-14, 100
 # Below this, an overloaded chain's variance is so small that sums centred below its queue would cancel.
 _MIN_SUSTAINED = 10
-_NOT_APPLICABLE = (math.nan,) * 5
+# Chernoff's exponent for a probability of 2e-15.
+_NEGLIGIBLE_EXPONENT = 34
+
+# Where each quantity's lanes start in one work array. At fixed distances, the compiler can vectorise.
+_LANES, _QUANTITIES = 32, 14
+_SIZE, _SERVERS, _RATIO, _CENTRE, _UNIT, _WEIGHT, _TOTAL, _FIRST, _SECOND, _IDLE, _P, _Q, _OLD_P, _OLD_Q = (
+    range(0, _QUANTITIES * _LANES, _LANES)
+)
 
 
 @kernel
-def fill_finite_source_means(chain: Chain, rows: Floats, point: int) -> bool:
-    """Fill in the basic measures of this point. False if none of these methods applies."""
-    if chain.arrival_rate > 0 or chain.continuation > 0:
-        return False
-    inverse_rate = 1 / (chain.source_rate + chain.service_rate)
-    count, source_fraction = chain.size * chain.source_rate * inverse_rate, chain.service_rate * inverse_rate
-    if chain.servers >= chain.size or _is_negligible(chain.servers, count):
-        sources, busy, variance = chain.size * source_fraction, count, count * source_fraction
-        idle = chain.servers - chain.size + sources if chain.servers >= chain.size else chain.servers - count
-    else:
-        sustained = chain.servers * chain.service_rate / chain.source_rate
-        if _is_negligible(chain.size - chain.servers, sustained):
-            count, sources, variance = chain.size - sustained, sustained, sustained
-            busy, idle = chain.servers, 0.0
+def fill_finite_source_means(chains: Floats, rows: Floats) -> None:
+    """Fill in the basic measures of each chain. Its mean count is NaN if none of these methods applies."""
+    waiting, pending = np.empty(len(chains), np.int64), 0
+    for point in range(len(chains)):
+        size, source_rate, service_rate = chains[point, 0], chains[point, 2], chains[point, 4]
+        servers = min(chains[point, 3], UNBOUNDED)
+        rows[point, COUNT] = math.nan
+        if size >= UNBOUNDED or chains[point, 1] > 0 or chains[point, 5] > 1:
+            continue
+        inverse_rate = 1 / (source_rate + service_rate)
+        count, source_fraction = size * source_rate * inverse_rate, service_rate * inverse_rate
+        if servers >= size or _is_negligible(servers, count):
+            sources, busy, variance = size * source_fraction, count, count * source_fraction
+            idle = servers - size + sources if servers >= size else servers - count
         else:
-            count, sources, variance, busy, idle = _general_means(chain, sustained, np.floor(count))
-    rows[point, COUNT], rows[point, SOURCES], rows[point, VARIANCE] = count, sources, variance
-    rows[point, BUSY], rows[point, IDLE] = busy, idle
-    return not math.isnan(count)
+            sustained = servers * service_rate / source_rate
+            if not _is_negligible(size - servers, sustained):
+                waiting[pending] = point
+                pending += 1
+                continue
+            count, sources, variance, busy, idle = size - sustained, sustained, sustained, servers, 0.0
+        rows[point, COUNT], rows[point, SOURCES], rows[point, VARIANCE] = count, sources, variance
+        rows[point, BUSY], rows[point, IDLE] = busy, idle
+
+    work = np.empty(_QUANTITIES * _LANES)
+    for by_series in range(2):
+        unsolved = 0
+        for first in range(0, pending, _LANES):
+            points = waiting[first : min(first + _LANES, pending)]
+            _fill_general_means(chains, points, by_series == 1, work, rows)
+            for point in points:
+                if math.isnan(rows[point, COUNT]):
+                    waiting[unsolved] = point
+                    unsolved += 1
+        pending = unsolved
 
 
 @kernel
 def _is_negligible(count: float, mean: float) -> bool:
     """Whether P(X ≥ count) < 2e-15 for a Poisson or binomial X of this mean, by Chernoff's bound."""
-    return count > mean and count * math.log(count / mean) - count + mean > 34
+    excess = count - mean
+    # Two quadratics enclose the exponent, and mostly spare its logarithm.
+    if excess <= 0 or excess * excess < 2 * _NEGLIGIBLE_EXPONENT * mean:
+        return False
+    if excess * excess > _NEGLIGIBLE_EXPONENT * (2 * mean + excess):
+        return True
+    return count * math.log(count / mean) - excess > _NEGLIGIBLE_EXPONENT
 
 
-@kernel
-def _general_means(chain: Chain, sustained: float, centre: float) -> tuple[float, float, float, float, float]:
+@no_alloc_kernel
+def _fill_general_means(
+    chains: Floats, points: NDArray[np.int64], by_series: bool, work: Floats, rows: Floats
+) -> None:
     """Sum the states with a queue at once, then those with idle servers one by one. NaN if that fails."""
-    total, sum1, sum2 = _queue_sums_by_continued_fraction(chain.size - chain.servers, sustained)
-    if math.isnan(total):
-        if sustained < _MIN_SUSTAINED:
-            return _NOT_APPLICABLE
-        total, sum1, sum2 = _queue_sums_by_series(chain.size - chain.servers, sustained)
-    # Moments are taken about `centre`, which is near the mean, so that little cancels.
-    offset = chain.servers - 1 - centre
-    first, second = offset * total + sum1, offset * offset * total + (2 * offset - 1) * sum1 + sum2
-    count, weight, busy, idle = chain.servers, 1.0, chain.servers * total, 0.0
-    while count > 0 and weight > 1e-16 * total:
-        weight *= death_rate(chain, count) / birth_rate(chain, count - 1)
-        count -= 1
-        total += weight
-        first += weight * (count - centre)
-        second += weight * (count - centre) ** 2
-        busy += weight * count
-        idle += weight * (chain.servers - count)
-        if weight > 1e100:  # Rather than overflow.
-            return _NOT_APPLICABLE
-    remainder = first / total
-    variance = second / total - remainder * remainder
-    return centre + remainder, chain.size - centre - remainder, variance, busy / total, idle / total
+    lanes = len(points)
+    for lane in range(lanes):
+        point = points[lane]
+        work[_SIZE + lane], work[_SERVERS + lane] = chains[point, 0], chains[point, 3]
+        work[_RATIO + lane] = chains[point, 4] / chains[point, 2]
+    if by_series:
+        _sum_queue_by_series(work, lanes)
+    else:
+        _sum_queue_by_continued_fraction(work, lanes)
+    _add_idle_states(work, lanes)
+    for lane in range(lanes):
+        point, share = points[lane], 1 / work[_TOTAL + lane]
+        remainder = work[_FIRST + lane] * share
+        sources = work[_SIZE + lane] - work[_CENTRE + lane] - remainder
+        rows[point, COUNT], rows[point, SOURCES] = work[_CENTRE + lane] + remainder, sources
+        rows[point, VARIANCE] = work[_SECOND + lane] * share - remainder * remainder
+        # Services balance arrivals.
+        rows[point, BUSY], rows[point, IDLE] = sources / work[_RATIO + lane], work[_IDLE + lane] * share
 
 
-@kernel
-def _queue_sums_by_continued_fraction(sources: float, sustained: float) -> tuple[float, float, float]:
+@no_alloc_kernel
+def _add_idle_states(work: Floats, lanes: int) -> None:
+    """From the queue's sums to all states' moments about `centre`, near the mean so that little cancels."""
+    for lane in range(lanes):
+        centre = np.floor(work[_SIZE + lane] / (1 + work[_RATIO + lane]))
+        total, sum1, offset = work[_TOTAL + lane], work[_FIRST + lane], work[_SERVERS + lane] - 1 - centre
+        work[_FIRST + lane] = offset * total + sum1
+        work[_SECOND + lane] += offset * offset * total + (2 * offset - 1) * sum1
+        work[_CENTRE + lane], work[_WEIGHT + lane], work[_IDLE + lane] = centre, 1.0, 0.0
+    idle, going = 1.0, lanes
+    while going:
+        going = 0
+        for lane in range(lanes):
+            count, weight, total = work[_SERVERS + lane] - idle, work[_WEIGHT + lane], work[_TOTAL + lane]
+            ratio = (count + 1) * work[_RATIO + lane] / (work[_SIZE + lane] - count)
+            weight = weight * ratio if weight > 1e-16 * total else 0.0
+            deviation = count - work[_CENTRE + lane]
+            # NaN rather than overflow.
+            work[_WEIGHT + lane], work[_TOTAL + lane] = weight, total + weight if weight < 1e100 else math.nan
+            work[_FIRST + lane] += weight * deviation
+            work[_SECOND + lane] += weight * deviation * deviation
+            work[_IDLE + lane] += weight * idle
+            going += weight > 0
+        idle += 1
+
+
+@no_alloc_kernel
+def _sum_queue_by_continued_fraction(work: Floats, lanes: int) -> None:
     """I(0), I(1) and I(2), where I(r) sums (j + 1)...(j + r) w(j) over the lengths j of the queue.
 
-    The weights are w(0) = 1 and w(j + 1) = w(j) (sources - j) / sustained. With s = sustained - sources,
-    I(r) / I(r - 1) = r sustained / (s - r - 1 + I(r + 1) / I(r)). While the terms of this continued
-    fraction are positive, each two convergents enclose it; if it has not converged by then, NaN.
+    With n = size - servers, the weights are w(0) = 1 and w(j + 1) = w(j) (n - j) / sustained. With the
+    slack s = sustained - n, I(r) / I(r - 1) = r sustained / (s - r - 1 + I(r + 1) / I(r)). While the terms
+    of this continued fraction are positive, each two convergents enclose it; if it has not converged by
+    then, NaN. The convergents of I(2) / I(1) are s p / q, with partial numerators a and denominators b.
     """
-    slack = sustained - sources
-    if slack < 2 * math.sqrt(sustained) + 8 or slack > 1e100:
-        return math.nan, math.nan, math.nan
-    # The convergents of I(2) / I(1) are slack * p / q, with partial numerators a and denominators b.
-    unit, spread = 1 / slack, sustained / slack / slack
-    p_before, p = 1.0, 0.0
-    q_before, q = 0.0, 1.0
-    r = 2
-    while abs(p * q_before - p_before * q) > _CONVERGED * p * q_before:
-        a, b = r * spread, 1 - (r + 1) * unit
-        if b <= 0 or r > 100:
-            return math.nan, math.nan, math.nan
-        p_before, p = p, b * p + a * p_before
-        q_before, q = q, b * q + a * q_before
+    for lane in range(lanes):
+        sustained = work[_SERVERS + lane] * work[_RATIO + lane]
+        slack = sustained - (work[_SIZE + lane] - work[_SERVERS + lane])
+        applies = (slack >= 2 * math.sqrt(sustained) + 8) & (slack <= 1e100)
+        work[_UNIT + lane], work[_WEIGHT + lane] = 1 / slack, sustained / slack / slack
+        work[_OLD_P + lane], work[_P + lane] = 1.0, 0.0 if applies else math.nan
+        work[_OLD_Q + lane], work[_Q + lane] = 0.0, 1.0
+    r, going = 2.0, lanes
+    while going:
+        going = 0
+        for lane in range(lanes):
+            old_p, p, old_q, q = work[_OLD_P + lane], work[_P + lane], work[_OLD_Q + lane], work[_Q + lane]
+            goes_on = abs(p * old_q - old_p * q) > _CONVERGED * p * old_q
+            a, b = r * work[_WEIGHT + lane], 1 - (r + 1) * work[_UNIT + lane]
+            b = b if (b > 0) & (r <= _MAX_TERMS) else math.nan
+            work[_OLD_P + lane], work[_P + lane] = (
+                p if goes_on else old_p,
+                b * p + a * old_p if goes_on else p,
+            )
+            work[_OLD_Q + lane], work[_Q + lane] = (
+                q if goes_on else old_q,
+                b * q + a * old_q if goes_on else q,
+            )
+            going += goes_on
         r += 1
-    second_ratio = slack * p / q
-    first_ratio = sustained / (slack - 2 + second_ratio)
-    total = sustained / (slack - 1 + first_ratio)
-    return total, total * first_ratio, total * first_ratio * second_ratio
+    for lane in range(lanes):
+        sustained = work[_SERVERS + lane] * work[_RATIO + lane]
+        slack = sustained - (work[_SIZE + lane] - work[_SERVERS + lane])
+        second_ratio = slack * work[_P + lane] / work[_Q + lane]
+        first_ratio = sustained / (slack - 2 + second_ratio)
+        total = sustained / (slack - 1 + first_ratio)
+        work[_TOTAL + lane], work[_FIRST + lane] = total, total * first_ratio
+        work[_SECOND + lane] = total * first_ratio * second_ratio
 
 
-@kernel
-def _queue_sums_by_series(sources: float, sustained: float) -> tuple[float, float, float]:
+@no_alloc_kernel
+def _sum_queue_by_series(work: Floats, lanes: int) -> None:
     """The same sums term by term, for a chain near saturation. No term needs a division."""
-    unit, weight, place = 1 / sustained, 1.0, 1.0
-    total, sum1, sum2 = 0.0, 0.0, 0.0
-    while weight > 1e-17 * total:
-        total += weight
-        sum1 += weight * place
-        sum2 += weight * (place * (place + 1))
-        weight *= (sources + 1 - place) * unit
+    for lane in range(lanes):
+        sustained = work[_SERVERS + lane] * work[_RATIO + lane]
+        work[_UNIT + lane], work[_WEIGHT + lane] = 1 / sustained, 1.0
+        work[_TOTAL + lane] = 0.0 if sustained >= _MIN_SUSTAINED else math.nan
+        work[_FIRST + lane], work[_SECOND + lane] = 0.0, 0.0
+    place, going = 1.0, lanes
+    while going:
+        going = 0
+        for lane in range(lanes):
+            weight = work[_WEIGHT + lane] if work[_WEIGHT + lane] > 1e-17 * work[_TOTAL + lane] else 0.0
+            work[_TOTAL + lane] += weight
+            work[_FIRST + lane] += weight * place
+            work[_SECOND + lane] += weight * (place * (place + 1))
+            sources = work[_SIZE + lane] - work[_SERVERS + lane]
+            work[_WEIGHT + lane] = weight * ((sources + 1 - place) * work[_UNIT + lane])
+            going += weight > 0
         place += 1
-    return total, sum1, sum2

@@ -20,7 +20,7 @@ from sojourn_models.numerics.markov.chain import (
     upcrossing_rate,
 )
 from sojourn_models.numerics.markov.finite_source import fill_finite_source_means
-from sojourn_models.numerics.markov.measures import Distribution, Questions, fill_means, fill_measures
+from sojourn_models.numerics.markov.measures import COUNT, Distribution, Questions, fill_means, fill_measures
 
 # The most counts that a distribution may have on either side of its peak.
 MAX_HALF_WIDTH = 10**7
@@ -73,9 +73,10 @@ def stationary_distribution(chain: Chain, cutoff: float, scratch: Floats) -> Dis
 @kernel
 def stationary_means(chains: Floats, scratch: Floats, rows: Floats) -> None:
     """The basic measures of each chain. A row stays NaN where no distribution is found."""
+    fill_finite_source_means(chains, rows)
     for point in range(len(chains)):
-        chain = make_chain(chains[point])
-        if chain.size == UNBOUNDED or not fill_finite_source_means(chain, rows, point):
+        if math.isnan(rows[point, COUNT]):
+            chain = make_chain(chains[point])
             distribution = stationary_distribution(chain, _NEGLIGIBLE, scratch)
             if len(distribution.weights):
                 fill_means(chain, distribution, rows[point])

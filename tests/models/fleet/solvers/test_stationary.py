@@ -86,6 +86,22 @@ def test_finite_source_means_agree_with_the_whole_distribution():
         assert_allclose(getattr(quick, name), getattr(whole, name), rtol=1e-10, equal_nan=False, err_msg=name)
 
 
+def test_a_stationary_mean_has_the_same_bits_whichever_points_share_its_lanes(interpret_kernels):
+    rng, points = np.random.default_rng(1), 300
+    machines = np.ceil(10 ** rng.uniform(1, 4, points))
+    devices = np.ceil(machines ** rng.uniform(0, 0.8, points))
+    rates = np.exp(rng.normal(0, 0.5, points)) * devices / machines
+
+    def rows(chosen):
+        fleets = {"size": machines[chosen], "servers": devices[chosen], "source_rate": rates[chosen]}
+        return solve(np.full((len(chosen), 1), np.inf), service_rate=1, **fleets).rows
+
+    together = rows(np.arange(points))
+    np.testing.assert_array_equal(np.concatenate([rows([point]) for point in range(points)]), together)
+    interpret_kernels()
+    assert_allclose(rows(np.arange(points)), together, rtol=1e-13, equal_nan=False)
+
+
 def test_far_tails_of_ten_million_machines():
     binomial = stats.binom(10**7, 0.25)
     levels = np.round(binomial.mean() + binomial.std() * np.array([-36, 0, 10, 36])).astype(int)
