@@ -31,11 +31,12 @@ def solve(batch: Batch, times: Floats, wanted: Collection[str]) -> Solution:
 def _solve_rows(batch: Batch, rows: Any, times: Floats, wanted: Collection[str]) -> Solution:
     machines, failure_rate = batch["machines"][rows], batch["failure_rate"][rows]
     # In the stationary state, switching only lengthens the time to the next failure.
-    switch_ratio = failure_rate / batch["switch_rate"][rows]
     switches = np.isfinite(batch["switch_rate"][rows])
+    any_switches = np.count_nonzero(switches)
+    switch_ratio = failure_rate / batch["switch_rate"][rows] if any_switches else np.zeros(1)
     levels, probabilities, orders = question_values(batch, wanted, rows)
     measures = birth_death.solve(
-        np.where(switches[:, None], np.inf, times),
+        np.where(switches[:, None], np.inf, times) if any_switches else times,
         size=machines,
         servers=batch["devices"][rows],
         service_rate=batch["repair_rate"][rows],

@@ -128,19 +128,23 @@ def solve(
     array([[5., 1.]])
     """
     points = len(times)
-    chains = np.empty((points, 6))
-    for column, values in enumerate((size, arrival_rate, source_rate, servers, service_rate, burst)):
-        chains[:, column] = values
-    measures = Measures.unsolved(times.shape, Questions.for_points(points, levels, probabilities, orders))
+    fields = np.empty((6, points))
+    for row, values in enumerate((size, arrival_rate, source_rate, servers, service_rate, burst)):
+        fields[row] = values
+    questions = Questions.for_points(points, levels, probabilities, orders)
 
     finite = np.isfinite(times)
     num_finite = np.count_nonzero(finite)
-    if num_finite < finite.size:
-        _solve_stationary(chains, ~finite, measures)
+    if times.shape[1] == 1 and not num_finite:
+        measures = Measures(_stationary_rows(fields, questions)[:, None], questions)
+    else:
+        measures = Measures.unsolved(times.shape, questions)
+        if num_finite < finite.size:
+            np.copyto(measures.rows, _stationary_rows(fields, questions)[:, None], where=~finite[..., None])
     if num_finite:
         starts = np.empty(points)
         starts[:] = start
-        _solve_finite(chains, starts, np.array(times, float, order="C"), measures)
+        _solve_finite(fields.T.copy(), starts, np.array(times, float, order="C"), measures)
 
     unsolved = np.isnan(measures.mean)
     if np.count_nonzero(unsolved):
@@ -154,16 +158,16 @@ def solve(
     return measures
 
 
-def _solve_stationary(chains: Floats, where: Mask, measures: Measures) -> None:
-    points, times, width = measures.rows.shape
-    in_place = times == 1 and where.all()
-    rows = measures.rows.reshape(points, width) if in_place else np.full((points, width), np.nan)
-    if width == NUM_BASIC:
-        stationary_means(chains, make_scratch(chains), rows)
-    else:
-        stationary_measures(chains, *measures.questions, make_scratch(chains), rows)
-    if not in_place:
-        np.copyto(measures.rows, rows[:, None], where=where[..., None])
+def _stationary_rows(fields: Floats, questions: Questions) -> Floats:
+    """A row of measures for each chain, which is a column of `fields`."""
+    points, scratch = fields.shape[1], make_scratch(fields.T)
+    if not any(questions.widths()):
+        means = np.empty((NUM_BASIC, points))
+        stationary_means(fields, scratch, means)
+        return means.T
+    rows = np.full((points, NUM_BASIC + sum(questions.widths())), np.nan)
+    stationary_measures(fields.T.copy(), *questions, scratch, rows)
+    return rows
 
 
 def _solve_finite(chains: Floats, starts: Floats, times: Floats, measures: Measures) -> None:

@@ -34,14 +34,14 @@ _SIZE, _SERVERS, _RATIO, _CENTRE, _UNIT, _WEIGHT, _TOTAL, _FIRST, _SECOND, _IDLE
 
 
 @kernel
-def fill_finite_source_means(chains: Floats, rows: Floats) -> None:
-    """Fill in the basic measures of each chain. Its mean count is NaN if none of these methods applies."""
-    waiting, pending = np.empty(len(chains), np.int64), 0
-    for point in range(len(chains)):
-        size, source_rate, service_rate = chains[point, 0], chains[point, 2], chains[point, 4]
-        servers = min(chains[point, 3], UNBOUNDED)
-        rows[point, COUNT] = math.nan
-        if size >= UNBOUNDED or chains[point, 1] > 0 or chains[point, 5] > 1:
+def fill_finite_source_means(chains: Floats, means: Floats) -> None:
+    """Fill in the basic measures, with a column for each chain. The count is NaN if no method applies."""
+    waiting, pending = np.empty(chains.shape[1], np.int64), 0
+    for point in range(chains.shape[1]):
+        size, source_rate, service_rate = chains[0, point], chains[2, point], chains[4, point]
+        servers = min(chains[3, point], UNBOUNDED)
+        means[COUNT, point] = math.nan
+        if size >= UNBOUNDED or chains[1, point] > 0 or chains[5, point] > 1:
             continue
         inverse_rate = 1 / (source_rate + service_rate)
         count, source_fraction = size * source_rate * inverse_rate, service_rate * inverse_rate
@@ -55,17 +55,17 @@ def fill_finite_source_means(chains: Floats, rows: Floats) -> None:
                 pending += 1
                 continue
             count, sources, variance, busy, idle = size - sustained, sustained, sustained, servers, 0.0
-        rows[point, COUNT], rows[point, SOURCES], rows[point, VARIANCE] = count, sources, variance
-        rows[point, BUSY], rows[point, IDLE] = busy, idle
+        means[COUNT, point], means[SOURCES, point], means[VARIANCE, point] = count, sources, variance
+        means[BUSY, point], means[IDLE, point] = busy, idle
 
     work = np.empty(_QUANTITIES * _LANES)
     for by_series in range(2):
         unsolved = 0
         for first in range(0, pending, _LANES):
             points = waiting[first : min(first + _LANES, pending)]
-            _fill_general_means(chains, points, by_series == 1, work, rows)
+            _fill_general_means(chains, points, by_series == 1, work, means)
             for point in points:
-                if math.isnan(rows[point, COUNT]):
+                if math.isnan(means[COUNT, point]):
                     waiting[unsolved] = point
                     unsolved += 1
         pending = unsolved
@@ -85,14 +85,14 @@ def _is_negligible(count: float, mean: float) -> bool:
 
 @no_alloc_kernel
 def _fill_general_means(
-    chains: Floats, points: NDArray[np.int64], by_series: bool, work: Floats, rows: Floats
+    chains: Floats, points: NDArray[np.int64], by_series: bool, work: Floats, means: Floats
 ) -> None:
     """Sum the states with a queue at once, then those with idle servers one by one. NaN if that fails."""
     lanes = len(points)
     for lane in range(lanes):
         point = points[lane]
-        work[_SIZE + lane], work[_SERVERS + lane] = chains[point, 0], chains[point, 3]
-        work[_RATIO + lane] = chains[point, 4] / chains[point, 2]
+        work[_SIZE + lane], work[_SERVERS + lane] = chains[0, point], chains[3, point]
+        work[_RATIO + lane] = chains[4, point] / chains[2, point]
     if by_series:
         _sum_queue_by_series(work, lanes)
     else:
@@ -102,10 +102,10 @@ def _fill_general_means(
         point, share = points[lane], 1 / work[_TOTAL + lane]
         remainder = work[_FIRST + lane] * share
         sources = work[_SIZE + lane] - work[_CENTRE + lane] - remainder
-        rows[point, COUNT], rows[point, SOURCES] = work[_CENTRE + lane] + remainder, sources
-        rows[point, VARIANCE] = work[_SECOND + lane] * share - remainder * remainder
+        means[COUNT, point], means[SOURCES, point] = work[_CENTRE + lane] + remainder, sources
+        means[VARIANCE, point] = work[_SECOND + lane] * share - remainder * remainder
         # Services balance arrivals.
-        rows[point, BUSY], rows[point, IDLE] = sources / work[_RATIO + lane], work[_IDLE + lane] * share
+        means[BUSY, point], means[IDLE, point] = sources / work[_RATIO + lane], work[_IDLE + lane] * share
 
 
 @no_alloc_kernel

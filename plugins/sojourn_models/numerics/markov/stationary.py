@@ -71,15 +71,23 @@ def stationary_distribution(chain: Chain, cutoff: float, scratch: Floats) -> Dis
 
 
 @kernel
-def stationary_means(chains: Floats, scratch: Floats, rows: Floats) -> None:
-    """The basic measures of each chain. A row stays NaN where no distribution is found."""
-    fill_finite_source_means(chains, rows)
-    for point in range(len(chains)):
-        if math.isnan(rows[point, COUNT]):
-            chain = make_chain(chains[point])
+def stationary_means(chains: Floats, scratch: Floats, means: Floats) -> None:
+    """The basic measures, which are NaN where no distribution is found.
+
+    Each chain has a column of both arrays, so that the caller writes and reads whole rows.
+    """
+    fill_finite_source_means(chains, means)
+    numbers, row = np.empty(len(chains)), np.empty(len(means))
+    for point in range(chains.shape[1]):
+        if math.isnan(means[COUNT, point]):
+            for field in range(len(chains)):
+                numbers[field] = chains[field, point]
+            chain = make_chain(numbers)
             distribution = stationary_distribution(chain, _NEGLIGIBLE, scratch)
             if len(distribution.weights):
-                fill_means(chain, distribution, rows[point])
+                fill_means(chain, distribution, row)
+            for measure in range(len(means)):
+                means[measure, point] = row[measure] if len(distribution.weights) else math.nan
 
 
 @kernel
