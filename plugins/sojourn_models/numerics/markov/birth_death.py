@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from sojourn_models.numerics.arrays import Floats, Mask
 from sojourn_models.numerics.markov import contour, small_probabilities, transient
 from sojourn_models.numerics.markov.chain import UNBOUNDED, Chain, make_chain
+from sojourn_models.numerics.markov.finite_source import fill_finite_source_means
 from sojourn_models.numerics.markov.measures import (
     BUSY,
     COUNT,
@@ -29,7 +30,6 @@ from sojourn_models.numerics.markov.measures import (
 from sojourn_models.numerics.markov.stationary import (
     MAX_HALF_WIDTH,
     make_scratch,
-    stationary_means,
     stationary_measures,
 )
 
@@ -160,13 +160,22 @@ def solve(
 
 def _stationary_rows(fields: Floats, questions: Questions) -> Floats:
     """A row of measures for each chain, which is a column of `fields`."""
-    points, scratch = fields.shape[1], make_scratch(fields.T)
-    if not any(questions.widths()):
-        means = np.empty((NUM_BASIC, points))
-        stationary_means(fields, scratch, means)
-        return means.T
-    rows = np.full((points, NUM_BASIC + sum(questions.widths())), np.nan)
-    stationary_measures(fields.T.copy(), *questions, scratch, rows)
+    _, arrival_rates, _, _, _, bursts = fields
+    # A kernel that can solve none of the points is not called, and so not compiled.
+    if any(questions.widths()) or arrival_rates.min() > 0 or bursts.min() > 1:
+        return _rows_from_distributions(fields, questions)
+    means = np.empty((NUM_BASIC, fields.shape[1]))
+    fill_finite_source_means(fields, means)
+    if len(rest := np.flatnonzero(np.isnan(means[COUNT]))):
+        no_questions = Questions.for_points(len(rest), None, None, None)
+        means[:, rest] = _rows_from_distributions(fields[:, rest], no_questions).T
+    return means.T
+
+
+def _rows_from_distributions(fields: Floats, questions: Questions) -> Floats:
+    chains = fields.T.copy()
+    rows = np.full((len(chains), NUM_BASIC + sum(questions.widths())), np.nan)
+    stationary_measures(chains, *questions, make_scratch(chains), rows)
     return rows
 
 

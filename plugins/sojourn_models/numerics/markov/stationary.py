@@ -19,8 +19,13 @@ from sojourn_models.numerics.markov.chain import (
     peak,
     upcrossing_rate,
 )
-from sojourn_models.numerics.markov.finite_source import fill_finite_source_means
-from sojourn_models.numerics.markov.measures import COUNT, Distribution, Questions, fill_means, fill_measures
+from sojourn_models.numerics.markov.measures import (
+    NUM_BASIC,
+    Distribution,
+    Questions,
+    fill_means,
+    fill_measures,
+)
 
 # The most counts that a distribution may have on either side of its peak.
 MAX_HALF_WIDTH = 10**7
@@ -71,32 +76,18 @@ def stationary_distribution(chain: Chain, cutoff: float, scratch: Floats) -> Dis
 
 
 @kernel
-def stationary_means(chains: Floats, scratch: Floats, means: Floats) -> None:
-    """The basic measures, which are NaN where no distribution is found.
-
-    Each chain has a column of both arrays, so that the caller writes and reads whole rows.
-    """
-    fill_finite_source_means(chains, means)
-    numbers, row = np.empty(len(chains)), np.empty(len(means))
-    for point in range(chains.shape[1]):
-        if math.isnan(means[COUNT, point]):
-            for field in range(len(chains)):
-                numbers[field] = chains[field, point]
-            chain = make_chain(numbers)
-            distribution = stationary_distribution(chain, _NEGLIGIBLE, scratch)
-            if len(distribution.weights):
-                fill_means(chain, distribution, row)
-            for measure in range(len(means)):
-                means[measure, point] = row[measure] if len(distribution.weights) else math.nan
-
-
-@kernel
 def stationary_measures(
     chains: Floats, levels: Floats, probabilities: Floats, orders: Floats, scratch: Floats, rows: Floats
 ) -> None:
-    """All measures of each chain. Its tails are computed as far out as the questions need."""
+    """All measures of each chain, with tails as far out as the questions need. A row may stay NaN."""
     for point in range(len(chains)):
         chain = make_chain(chains[point])
+        if rows.shape[1] == NUM_BASIC:
+            # For a short chain, the empty questions would cost a third as much again.
+            distribution = stationary_distribution(chain, _NEGLIGIBLE, scratch)
+            if len(distribution.weights):
+                fill_means(chain, distribution, rows[point])
+            continue
         questions = Questions(levels[point], probabilities[point], orders[point])
         cutoff = 0.0 if len(questions.levels) or len(questions.orders) else _NEGLIGIBLE
         for probability in questions.probabilities:
