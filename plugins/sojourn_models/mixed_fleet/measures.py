@@ -11,7 +11,7 @@ from sojourn_models.mixed_fleet.stationary import CountDistribution, StationaryS
 from sojourn_models.numerics.arrays import Array
 
 
-class Measures:
+class ClassMeasures:
     """One method for each output, at some `rows` of a batch, of the class `index` or of all."""
 
     def __init__(

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from sojourn import Batch, Given, InputError, Model, Output, Parameter, SojournWarning
 from sojourn_models.mixed_fleet.classes import ALL, MachineClasses, load_classes
 from sojourn_models.mixed_fleet.figures import class_figure
-from sojourn_models.mixed_fleet.measures import Measures
+from sojourn_models.mixed_fleet.measures import ClassMeasures
 from sojourn_models.mixed_fleet.stationary import StationaryState, TooWideError, UnlimitedCrew
 from sojourn_models.parameters import LEVEL, PROBABILITY
 
@@ -172,7 +172,7 @@ class MixedFleet(Model):
         for group, point in enumerate(first):
             rows = inverse == group
             state = StationaryState(_unlimited_crew(classes), int(batch["devices"][point]))
-            measures = Measures(classes, state, index, batch, rows)
+            measures = ClassMeasures(classes, state, index, batch, rows)
             try:
                 for output, values in results.items():
                     values[rows] = getattr(measures, output)()

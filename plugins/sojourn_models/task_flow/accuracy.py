@@ -14,13 +14,13 @@ from sojourn_models.outputs.accuracy import (
     odd_moment_error,
     transient_probability_error,
 )
-from sojourn_models.task_flow.solvers import Queue
+from sojourn_models.task_flow.solvers import TaskQueue
 
 
-def _queue(numbers: Numbers) -> Queue:
+def _queue(numbers: Numbers) -> TaskQueue:
     per_task = numbers["machines_per_task"]
     servers = np.floor(numbers["machines"] / per_task)
-    return Queue(
+    return TaskQueue(
         numbers["arrival_rate"], per_task * numbers["service_rate"], servers, numbers["tasks_at_start"]
     )
 

@@ -25,7 +25,7 @@ _OUTPUTS = {
 _MAX_DRIFT = 10**7
 
 
-class Queue(NamedTuple):
+class TaskQueue(NamedTuple):
     """One row a point. A server is the machines of one task, and `service_rate` is theirs together."""
 
     arrival_rate: NDArray[Any]
@@ -41,11 +41,11 @@ class Queue(NamedTuple):
         return self.arrival_rate >= self.servers * self.service_rate * (1 - 1e-14)
 
 
-def queue_of(batch: Batch) -> Queue:
+def queue_of(batch: Batch) -> TaskQueue:
     per_task = batch["machines_per_task"]
     servers = np.floor(batch["machines"] / per_task)
     batch.mark_infeasible(servers < 1, "no task can start, since `machines_per_task` exceeds `machines`")
-    return Queue(
+    return TaskQueue(
         batch["arrival_rate"],
         per_task * batch["service_rate"],
         np.maximum(servers, 1),
@@ -53,7 +53,7 @@ def queue_of(batch: Batch) -> Queue:
     )
 
 
-def drain_time(queue: Queue) -> tuple[NDArray[Any], NDArray[Any]]:
+def drain_time(queue: TaskQueue) -> tuple[NDArray[Any], NDArray[Any]]:
     """The mean and standard deviation of a sum of exponential times, the k-th at rate min(k, servers)·β."""
     from scipy.special import digamma, zeta
 
@@ -64,7 +64,7 @@ def drain_time(queue: Queue) -> tuple[NDArray[Any], NDArray[Any]]:
     return mean / queue.service_rate, np.sqrt(variance) / queue.service_rate
 
 
-def exact(batch: Batch, queue: Queue, outputs: Collection[str]) -> dict[str, NDArray[Any]]:
+def exact(batch: Batch, queue: TaskQueue, outputs: Collection[str]) -> dict[str, NDArray[Any]]:
     """The birth-death chain, or the closed form where no task can wait, since there it is exact."""
     _mark_overloaded(batch, queue)
     no_waiting = queue.never_waits()
@@ -103,7 +103,7 @@ def exact(batch: Batch, queue: Queue, outputs: Collection[str]) -> dict[str, NDA
     return results
 
 
-def closed_form(batch: Batch, queue: Queue, outputs: Collection[str]) -> dict[str, NDArray[Any]]:
+def closed_form(batch: Batch, queue: TaskQueue, outputs: Collection[str]) -> dict[str, NDArray[Any]]:
     """The paper's cases: every task starts at once, or a batch runs one task at a time."""
     _mark_overloaded(batch, queue)
     concurrent = (queue.start <= queue.servers) & ~queue.overloaded()
@@ -122,7 +122,7 @@ def closed_form(batch: Batch, queue: Queue, outputs: Collection[str]) -> dict[st
     return results
 
 
-def _drift(queue: Queue, times: NDArray[Any]) -> NDArray[Any]:
+def _drift(queue: TaskQueue, times: NDArray[Any]) -> NDArray[Any]:
     """About how far the number waiting moves. The stationary state needs no integration."""
     net_rate = (queue.arrival_rate - queue.servers * queue.service_rate)[:, None]
     with np.errstate(invalid="ignore", over="ignore"):
@@ -130,11 +130,11 @@ def _drift(queue: Queue, times: NDArray[Any]) -> NDArray[Any]:
     return np.maximum(moved, np.minimum(-moved, (queue.start - queue.servers)[:, None]))
 
 
-def _has_no_stationary_state(batch: Batch, queue: Queue) -> NDArray[np.bool_]:
+def _has_no_stationary_state(batch: Batch, queue: TaskQueue) -> NDArray[np.bool_]:
     return queue.overloaded()[:, None] & np.isinf(batch["time"])
 
 
-def _mark_overloaded(batch: Batch, queue: Queue) -> None:
+def _mark_overloaded(batch: Batch, queue: TaskQueue) -> None:
     batch.mark_infeasible(
         _has_no_stationary_state(batch, queue),
         "the queue is overloaded and has no stationary state: tasks arrive at least as fast as the machines "
@@ -144,7 +144,7 @@ def _mark_overloaded(batch: Batch, queue: Queue) -> None:
 
 
 def _without_waiting(
-    batch: Batch, queue: Queue, outputs: Collection[str], points: NDArray[np.bool_]
+    batch: Batch, queue: TaskQueue, outputs: Collection[str], points: NDArray[np.bool_]
 ) -> dict[str, NDArray[Any]]:
     """Bin(i, e^−βt) + Poisson(α(1 − e^−βt)/β) at `points`, and NaN elsewhere."""
     p, q, p_integral = survival(queue.service_rate[:, None], batch["time"])
@@ -158,7 +158,7 @@ def _without_waiting(
 
 
 def _fill_sequential_batch(
-    batch: Batch, queue: Queue, where: NDArray[np.bool_], results: dict[str, NDArray[Any]]
+    batch: Batch, queue: TaskQueue, where: NDArray[np.bool_], results: dict[str, NDArray[Any]]
 ) -> None:
     """Overwrite `results` for a batch that runs one task at a time: as if the tasks never ran out."""
     done = queue.service_rate[:, None] * batch["time"]

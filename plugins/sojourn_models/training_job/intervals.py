@@ -4,13 +4,13 @@ import numpy as np
 
 from sojourn_models.numerics.arrays import Floats
 from sojourn_models.outputs.young_daly import INTERVALS
-from sojourn_models.training_job.job import Job
+from sojourn_models.training_job.job import JobParameters
 
 RULES = ("young", "daly", "optimal")
 
 
 @np.errstate(all="ignore")
-def interval_by(rule: str, job: Job) -> Floats:
+def interval_by(rule: str, job: JobParameters) -> Floats:
     """The interval for the job at full size. It is infinite where nothing interrupts."""
     rate = job.full_size * job.interruption_rate
     if rule != "optimal":

@@ -9,7 +9,7 @@ from sojourn import Batch
 from sojourn_models.numerics.arrays import Array
 
 
-class Job(NamedTuple):
+class JobParameters(NamedTuple):
     """Each field is an array over the points of a batch, or for a kernel one point's float.
 
     Attributes
@@ -47,7 +47,7 @@ class Job(NamedTuple):
     rollback: bool
 
     @classmethod
-    def from_batch(cls, batch: Batch) -> "Job":
+    def from_batch(cls, batch: Batch) -> "JobParameters":
         """A parameter that no requested output needs may be absent, and is NaN here."""
 
         def given(name: str, otherwise: Any = np.nan) -> Array:
@@ -87,11 +87,11 @@ class Job(NamedTuple):
             rollback=bool(rollback),
         )
 
-    def at(self, point: int) -> "Job":
+    def at(self, point: int) -> "JobParameters":
         numbers: dict[str, Any] = {name: float(getattr(self, name)[point]) for name in self._fields[:-1]}
         return self._replace(**numbers)
 
-    def as_arrays(self) -> "Job":
+    def as_arrays(self) -> "JobParameters":
         """One point's job as a batch of one."""
         numbers: dict[str, Any] = {name: np.array([getattr(self, name)]) for name in self._fields[:-1]}
         return self._replace(**numbers)

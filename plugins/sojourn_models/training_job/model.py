@@ -13,7 +13,7 @@ from sojourn_models.training_job.cross_check import cross_check
 from sojourn_models.training_job.declaration import FINITE_WORK, MEASURES, OUTPUTS, PARAMETERS
 from sojourn_models.training_job.figures import figures
 from sojourn_models.training_job.intervals import RULES, interval_by
-from sojourn_models.training_job.job import Job
+from sojourn_models.training_job.job import JobParameters
 from sojourn_models.training_job.variants import Variants
 
 _LONG_RUN = frozenset((*MEASURES, "fleet_goodput", "cost_per_work"))
@@ -64,7 +64,7 @@ class TrainingJob(Model):
         results = {"cost_rate": _cost_rate(batch)} if {"cost_rate", "cost_per_work"} & set(outputs) else {}
         if set(outputs) == {"cost_rate"}:
             return results
-        job = Job.from_batch(batch)
+        job = JobParameters.from_batch(batch)
         valid = ~restrictions.mark_invalid(batch, job, bool(_AT_GIVEN_INTERVAL.intersection(outputs)))
         rules = [rule for rule in RULES if {f"{rule}_interval", f"{rule}_goodput"} & set(outputs)]
         results |= {f"{rule}_interval": interval_by(rule, job) for rule in rules}
@@ -107,7 +107,9 @@ def _cost_rate(batch: Batch) -> Floats:
 
 
 @np.errstate(all="ignore")
-def _from_goodput(job: Job, results: Mapping[str, Floats], outputs: Collection[str]) -> dict[str, Floats]:
+def _from_goodput(
+    job: JobParameters, results: Mapping[str, Floats], outputs: Collection[str]
+) -> dict[str, Floats]:
     """`fleet_goodput` and `cost_per_work`, with their errors."""
     derived = {}
     error = results.get("goodput_error")

@@ -14,7 +14,7 @@ from sojourn_models.fleet.log.replayable import (
 )
 from sojourn_models.numerics.arrays import Mask
 from sojourn_models.training_job.declaration import FINITE_WORK, JobLog
-from sojourn_models.training_job.job import Job
+from sojourn_models.training_job.job import JobParameters
 
 # Equal times that were written in different units may differ by rounding.
 _ROUNDING = 1 + 1e-12
@@ -109,7 +109,7 @@ def _has_other_incident_size(log: JobLog, values: Batch | Given) -> Mask:
     return ~np.isclose(capped, min(log.incident_size, log.burst), rtol=1e-9, atol=0)
 
 
-def mark_invalid(batch: Batch, job: Job, uses_interval: bool) -> Mask:
+def mark_invalid(batch: Batch, job: JobParameters, uses_interval: bool) -> Mask:
     """Mark the points that describe no job, and return them. To a search they are infeasible."""
     large_incident = batch["incident_size"] > batch["burst"] * _ROUNDING
     if "log" in batch:
@@ -126,7 +126,7 @@ def mark_invalid(batch: Batch, job: Job, uses_interval: bool) -> Mask:
     return np.logical_or.reduce(list(rules.values()))
 
 
-def unsolvable(batch: Batch, job: Job, solver: str) -> dict[str, Mask]:
+def unsolvable(batch: Batch, job: JobParameters, solver: str) -> dict[str, Mask]:
     """By reason, the points that this solver cannot answer."""
     if solver == "exact":
         return {_NOT_EXACT: job.is_elastic}

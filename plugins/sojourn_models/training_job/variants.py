@@ -9,7 +9,7 @@ from sojourn import Batch, Model
 from sojourn_models.fleet.log.replayable import replay_restrictions
 from sojourn_models.numerics.arrays import Floats
 from sojourn_models.training_job.declaration import JobLog
-from sojourn_models.training_job.job import Job
+from sojourn_models.training_job.job import JobParameters
 
 _SETTINGS = ("solver", "rollback", "log")
 _NEEDED = ("job_machines", "failure_rate", "repair_rate", "checkpoint_time", "restart_time")
@@ -23,7 +23,7 @@ class Variants:
 
     def __init__(self, model: Model, design: Batch) -> None:
         self._model, self.design = model, design
-        self.job = Job.from_batch(design).at(0)
+        self.job = JobParameters.from_batch(design).at(0)
         self.spares = int(design["spares"][0])
         self.solver: str = design.setting("solver")
         self.is_exact = self.solver in ("auto", "exact") and not self.job.is_elastic

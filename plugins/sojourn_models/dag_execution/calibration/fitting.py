@@ -34,7 +34,7 @@ _WORK, _WORK_WHILE_FITTING = 200_000, 20_000
 _SAME_WORK = 1.5
 
 
-class Fit(NamedTuple):
+class FittedParameters(NamedTuple):
     """All that `dag_execution` needs to predict a run."""
 
     overheads: Overheads
@@ -62,7 +62,7 @@ class Fit(NamedTuple):
         return self.overheads.start_overhead + float(times.sum()) / runs / self.speed
 
 
-def fit_runs(runs: Sequence[Run]) -> Fit:
+def fit_runs(runs: Sequence[Run]) -> FittedParameters:
     """The fit, to four digits."""
     problem = _LeastSquares(runs)
     unexplained = max(1 - float(np.median([run.uncalibrated_time / run.time for run in runs])), 0.02)
@@ -73,7 +73,7 @@ def fit_runs(runs: Sequence[Run]) -> Fit:
         problem.refine(shares)
         shares = problem.solve(shares)
     overheads, task_cv, speed = problem.fit_of(np.where(shares < _NEGLIGIBLE_SHARE, 0, shares))
-    return Fit(Overheads(*map(_rounded, overheads)), _rounded(task_cv), _rounded(speed))
+    return FittedParameters(Overheads(*map(_rounded, overheads)), _rounded(task_cv), _rounded(speed))
 
 
 def outrun_their_processors(runs: Sequence[Run]) -> bool:
@@ -94,10 +94,10 @@ class _LeastSquares:
         # Random durations are slow to simulate, so what they add is held constant within a solve.
         self._added_by_variation = np.ones(len(runs))
 
-    def fit_of(self, shares: Floats) -> Fit:
+    def fit_of(self, shares: Floats) -> FittedParameters:
         start, task, launch, per_byte = (shares[:4] * self._scales).tolist()
         overheads = Overheads(start, task, launch, 1 / per_byte if per_byte else math.inf)
-        return Fit(overheads, self._task_cv, math.exp(shares[4:].sum()))
+        return FittedParameters(overheads, self._task_cv, math.exp(shares[4:].sum()))
 
     def solve(self, guess: Floats) -> Floats:
         found = least_squares(

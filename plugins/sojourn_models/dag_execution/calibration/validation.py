@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sojourn_models.dag_execution.calibration.fitting import (
-    Fit,
+    FittedParameters,
     fit_runs,
     outrun_their_processors,
     repeated_workflows,
@@ -28,7 +28,7 @@ class Calibration:
     """`fitted` and `left_out` are each run's predicted time, by the fit to all runs and by one without it."""
 
     runs: Sequence[Run]
-    fit: Fit
+    fit: FittedParameters
     fitted: Sequence[float]
     left_out: Sequence[float] | None
 

@@ -27,7 +27,7 @@ _HOST_LABELS = ("node", "nodename", "hostname", "host", "instance")
 _UP_METRIC = re.compile(r"|(?:\w+[_:])?up|\w+_success")
 
 
-class Series(NamedTuple):
+class TimeSeries(NamedTuple):
     labels: dict[str, str]
     times: np.ndarray
     values: np.ndarray
@@ -84,7 +84,7 @@ def read(file: InputFile) -> dict[str, Any]:
     }
 
 
-def _machine_names(series: list[Series]) -> list[str]:
+def _machine_names(series: list[TimeSeries]) -> list[str]:
     """Each series' host. The exporters of one host differ in their ports."""
     shared = [label for label in _HOST_LABELS if all(each.labels.get(label) for each in series)]
     others = [label for label in series[0].labels if label != "__name__"]
@@ -96,7 +96,7 @@ def _machine_names(series: list[Series]) -> list[str]:
     return targets
 
 
-def _from_json(text: str) -> list[Series]:
+def _from_json(text: str) -> list[TimeSeries]:
     """One response, or several in a row, as when a long range is fetched in parts."""
     decoder, series, text = json.JSONDecoder(), [], text.strip()
     position = 0
@@ -113,7 +113,7 @@ def _from_json(text: str) -> list[Series]:
     return series
 
 
-def _series_in(response: Any) -> list[Series]:
+def _series_in(response: Any) -> list[TimeSeries]:
     if isinstance(response, list):
         return [series for each in response for series in _series_in(each)]
     try:
@@ -125,7 +125,7 @@ def _series_in(response: Any) -> list[Series]:
             return _series_in(response["data"] if "data" in response else response["result"])
         times = np.array([time for time, _ in response["values"]], float)
         values = np.array([value for _, value in response["values"]], object)
-        return [Series({name: str(value) for name, value in response["metric"].items()}, times, values)]
+        return [TimeSeries({name: str(value) for name, value in response["metric"].items()}, times, values)]
     except InputError:
         raise
     except (AttributeError, KeyError, TypeError, ValueError):
@@ -142,7 +142,7 @@ def _is_promtool(beginning: str) -> bool:
     return bool(_PROMTOOL_SERIES.search(beginning)) and " @[" in beginning
 
 
-def _from_promtool(text: str) -> list[Series]:
+def _from_promtool(text: str) -> list[TimeSeries]:
     found: list[tuple[dict[str, str], list[float], list[str]]] = []
     for number, line in enumerate(text.split("\n"), 1):
         if found and (sample := _PROMTOOL_SAMPLE.fullmatch(line)):
@@ -152,7 +152,7 @@ def _from_promtool(text: str) -> list[Series]:
             found.append((_labels(heading[1]), [], []))
         elif found and line.strip():
             raise InputError("expected a sample such as 1 @[1740787200]", line=number)
-    return [Series(labels, np.array(times), np.array(values, object)) for labels, times, values in found]
+    return [TimeSeries(labels, np.array(times), np.array(values, object)) for labels, times, values in found]
 
 
 def _is_grafana(beginning: str) -> bool:
@@ -163,7 +163,7 @@ def _is_grafana(beginning: str) -> bool:
     return "{" in match["header"] or not words.intersection(EXPECTED_COLUMNS) - {"time"}
 
 
-def _from_grafana(text: str) -> list[Series]:
+def _from_grafana(text: str) -> list[TimeSeries]:
     lines = text.split("\n")
     first = next(index for index, line in enumerate(lines) if "time" in line.lower())
     separator = min(",;\t", key=lambda each: (lines[first] + each).index(each))
@@ -177,6 +177,8 @@ def _from_grafana(text: str) -> list[Series]:
         samples.append(row)
     times, *columns = np.array(samples, object).T
     return [
-        Series(_labels(name) if "{" in name else {"instance": name}, times[cells != ""], cells[cells != ""])
+        TimeSeries(
+            _labels(name) if "{" in name else {"instance": name}, times[cells != ""], cells[cells != ""]
+        )
         for name, cells in zip(names, columns, strict=True)
     ]

@@ -39,7 +39,7 @@ class Coefficients(NamedTuple):
     switch_rate: float
 
 
-class Segment(NamedTuple):
+class FluidSegment(NamedTuple):
     """A solution on one side of K = m. Its triples are (working, failed, switching).
 
     The roots are −slow ± iω and −fast ∓ iω, with ω = 0 or slow = fast.
@@ -54,7 +54,7 @@ class Segment(NamedTuple):
 
 
 @kernel
-def _segment(coefficients: Coefficients, saturated: bool, start: Triple) -> Segment:
+def _segment(coefficients: Coefficients, saturated: bool, start: Triple) -> FluidSegment:
     """The solution from `start` while every device is busy, or while no machine waits."""
     n, m, lam, mu, nu = coefficients
     working, failed, switching = start
@@ -65,7 +65,7 @@ def _segment(coefficients: Coefficients, saturated: bool, start: Triple) -> Segm
             lam * switching + m * mu,
         )
         constant = (m * mu * nu, (n * lam - m * mu) * nu - m * mu * lam, m * mu * lam)
-        return Segment(min(lam, nu), max(lam, nu), 0.0, start, middle, constant)
+        return FluidSegment(min(lam, nu), max(lam, nu), 0.0, start, middle, constant)
     middle = (
         (mu + nu) * working + nu * switching,
         (lam + nu) * failed + lam * working,
@@ -76,9 +76,9 @@ def _segment(coefficients: Coefficients, saturated: bool, start: Triple) -> Segm
     discriminant = ((nu - lam - mu) / sigma) ** 2 - 4 * (lam / sigma) * (mu / sigma)
     half_gap = sigma / 2 * math.sqrt(abs(discriminant))
     if discriminant < 0:
-        return Segment(sigma / 2, sigma / 2, half_gap, start, middle, constant)
+        return FluidSegment(sigma / 2, sigma / 2, half_gap, start, middle, constant)
     fast = sigma / 2 + half_gap
-    return Segment(min(pi / fast, fast), fast, 0.0, start, middle, constant)
+    return FluidSegment(min(pi / fast, fast), fast, 0.0, start, middle, constant)
 
 
 @kernel
@@ -97,7 +97,7 @@ def _decay(rate: float, t: float) -> Triple:
 
 
 @kernel
-def _basis(segment: Segment, t: float) -> tuple[float, float, float, float]:
+def _basis(segment: FluidSegment, t: float) -> tuple[float, float, float, float]:
     """The inverse transforms of s, 1, 1/s and 1/s² over s² + σs + π. Each integrates the one before."""
     slow, fast, omega = segment.slow, segment.fast, segment.omega
     sigma, pi = slow + fast, slow * fast + omega * omega
@@ -126,7 +126,7 @@ def _basis(segment: Segment, t: float) -> tuple[float, float, float, float]:
 
 
 @kernel
-def _combine(segment: Segment, a: float, b: float, c: float) -> Triple:
+def _combine(segment: FluidSegment, a: float, b: float, c: float) -> Triple:
     start, middle, constant = segment.start, segment.middle, segment.constant
     return (
         start[0] * a + middle[0] * b + constant[0] * c,
@@ -136,13 +136,13 @@ def _combine(segment: Segment, a: float, b: float, c: float) -> Triple:
 
 
 @kernel
-def _state(segment: Segment, t: float) -> Triple:
+def _state(segment: FluidSegment, t: float) -> Triple:
     e0, e1, e2, _ = _basis(segment, t)
     return _combine(segment, e0, e1, e2)
 
 
 @kernel
-def _turning_times(coefficients: Coefficients, saturated: bool, segment: Segment) -> tuple[float, float]:
+def _turning_times(coefficients: Coefficients, saturated: bool, segment: FluidSegment) -> tuple[float, float]:
     """The first two times at which K' = 0, or infinity. Later extrema are smaller."""
     _, m, lam, mu, nu = coefficients
     working, failed, switching = segment.start
@@ -162,7 +162,7 @@ def _turning_times(coefficients: Coefficients, saturated: bool, segment: Segment
 
 @kernel
 def _crossing_time(
-    coefficients: Coefficients, saturated: bool, final_regime: bool, segment: Segment
+    coefficients: Coefficients, saturated: bool, final_regime: bool, segment: FluidSegment
 ) -> float:
     """When K first leaves its side of m, or infinity. `final_regime`: the equilibrium is on this side."""
     m, outward = coefficients.devices, -1.0 if saturated else 1.0
@@ -247,7 +247,11 @@ def solve_switching_means(numbers: Floats, times: Floats, rows: NDArray[np.int64
 
 @kernel
 def _advance(
-    segment: Segment, devices: float, saturated: bool, totals: tuple[float, float, float, float], t: float
+    segment: FluidSegment,
+    devices: float,
+    saturated: bool,
+    totals: tuple[float, float, float, float],
+    t: float,
 ) -> tuple[float, float, float, float, float, float, float, float]:
     """W, K, L and B at time `t` of a segment, then their integrals added to `totals`."""
     e0, e1, e2, e3 = _basis(segment, t)

@@ -8,7 +8,7 @@ import numpy as np
 from sojourn import Batch
 from sojourn_models.numerics.arrays import Floats, Mask
 from sojourn_models.training_job import restrictions
-from sojourn_models.training_job.job import Job, UnsolvedError
+from sojourn_models.training_job.job import JobParameters, UnsolvedError
 from sojourn_models.training_job.solvers import exact, finite_work, long_run, replay
 
 # An infinite interval and one of 0 are limits, which a simulation takes at these multiples of a stretch.
@@ -18,14 +18,14 @@ _SHORTEST_INTERVAL, _LONGEST_INTERVAL = 1e-9, 1e9
 class Solver:
     """Solves the `valid` points of a batch, and fails those that its solver cannot answer."""
 
-    def __init__(self, batch: Batch, job: Job, valid: Mask) -> None:
+    def __init__(self, batch: Batch, job: JobParameters, valid: Mask) -> None:
         self._batch, self._name = batch, batch.setting("solver")
         for reason, where in restrictions.unsolvable(batch, job, self._name).items():
             batch.fail(where & valid, reason)
             valid = valid & ~where
         self._valid = valid
 
-    def long_run(self, job: Job, wanted: Collection[str]) -> dict[str, Floats]:
+    def long_run(self, job: JobParameters, wanted: Collection[str]) -> dict[str, Floats]:
         """The `wanted` measures, and their errors if any point is sampled."""
         batch, valid = self._batch, self._valid
         if self._name == "replay":
@@ -55,7 +55,7 @@ class Solver:
                 results[name][points], results[f"{name}_error"][points] = estimates[name]
         return results
 
-    def finite_work(self, job: Job, outputs: Collection[str]) -> dict[str, Floats]:
+    def finite_work(self, job: JobParameters, outputs: Collection[str]) -> dict[str, Floats]:
         """The outputs for a given `work`, and their errors."""
         batch = self._batch
         questions = {"time_quantile": "probability", "miss_probability": "deadline"}
@@ -81,7 +81,11 @@ class Solver:
         return results
 
     def _each_distinct(
-        self, job: Job, where: Mask, inputs: Collection[str], solve: Callable[[int], Mapping[str, Any]]
+        self,
+        job: JobParameters,
+        where: Mask,
+        inputs: Collection[str],
+        solve: Callable[[int], Mapping[str, Any]],
     ) -> Iterator[tuple[Mask, Mapping[str, Any]]]:
         """Solve once for the points that share their job and `inputs`, as those that differ in price do."""
         batch, points = self._batch, np.flatnonzero(where)
@@ -99,7 +103,7 @@ class Solver:
                 batch.fail(groups == group, str(error))
 
 
-def _with_finite_interval(job: Job) -> Job:
+def _with_finite_interval(job: JobParameters) -> JobParameters:
     """Young's interval is 0 for a save that takes no time, and infinite where nothing fails."""
     if 0 < job.interval < np.inf:
         return job

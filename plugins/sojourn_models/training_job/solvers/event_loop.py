@@ -7,7 +7,7 @@ import numpy as np
 from sojourn_models.numerics.arrays import Floats
 from sojourn_models.numerics.compiling import inline_no_alloc_kernel, kernel, no_alloc_kernel
 from sojourn_models.numerics.sampling import Stream, exponential, new_stream, start_run, uniform
-from sojourn_models.training_job.job import Job
+from sojourn_models.training_job.job import JobParameters
 from sojourn_models.training_job.solvers.stretches import (
     FAILED,
     INTERRUPTIONS,
@@ -30,7 +30,7 @@ def _incident(stream: Stream, decay: float, most: float) -> float:
 
 @no_alloc_kernel
 def _run(
-    job: Job,
+    job: JobParameters,
     stream: Stream,
     failed: float,
     work: float,
@@ -105,7 +105,9 @@ def _run(
 
 
 @kernel
-def long_run_totals(job: Job, failed_at_start: Floats, warm_up: float, span: float, seed: int) -> Floats:
+def long_run_totals(
+    job: JobParameters, failed_at_start: Floats, warm_up: float, span: float, seed: int
+) -> Floats:
     """The totals of independent replications, one for each number failed at the start."""
     totals = np.empty((len(failed_at_start), FAILED + 1))
     stream = new_stream()
@@ -117,7 +119,13 @@ def long_run_totals(job: Job, failed_at_start: Floats, warm_up: float, span: flo
 
 @kernel
 def finish_times(
-    job: Job, work: float, time_limit: float, run_events: float, all_events: float, runs: int, seed: int
+    job: JobParameters,
+    work: float,
+    time_limit: float,
+    run_events: float,
+    all_events: float,
+    runs: int,
+    seed: int,
 ) -> tuple[Floats, float, Floats]:
     """The time of each run, or infinity past `time_limit`. No run begins once `all_events` are spent.
 

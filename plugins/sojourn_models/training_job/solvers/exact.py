@@ -9,7 +9,7 @@ from collections.abc import Collection
 import numpy as np
 
 from sojourn_models.numerics.arrays import Floats
-from sojourn_models.training_job.job import Job
+from sojourn_models.training_job.job import JobParameters
 from sojourn_models.training_job.solvers.chain import solve_chains
 
 TWO_PEAKS = (
@@ -19,7 +19,7 @@ TWO_PEAKS = (
 
 
 @np.errstate(all="ignore")
-def solve(job: Job, wanted: Collection[str]) -> dict[str, Floats]:
+def solve(job: JobParameters, wanted: Collection[str]) -> dict[str, Floats]:
     """The `wanted` measures at each point, and perhaps others. NaN where the chain has `TWO_PEAKS`."""
     size = job.full_size
     load = np.minimum(job.failure_rate / job.repair_rate, 1e200)

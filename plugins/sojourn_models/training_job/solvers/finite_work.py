@@ -10,7 +10,7 @@ from sojourn_models.numerics.arrays import Floats
 from sojourn_models.numerics.estimators import TimeSample
 from sojourn_models.numerics.rare_events import jump_cumulants
 from sojourn_models.outputs.simulated_times import summarize_times
-from sojourn_models.training_job.job import Job, UnsolvedError
+from sojourn_models.training_job.job import JobParameters, UnsolvedError
 from sojourn_models.training_job.solvers import exact
 from sojourn_models.training_job.solvers.event_loop import finish_times
 from sojourn_models.training_job.solvers.long_run import MAX_EVENTS
@@ -40,7 +40,9 @@ _FEWER_RUNS = (
 )
 
 
-def simulate(job: Job, outputs: Collection[str], batch: Batch, point: int) -> dict[str, float | Floats]:
+def simulate(
+    job: JobParameters, outputs: Collection[str], batch: Batch, point: int
+) -> dict[str, float | Floats]:
     """Those of `mean_time`, `time_quantile` and `miss_probability` that are in `outputs`, with errors."""
     work, runs, seed = float(batch["work"][point]), int(batch["runs"][point]), int(batch["seed"][point])
     budget = min(max(runs * _EVENTS_PER_RUN, _MIN_BUDGET), MAX_EVENTS)
@@ -61,7 +63,7 @@ def simulate(job: Job, outputs: Collection[str], batch: Batch, point: int) -> di
 
 
 @np.errstate(all="ignore")
-def _cumulants(job: Job, duration: float) -> Floats:
+def _cumulants(job: JobParameters, duration: float) -> Floats:
     """Rough cumulants of the time, in units of its mean `duration`, from interruptions and from waits."""
     rough = outline(job)
     undone = min(job.interval, duration) * job.rollback + job.checkpoint_time + job.delay
@@ -81,7 +83,7 @@ def _cumulants(job: Job, duration: float) -> Floats:
 
 
 def _summarize_stuck(
-    job: Job, affordable: float, outputs: Collection[str], batch: Batch, point: int
+    job: JobParameters, affordable: float, outputs: Collection[str], batch: Batch, point: int
 ) -> dict[str, float | Floats]:
     """Some runs may finish before they get stuck, so simulate again up to a time that is `affordable`."""
     results: dict[str, float | Floats] = {"mean_time": math.inf, "mean_time_error": math.inf}
@@ -110,7 +112,7 @@ def _summarize_stuck(
     return results
 
 
-def _goodput_at_best(job: Job, work: float) -> float:
+def _goodput_at_best(job: JobParameters, work: float) -> float:
     """As if the job had its full speed at its least size, where it is interrupted least."""
     least = job._replace(job_machines=job.min_size, full_size=job.min_size, interval=min(job.interval, work))
     return exact.solve(least.as_arrays(), ["goodput"])["goodput"].item()

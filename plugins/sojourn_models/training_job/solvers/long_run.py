@@ -11,7 +11,7 @@ from sojourn_models.numerics.estimators import sample_mean
 from sojourn_models.numerics.rare_events import events_seen
 from sojourn_models.outputs.simulated_times import too_few_events
 from sojourn_models.training_job.declaration import MEASURES, SHARES
-from sojourn_models.training_job.job import Estimates, Job, UnsolvedError
+from sojourn_models.training_job.job import Estimates, JobParameters, UnsolvedError
 from sojourn_models.training_job.solvers.event_loop import long_run_totals
 from sojourn_models.training_job.solvers.outline import Episodes, Outline, outline
 
@@ -37,7 +37,7 @@ _NEGLIGIBLE_SHARE = 1e-9
 _ENOUGH_EPISODES = 100
 
 
-def simulate(job: Job, wanted: Collection[str], batch: Batch, point: int) -> Estimates:
+def simulate(job: JobParameters, wanted: Collection[str], batch: Batch, point: int) -> Estimates:
     """The measures of one point. The batch is told of those `wanted` whose errors are in doubt."""
     runs, seed = max(int(batch["runs"][point]), _MIN_RUNS), int(batch["seed"][point])
     rough = outline(job)
@@ -66,7 +66,7 @@ def simulate(job: Job, wanted: Collection[str], batch: Batch, point: int) -> Est
 
 
 def _estimate(
-    job: Job, rough: Outline, sample: dict[str, Floats], duration: float
+    job: JobParameters, rough: Outline, sample: dict[str, Floats], duration: float
 ) -> tuple[Estimates, list[str]]:
     """The estimates, and the names of those that rest on too few events.
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn_models.numerics.arrays import Floats, Mask
-from sojourn_models.training_job.job import Job
+from sojourn_models.training_job.job import JobParameters
 
 _FIRST_COUNTS, _UNDERFLOW = 1024, -700
 
@@ -34,7 +34,7 @@ class Outline(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def outline(job: Job) -> Outline:
+def outline(job: JobParameters) -> Outline:
     """For one point, at which something can interrupt the job."""
     counts = _FIRST_COUNTS
     while True:

@@ -13,7 +13,7 @@ from sojourn_models.numerics.compiling import inline_no_alloc_kernel, kernel, no
 from sojourn_models.numerics.rare_events import is_constant
 from sojourn_models.numerics.sampling import Stream, exponential, new_stream, start_run, uniform
 from sojourn_models.training_job.declaration import MEASURES
-from sojourn_models.training_job.job import Estimates, Job, UnsolvedError
+from sojourn_models.training_job.job import Estimates, JobParameters, UnsolvedError
 from sojourn_models.training_job.solvers.stretches import (
     FAILED,
     INTERRUPTIONS,
@@ -53,12 +53,12 @@ class _Pools(NamedTuple):
     outages: NDArray[np.int64]
 
 
-def is_random(job: Job, log: LoggedFleet) -> Mask:
+def is_random(job: JobParameters, log: LoggedFleet) -> Mask:
     """Where runs can differ: in the fleet, in which machines are idle, or in other interruptions."""
     return (job.min_size < log.machines) | (job.software_rate > 0)
 
 
-def replay(job: Job, log: LoggedFleet, runs: int, seed: int) -> Estimates:
+def replay(job: JobParameters, log: LoggedFleet, runs: int, seed: int) -> Estimates:
     """The measures of one point, as averages over the log's window."""
     unit, horizon = log.unit_seconds, log.outages.horizon
     times = ("interval", "checkpoint_time", "delay", "recovery_time", "restart_time")
@@ -84,7 +84,7 @@ def replay(job: Job, log: LoggedFleet, runs: int, seed: int) -> Estimates:
     return dict(zip(MEASURES, zip(means.tolist(), errors.tolist(), strict=True), strict=True))
 
 
-def _may_vary(job: Job, log: LoggedFleet) -> Mask:
+def _may_vary(job: JobParameters, log: LoggedFleet) -> Mask:
     """For each measure, whether it can differ between runs."""
     of_the_fleet = ("share_waiting", "mean_failed")
     return np.array(
@@ -97,7 +97,9 @@ def _may_vary(job: Job, log: LoggedFleet) -> Mask:
 
 
 @kernel
-def _play_runs(job: Job, outages: Outages, logged: int, runs: int, groups: int, seed: int) -> Floats:
+def _play_runs(
+    job: JobParameters, outages: Outages, logged: int, runs: int, groups: int, seed: int
+) -> Floats:
     """The totals of the runs, which are dealt to the groups in turn."""
     totals = np.zeros((groups, FAILED + 1))
     by_node = np.zeros((5, outages.nodes), np.int64)
@@ -119,7 +121,7 @@ def _play_runs(job: Job, outages: Outages, logged: int, runs: int, groups: int, 
 
 
 @no_alloc_kernel
-def _deal(job: Job, stream: Stream, pools: _Pools, drawn: Mask) -> None:
+def _deal(job: JobParameters, stream: Stream, pools: _Pools, drawn: Mask) -> None:
     """Give the job its full size at random, by selection sampling."""
     pools.listed[:], pools.outages[:] = 0, 0
     wanted, left = job.full_size, job.machines
@@ -133,7 +135,13 @@ def _deal(job: Job, stream: Stream, pools: _Pools, drawn: Mask) -> None:
 
 @no_alloc_kernel
 def _play(
-    job: Job, stream: Stream, pools: _Pools, outages: Outages, finish: Floats, order: Indices, totals: Floats
+    job: JobParameters,
+    stream: Stream,
+    pools: _Pools,
+    outages: Outages,
+    finish: Floats,
+    order: Indices,
+    totals: Floats,
 ) -> None:
     """Add one pass through the window to the totals."""
     count = len(finish)

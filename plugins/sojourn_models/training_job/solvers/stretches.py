@@ -12,7 +12,7 @@ import numpy as np
 from sojourn_models.numerics.arrays import Floats
 from sojourn_models.numerics.compiling import inline_no_alloc_kernel
 from sojourn_models.training_job.declaration import MEASURES
-from sojourn_models.training_job.job import Job
+from sojourn_models.training_job.job import JobParameters
 
 # Places in an array of totals. Over the elapsed time, they are the measures.
 GOODPUT, SLOWED, SHRUNK, SAVING, LOST, RESTARTING, WAITING, INTERRUPTIONS, FAILED = range(len(MEASURES))
@@ -33,7 +33,7 @@ class Stretch(NamedTuple):
 
 
 @inline_no_alloc_kernel
-def possible_size(job: Job, working: float) -> float:
+def possible_size(job: JobParameters, working: float) -> float:
     """The most machines that the job can run on, or 0."""
     if working >= job.full_size:
         return job.full_size
@@ -41,7 +41,7 @@ def possible_size(job: Job, working: float) -> float:
 
 
 @inline_no_alloc_kernel
-def end_stretch(job: Job, stretch: Stretch, age: float, totals: Floats) -> Stretch:
+def end_stretch(job: JobParameters, stretch: Stretch, age: float, totals: Floats) -> Stretch:
     """Add a stretch that is cut at `age` to the totals. Returns it with the progress that lasts."""
     if stretch.size == 0:
         totals[WAITING] += age
@@ -68,20 +68,20 @@ def end_stretch(job: Job, stretch: Stretch, age: float, totals: Floats) -> Stret
 
 
 @inline_no_alloc_kernel
-def recovered(job: Job, ended: Stretch, working: float) -> Stretch:
+def recovered(job: JobParameters, ended: Stretch, working: float) -> Stretch:
     """The stretch after an interruption or a wait."""
     return Stretch(possible_size(job, working), job.recovery_time, ended.unsaved, ended.work_left)
 
 
 @inline_no_alloc_kernel
-def grown(job: Job, ended: Stretch, age: float, working: float) -> Stretch:
+def grown(job: JobParameters, ended: Stretch, age: float, working: float) -> Stretch:
     """The stretch at a larger size. Growing during a pause never shortens it."""
     pause = max(job.restart_time, ended.pause - age)
     return Stretch(possible_size(job, working), pause, ended.unsaved, ended.work_left)
 
 
 @inline_no_alloc_kernel
-def growth_age(job: Job, stretch: Stretch, age: float) -> float:
+def growth_age(job: JobParameters, stretch: Stretch, age: float) -> float:
     """When the job takes up machines that it could have at `age`: as its next checkpoint becomes durable."""
     if not job.rollback:
         return age
@@ -90,7 +90,7 @@ def growth_age(job: Job, stretch: Stretch, age: float) -> float:
 
 
 @inline_no_alloc_kernel
-def finish_age(job: Job, stretch: Stretch) -> float:
+def finish_age(job: JobParameters, stretch: Stretch) -> float:
     """When the last piece of the work is saved and durable, if nothing interrupts."""
     if stretch.size == 0 or stretch.work_left == np.inf:
         return np.inf
