@@ -60,8 +60,12 @@ def test_any_parameter_takes_any_role(open_tab, empty_server):
     tab = open_tab(empty_server)
     tab.page.click(".card >> nth=0")
     tab.settled()
+    first_view = tab.page.inner_text("#main-chart h2")
+    tab.page.select_option("#main-chart select", index=1)
     tab.page.click("#form-repair_rate")
     assert "  mttr: 1.428571\n" in tab.yaml()
+    # The view that was picked outlasts a change of the inputs.
+    assert tab.page.inner_text("#main-chart h2") != first_view
     written = {
         "list": "  machine_price: [10, 20, 40]\n",
         "range": "  machine_price: {from: 10, to: 40, points: 9}\n",
