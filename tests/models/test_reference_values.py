@@ -11,17 +11,12 @@ from tests.conftest import ROOT
 CASES = [json.loads(line) for line in (ROOT / "tests/reference/values.jsonl").read_text().splitlines()]
 
 
-def is_too_long_to_interpret(case):
-    is_simulated_job = case["model"] == "training_job" and case["rtol"] == 0
-    return is_simulated_job or case["parameters"].get("discipline") == "random"
-
-
 @pytest.mark.parametrize("kernels", ["compiled", "interpreted"])
 @pytest.mark.parametrize("case", CASES, ids=[f"{c['part']}-{c['model']}-{i}" for i, c in enumerate(CASES, 1)])
 def test_reference_value(case, kernels, monkeypatch, request, interpret_kernels):
     if kernels == "interpreted":
-        if is_too_long_to_interpret(case):
-            pytest.skip("too long uncompiled; test_interpreting.py compares smaller inputs of these kernels")
+        if case["model"] == "training_job" and case["rtol"] == 0:
+            pytest.skip("a long simulation; test_interpreting.py compares short ones")
         interpret_kernels()
     has_log = "log" in case["parameters"]
     monkeypatch.chdir(request.getfixturevalue("public_data").parent if has_log else ROOT / "studies")
