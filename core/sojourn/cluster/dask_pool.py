@@ -59,7 +59,7 @@ def _remote_dispatcher() -> Callable[..., Any]:
 
 
 def _background_task(awaitable: Awaitable[_T]) -> "asyncio.Future[_T]":
-    """A task to await under `asyncio.shield`, since Dask logs errors when its own waits are cancelled."""
+    """A task to await with `_outcome`, since Dask logs errors when its own waits are cancelled."""
 
     def retrieve_exception(task: "asyncio.Future[_T]") -> None:
         # Or asyncio would log it, if nobody awaits the task any more.
@@ -69,6 +69,12 @@ def _background_task(awaitable: Awaitable[_T]) -> "asyncio.Future[_T]":
     task = asyncio.ensure_future(awaitable)
     task.add_done_callback(retrieve_exception)
     return task
+
+
+async def _outcome(task: "asyncio.Future[_T]") -> _T:
+    """As `asyncio.shield`, which from Python 3.14 logs the exception of a task that nobody awaits."""
+    await asyncio.wait([task])
+    return task.result()
 
 
 class DaskPool:
@@ -219,7 +225,7 @@ class DaskPool:
         key = f"sojourn-{uuid.uuid4().hex}"
         future = client.submit(self._remote, "run_task", *arguments, key=key, **placement)
         try:
-            reply: Reply | None = await asyncio.shield(_background_task(future))
+            reply: Reply | None = await _outcome(_background_task(future))
         except KilledWorker:
             return WORKER_DIED, None
         except CancelledError:
@@ -236,7 +242,7 @@ class DaskPool:
             request = self.deployment.client.run(self._remote, "inventory", workers=[address])
             self._inventory_requests[worker_id] = _background_task(request)
         try:
-            answers = await asyncio.shield(self._inventory_requests[worker_id])
+            answers = await _outcome(self._inventory_requests[worker_id])
         except OSError:
             self._inventory_requests.pop(worker_id, None)
             return False

@@ -7,10 +7,11 @@ The tests list the processes' sockets, so they fail if Dask comes to open it in 
 import socket
 from typing import Any
 
-from distributed import Scheduler, Worker
+from distributed import Scheduler, Security, Worker
 from distributed.comm import get_address_host_port
 
 from sojourn.cluster.launch.credentials import WorkerTls
+from sojourn.cluster.launch.tls_sockets import QueueClearingSecurity
 
 # Dask monitors itself for its dashboard. Sojourn's own clusters have none, and the model can use the time.
 NO_MONITORING_CONFIG = {
@@ -23,11 +24,19 @@ NO_MONITORING_CONFIG = {
 
 
 class SchedulerWithoutHttp(Scheduler):
+    def __init__(self, *arguments: Any, security: Security | None = None, **options: Any) -> None:
+        options["security"] = QueueClearingSecurity.like(security)
+        super().__init__(*arguments, **options)
+
     def start_http_server(self, *arguments: Any, **options: Any) -> None:
         pass
 
 
 class WorkerWithoutHttp(Worker):
+    def __init__(self, *arguments: Any, security: Security | None = None, **options: Any) -> None:
+        options["security"] = QueueClearingSecurity.like(security)
+        super().__init__(*arguments, **options)
+
     def start_http_server(self, *arguments: Any, **options: Any) -> None:
         pass
 

@@ -199,7 +199,8 @@ class Walk:
             version = kind.version if issubclass(kind, Model) else ""
             return f"{top_package(kind.__module__)} {kind.__name__} {version}"
         self._visited[id(kind)] = path, kind
-        skipped = {"_abc_impl", *(_PRESENTATION if issubclass(kind, Model) else ())}
+        # The second, from Python 3.14, computes annotations, and holds the line on which the class begins.
+        skipped = {"_abc_impl", "__annotate_func__", *(_PRESENTATION if issubclass(kind, Model) else ())}
         members = {
             name: member
             for name, member in vars(kind).items()
