@@ -4,7 +4,7 @@ import inspect
 import sys
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import chain, islice, repeat
+from itertools import chain, islice, repeat, starmap
 from operator import attrgetter, countOf, itemgetter
 from pkgutil import resolve_name
 from typing import Any, overload
@@ -176,7 +176,8 @@ class _ScalarModel(Model):
     ) -> Iterator[tuple[range, list[Any]]]:
         """Groups of points and their answers. Where the function raised, None, and an entry in `failures`."""
         columns = [_column(batch, parameter) for parameter in self.parameters]
-        calls = map(self._function if self._by_position else self._call_by_name, *columns)
+        function = self._function if self._by_position else self._call_by_name
+        calls: Iterator[Any] = map(function, *columns) if columns else starmap(function, repeat(()))
         estimated = np.zeros(len(batch), dtype=bool)
         with on_inner_estimate(lambda: estimated[first + len(answers) :][:1].fill(True)):
             for first in range(0, len(batch), _GROUP):
@@ -185,8 +186,8 @@ class _ScalarModel(Model):
                 # The loop stays in C: `extend` keeps what came before an exception, and `map` goes on.
                 while missing := len(points) - len(answers):
                     try:
-                        answers.extend(islice(calls, missing) if columns else [self._function()])
-                        if columns and len(answers) < len(points):
+                        answers.extend(islice(calls, missing))
+                        if len(answers) < len(points):
                             raise StopIteration  # The function's, which `extend` took for the end.
                     except Exception as error:
                         failures.setdefault(reason_for(error), []).append(first + len(answers))

@@ -110,7 +110,7 @@ def test_so_is_a_new_version_of_an_installed_one(tmp_path, monkeypatch):
 
     study = {"model": Named("repair_modes"), "parameters": {"x": 1}}
     assert sojourn.run(study, out=tmp_path).grid.cost == pytest.approx(0.75)
-    monkeypatch.setattr(installed().models["repair_modes"].model, "version", "next")
+    monkeypatch.setattr(type(installed().models["repair_modes"].model), "version", "next")
     with pytest.raises(sojourn.InputError, match=r"version of repair_modes was \S+ and is now next"):
         sojourn.run(study, out=tmp_path)
 

@@ -62,6 +62,14 @@ def test_leaps_agree_with_time_steps_on_both_sides(chain, times, leaps, monkeypa
     assert_allclose(leaping.totals, stepping.totals, rtol=1e-9, atol=1e-9)
 
 
+def binomial_tails(size, p, levels):
+    """P(X > level), from the ratios of neighbouring terms. An older SciPy's own has only nine digits here."""
+    reach = 10 * math.sqrt(size * p * (1 - p))
+    counts = np.arange(int(size * p - reach), int(size * p + reach))
+    terms = np.cumprod((size - counts + 1) / counts * (p / (1 - p)))
+    return [terms[counts > level].sum() / terms.sum() for level in levels]
+
+
 def test_ten_million_machines_are_binomial_at_each_time(leaps):
     machines, times = 10**7, np.array([0.2, 1, 2.5])
     binomial = stats.binom(machines, np.exp(-times[:, None]))
@@ -72,7 +80,8 @@ def test_ten_million_machines_are_binomial_at_each_time(leaps):
     assert len(leaps) == len(times)
     assert_allclose(found.mean[0], binomial.mean().ravel(), rtol=1e-12)
     assert_allclose(found.variance[0], binomial.var().ravel(), rtol=1e-10)
-    assert_allclose(found.prob_exceed[0], binomial.sf(levels), rtol=0, atol=1e-11)
+    exceeded = [binomial_tails(machines, math.exp(-time), levels) for time in times]
+    assert_allclose(found.prob_exceed[0], exceeded, rtol=0, atol=1e-11)
     assert_allclose(found.totals[0, :, 0], -machines * np.expm1(-times), rtol=1e-12)
 
 
