@@ -36,7 +36,7 @@ class Solver:
             # Where nothing interrupts, there is nothing to simulate.
             sampled = valid & (job.interruption_rate > 0 if self._name == "simulate" else job.is_elastic)
             results = exact.solve(job, wanted)
-            batch.fail(valid & ~sampled & np.isnan(results["mean_failed"]), exact.TWO_PEAKS)
+            batch.fail(valid & ~sampled & np.isnan(results["share_waiting"]), exact.TWO_PEAKS)
             batch.mark_estimated(sampled)
         if not sampled.any() and valid.all():
             return results

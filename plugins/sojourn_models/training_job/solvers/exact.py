@@ -11,6 +11,7 @@ import numpy as np
 from sojourn_models.numerics.arrays import Floats
 from sojourn_models.training_job.job import JobParameters
 from sojourn_models.training_job.solvers.chain import solve_chains
+from sojourn_models.training_job.solvers.running_probability import running_probability
 
 TWO_PEAKS = (
     "with so high a standby_factor the fleet has two stable states and almost never moves between them, "
@@ -20,11 +21,16 @@ TWO_PEAKS = (
 
 @np.errstate(all="ignore")
 def solve(job: JobParameters, wanted: Collection[str]) -> dict[str, Floats]:
-    """The `wanted` measures at each point, and perhaps others. NaN where the chain has `TWO_PEAKS`."""
+    """The `wanted` measures at each point, and at least a rough `share_waiting`. NaN at `TWO_PEAKS`."""
     size = job.full_size
     load = np.minimum(job.failure_rate / job.repair_rate, 1e200)
-    chains = np.column_stack([size, job.machines - size, job.devices, load, job.burst, job.standby_factor])
-    runs, waits, mean_failed = solve_chains(chains, "share_waiting" in wanted)
+    chains = [size, job.machines - size, job.devices, load, job.burst, job.standby_factor]
+    if "share_waiting" in wanted or "mean_failed" in wanted:
+        runs, waits, mean_failed = solve_chains(np.column_stack(chains), "share_waiting" in wanted)
+        results = {"share_waiting": waits, "mean_failed": mean_failed}
+    else:
+        runs = running_probability(np.stack(chains))
+        results = {"share_waiting": 1 - runs}
     rate = size * job.interruption_rate
     restarted = runs * np.exp(-rate * job.recovery_time)
 
@@ -41,11 +47,7 @@ def solve(job: JobParameters, wanted: Collection[str]) -> dict[str, Floats]:
         working = restarted * kept / (kept + saving)
 
     speed = size / job.job_machines
-    results = {
-        "goodput": working * speed * (1 - job.slowdown),
-        "share_waiting": waits,
-        "mean_failed": mean_failed,
-    }
+    results["goodput"] = working * speed * (1 - job.slowdown)
     if set(wanted) <= set(results):
         return results
     if job.rollback:
