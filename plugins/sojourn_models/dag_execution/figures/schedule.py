@@ -16,7 +16,8 @@ from sojourn_models.dag_execution.solutions import SchedulingProblem
 from sojourn_models.numerics.arrays import Floats
 
 _WORK_PER_FIGURE = 3_000_000
-_MIN_RUNS, _MAX_RUNS, _MIN_RUNS_FOR_GAINS = 2, 2000, 30
+# Points share their random numbers, so 500 runs draw a smooth curve, and a small graph needs no compiling.
+_MIN_RUNS, _MAX_RUNS, _MIN_RUNS_FOR_GAINS = 2, 500, 30
 _MAX_BARS, _MAX_NAMED_BARS = 1500, 40
 _MAX_ROWS, _TIME_BINS = 48, 160
 _CURVE_POINTS = 16

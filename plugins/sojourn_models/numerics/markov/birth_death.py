@@ -175,7 +175,8 @@ def _stationary_rows(fields: Floats, questions: Questions) -> Floats:
 def _rows_from_distributions(fields: Floats, questions: Questions) -> Floats:
     chains = fields.T.copy()
     rows = np.full((len(chains), NUM_BASIC + sum(questions.widths())), np.nan)
-    stationary_measures(chains, *questions, make_scratch(chains), rows)
+    orders = questions.orders if questions.orders.size else None
+    stationary_measures(chains, questions.levels, questions.probabilities, orders, make_scratch(chains), rows)
     return rows
 
 

@@ -100,28 +100,42 @@ def _difference(whole: float, remainder: float) -> float:
 
 @kernel
 def fill_measures(chain: Chain, distribution: Distribution, questions: Questions, row: Floats) -> None:
-    """Fill in a whole row. Tails are summed from their far end, never taken as 1 minus the rest."""
+    """Fill in a whole row."""
     total, centre, remainder = fill_means(chain, distribution, row)
-    levels, probabilities, orders = len(questions.levels), len(questions.probabilities), len(questions.orders)
-    if levels or probabilities:
-        above = np.empty(len(distribution.weights))
-        running = distribution.weights[-1] * distribution.tail
-        for i in range(len(above) - 1, -1, -1):
-            above[i] = running
-            running += distribution.weights[i]
-        for j in range(levels):
-            at, over = _weights_at(distribution, above, running, questions.levels[j])
-            row[NUM_BASIC + j] = at / running
-            row[NUM_BASIC + levels + j] = over / running
-        for j in range(probabilities):
-            probability = questions.probabilities[j]
-            row[NUM_BASIC + 2 * levels + j] = _quantile(distribution, above, total, probability)
-    moments = NUM_BASIC + 2 * levels + probabilities
-    for j in range(orders):
-        order = int(questions.orders[j])
-        row[moments + j] = _moment(distribution, total, distribution.low, order)
-        from_mean = distribution.low - centre - remainder
-        row[moments + orders + j] = _moment(distribution, total, from_mean, order) if order != 1 else 0
+    if len(questions.levels) or len(questions.probabilities):
+        fill_tails(distribution, total, questions.levels, questions.probabilities, row)
+    fill_moments(distribution, total, centre, remainder, questions.orders, row)
+
+
+@kernel
+def fill_tails(
+    distribution: Distribution, total: float, levels: Floats, probabilities: Floats, row: Floats
+) -> None:
+    """Fill in levels and quantiles. Tails are summed from their far end, never taken as 1 minus the rest."""
+    above = np.empty(len(distribution.weights))
+    running = distribution.weights[-1] * distribution.tail
+    for i in range(len(above) - 1, -1, -1):
+        above[i] = running
+        running += distribution.weights[i]
+    for j in range(len(levels)):
+        at, over = _weights_at(distribution, above, running, levels[j])
+        row[NUM_BASIC + j] = at / running
+        row[NUM_BASIC + len(levels) + j] = over / running
+    for j in range(len(probabilities)):
+        row[NUM_BASIC + 2 * len(levels) + j] = _quantile(distribution, above, total, probabilities[j])
+
+
+@kernel
+def fill_moments(
+    distribution: Distribution, total: float, centre: float, remainder: float, orders: Floats, row: Floats
+) -> None:
+    """Fill in the raw and central moments, which end the row, from what `fill_means` returned."""
+    raw, central = len(row) - 2 * len(orders), len(row) - len(orders)
+    from_mean = distribution.low - centre - remainder
+    for j in range(len(orders)):
+        order = int(orders[j])
+        row[raw + j] = _moment(distribution, total, distribution.low, order)
+        row[central + j] = _moment(distribution, total, from_mean, order) if order != 1 else 0
 
 
 @kernel

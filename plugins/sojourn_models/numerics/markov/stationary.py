@@ -19,13 +19,7 @@ from sojourn_models.numerics.markov.chain import (
     peak,
     upcrossing_rate,
 )
-from sojourn_models.numerics.markov.measures import (
-    NUM_BASIC,
-    Distribution,
-    Questions,
-    fill_means,
-    fill_measures,
-)
+from sojourn_models.numerics.markov.measures import Distribution, fill_means, fill_moments, fill_tails
 
 # The most counts that a distribution may have on either side of its peak.
 MAX_HALF_WIDTH = 10**7
@@ -77,24 +71,32 @@ def stationary_distribution(chain: Chain, cutoff: float, scratch: Floats) -> Dis
 
 @kernel
 def stationary_measures(
-    chains: Floats, levels: Floats, probabilities: Floats, orders: Floats, scratch: Floats, rows: Floats
+    chains: Floats,
+    levels: Floats,
+    probabilities: Floats,
+    orders: Floats | None,
+    scratch: Floats,
+    rows: Floats,
 ) -> None:
-    """All measures of each chain, with tails as far out as the questions need. A row may stay NaN."""
+    """All measures of each chain, with tails as far out as the questions need. A row may stay NaN.
+
+    Where `orders` is None, numba does not compile the code for moments, which few studies ask for.
+    """
     for point in range(len(chains)):
         chain = make_chain(chains[point])
-        if rows.shape[1] == NUM_BASIC:
-            # For a short chain, the empty questions would cost a third as much again.
-            distribution = stationary_distribution(chain, _NEGLIGIBLE, scratch)
-            if len(distribution.weights):
-                fill_means(chain, distribution, rows[point])
-            continue
-        questions = Questions(levels[point], probabilities[point], orders[point])
-        cutoff = 0.0 if len(questions.levels) or len(questions.orders) else _NEGLIGIBLE
-        for probability in questions.probabilities:
+        cutoff = 0.0 if levels.shape[1] or orders is not None else _NEGLIGIBLE
+        for j in range(probabilities.shape[1]):
+            probability = probabilities[point, j]
             cutoff = min(cutoff, 1e-14 * min(probability, 1 - probability))
         distribution = stationary_distribution(chain, cutoff, scratch)
-        if len(distribution.weights):
-            fill_measures(chain, distribution, questions, rows[point])
+        if not len(distribution.weights):
+            continue
+        row = rows[point]
+        total, centre, remainder = fill_means(chain, distribution, row)
+        if levels.shape[1] or probabilities.shape[1]:
+            fill_tails(distribution, total, levels[point], probabilities[point], row)
+        if orders is not None:
+            fill_moments(distribution, total, centre, remainder, orders[point], row)
 
 
 @kernel
