@@ -198,6 +198,8 @@ def axis_of_times():
     for work in (LONG, TAIL):
         alone, last = timed(partial(ours, work), repeats=30)
         times = np.linspace(work.time / 200, work.time, 200)
+        # Its small probabilities need a further kernel, whose compiling must not be timed.
+        ours(work._replace(time=times))
         together, answers = timed(partial(ours, work._replace(time=times)), repeats=30)
         assert abs(answers[-1] - last) <= work.accuracy(last)
         yield Ratio(f"{work}, on an axis of 200 times", together, "its last time alone", alone, 1 / 5)
