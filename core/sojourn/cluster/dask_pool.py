@@ -218,6 +218,7 @@ class DaskPool:
     async def _call_worker(self, arguments: tuple[Any, ...], **placement: Any) -> Reply:
         """One call of `worker.run_task`, as a Dask task."""
         from distributed import KilledWorker
+        from distributed.comm import CommClosedError
 
         client = self.deployment.client
         if client.status != "running":
@@ -228,7 +229,8 @@ class DaskPool:
             reply: Reply | None = await _outcome(_background_task(future))
         except KilledWorker:
             return WORKER_DIED, None
-        except CancelledError:
+        except (CancelledError, CommClosedError):
+            # The second, if the scheduler goes while the reply is being fetched.
             raise ConnectionError(_SCHEDULER_LOST) from None
         finally:
             future.release()
